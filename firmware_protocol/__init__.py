@@ -1,0 +1,1 @@
+"""The acquisition unit's bytes and physics. No I/O, no clock."""

@@ -1,0 +1,1 @@
+"""The monitor: from timed bytes to alarms, and the programs around that."""

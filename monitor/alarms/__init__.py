@@ -1,0 +1,1 @@
+"""From conditions to alarms and events."""

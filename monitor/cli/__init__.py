@@ -1,0 +1,1 @@
+"""The `trackside` command. Heavy modules are imported by the commands that need them."""

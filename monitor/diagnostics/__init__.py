@@ -1,0 +1,1 @@
+"""One diagnostic for each kind of asset. Each says which conditions hold."""

@@ -1,0 +1,1 @@
+"""Signal processing on blocks of samples, shaped (channels, samples)."""

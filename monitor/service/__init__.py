@@ -1,0 +1,1 @@
+"""The daemon: the pipeline's shell of ports, disk and broker."""

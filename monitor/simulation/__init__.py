@@ -1,0 +1,1 @@
+"""A simulated station, and the scenarios that it plays."""
