@@ -63,7 +63,8 @@ class Decoder:
                 skipped[np.searchsorted(starts, at)] -= WORD_BYTES
             else:
                 self._last_end += WORD_BYTES
-        lost = (skipped + PACKET_BYTES - 1 - _STRAY_BYTES) // PACKET_BYTES
+        # Garbled packets keep their length. Bytes added or dropped, however many, say nothing of time but break one.
+        lost = np.where(skipped % PACKET_BYTES, skipped > _STRAY_BYTES, skipped // PACKET_BYTES)
         if not self.packets:
             lost[:1] = 0  # a stream may begin anywhere
 

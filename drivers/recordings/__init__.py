@@ -1,0 +1,1 @@
+"""Recording files, read in blocks behind one interface."""

@@ -1,0 +1,98 @@
+"""Every code, with its severity, message and advised action."""
+
+from typing import Literal, NamedTuple
+
+Severity = Literal["warning", "major", "critical"]
+SEVERITIES: tuple[Severity, ...] = ("warning", "major", "critical")
+
+
+class Entry(NamedTuple):
+    severity: Severity
+    message: str
+    action: str
+
+
+CATALOGUE = {
+    "FR1": Entry("major", "Generator out of range while the circuit is clear", "Regulate the generator."),
+    "FR2": Entry(
+        "critical",
+        "Generator out of range while the circuit is occupied",
+        "Regulate the generator, then test the shunt.",
+    ),
+    "FR3": Entry("major", "Filter voltage out of range with a sound generator", "Replace the filter."),
+    "FR4": Entry(
+        "critical",
+        "Receiver voltage too high: a train may go undetected",
+        "Test the shunt at once; regulate the circuit or replace the receiver.",
+    ),
+    "FR5": Entry("warning", "Receiver voltage near its upper limit", "Regulate the circuit at the next visit."),
+    "FR6": Entry("warning", "Receiver voltage near its lower limit", "Inspect the bonds, jumpers and ballast."),
+    "FR7": Entry(
+        "critical",
+        "Receiver voltage stays between shunted and clear",
+        "Do not rely on the indication; test the shunt and inspect the rail line.",
+    ),
+    "FR8": Entry(
+        "major", "Receiver voltage lower than any shunt explains", "Look for a broken rail, bond or cable, or a short."
+    ),
+    "FR9": Entry("major", "Receiver clear but the occupancy relay is up", "Check the occupancy relay's circuit."),
+    "FR10": Entry(
+        "critical", "Receiver shunted but the occupancy relay is down", "Check the occupancy relay's circuit."
+    ),
+    "FR11": Entry("critical", "Track relay voltage too high", "Look for a foreign feed; replace the receiver."),
+    "FR12": Entry("major", "Track relay voltage stays between dropped and picked", "Replace the receiver."),
+    "FR13": Entry("major", "Too much ripple on the generator's supply", "Check the generator and its rectifier."),
+    "FR14": Entry("major", "Code voltage too low: cab signalling may fail", "Raise the code voltage."),
+    "FR15": Entry("major", "Mains voltage out of range", "Check the supply panel."),
+    "FR16": Entry("warning", "Ballast resistance too low", "Clean and drain the ballast."),
+    "RELAY_MISMATCH": Entry(
+        "critical",
+        "Track relay disagrees with the receiver",
+        "Do not rely on the indication; check the receiver, the relay and the wiring between them.",
+    ),
+    "GENERATOR_LEVEL": Entry("major", "Generator voltage out of range", "Regulate or replace the generator."),
+    "POINT_FRICTION": Entry(
+        "critical",
+        "The clutch slips: the throw did not end normally",
+        "Unless this is the gauge test, look for an obstruction between blade and stock rail.",
+    ),
+    "POINT_SLOW": Entry(
+        "major", "The throw took too long", "Check the slide chairs, the rodding and the motor's supply."
+    ),
+    "POINT_INTERRUPTED": Entry(
+        "major",
+        "The current stopped before the throw was complete",
+        "Check the blades' position, the fuse and the brushes.",
+    ),
+    "UNIT_ABSENT": Entry(
+        "major", "The unit's port cannot be opened", "Check the adapter, its cable and the port's name."
+    ),
+    "UNIT_SILENT": Entry("major", "The unit sends nothing", "Check the unit's power and its serial cable."),
+    "UNIT_GARBLED": Entry(
+        "major", "Bytes arrive, but no packets", "Set the line to 115200 baud, 8N1; check the cable."
+    ),
+    "UNIT_WRONG_RATE": Entry(
+        "major", "The unit does not run at its configured rate", "Check the transmit wire, or correct rate_hz."
+    ),
+    "UNIT_DAMAGED_PACKETS": Entry("major", "Too many packets are damaged", "Check the serial cable and its screen."),
+    "UNIT_INPUT_UNCONFIRMED": Entry(
+        "major", "The unit does not confirm the switch of its input", "Check the transmit wire, or use input 0 only."
+    ),
+    "CHANNEL_CLIPPED": Entry("major", "The input is beyond ±10 V", "Check the transducer and its divider."),
+    "CHANNEL_STUCK": Entry(
+        "major", "The converter repeats one code", "Restart the unit; replace the module if it stays."
+    ),
+    "CHANNEL_DISTORTED": Entry(
+        "major", "The waveform is not that of the mains", "Check the channel's wiring and its signal setting."
+    ),
+    "MONITOR_JOURNAL_UNWRITABLE": Entry(
+        "major", "The journal cannot be written: a restart would lose events", "Free disk space or replace the disk."
+    ),
+    "MONITOR_JOURNAL_DAMAGED": Entry(
+        "major", "The journal was damaged and has been set aside", "Keep the damaged file, and check the disk."
+    ),
+    "MONITOR_EVENTS_LOST": Entry(
+        "major", "The outbox overflowed: the oldest events were never delivered", "Restore the link to the broker."
+    ),
+    "MONITOR_CAPTURE_FAILED": Entry("warning", "Captures cannot be written", "Free disk space or replace the disk."),
+}

@@ -1,0 +1,98 @@
+"""Decides what is raised and cleared. Diagnostics only say, frame by frame, which conditions hold."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+
+from firmware_protocol.converter import Flags, Ints
+from monitor.alarms.board import Board, Key
+from monitor.alarms.catalogue import Severity
+from monitor.alarms.events import Payload
+
+# What a diagnostic can say of a condition in one frame.
+NEITHER: Final = 0  # it does not hold, but this proves no repair
+UNKNOWN: Final = 1  # a reading that it needs is missing
+HOLDS: Final = 2
+HOLDS_MOVING: Final = 3  # as it does for a while under every passing train
+HOLDS_ELSEWHERE: Final = 4  # in another facet of the same alarm: the hold time runs, but that facet will raise it
+HEALTHY: Final = 5
+HEALTHY_MOVING: Final = 6
+
+MAX_WAIT_S = 60.0  # for a level to stop moving
+MAX_PAUSE_S = 1.0  # a longer blind spell starts the hold time again
+
+
+@dataclass(frozen=True)
+class Condition:
+    asset: str
+    code: str
+    hold_s: float
+    facet: str = ""  # the circuit's state or the throw's direction, for a fault that shows in only one
+    clears_all: bool = False  # being healthy in one facet where it was seen clears the others too
+    yields_to: tuple[str, ...] = ()  # codes beside which it is not raised
+    severity: Severity | None = None  # where it differs from the catalogue's
+
+    @property
+    def key(self) -> Key:
+        return self.asset, self.code
+
+
+class Streaks:
+    """Counts, for each row, the frames in which something was so since it was last reset."""
+
+    def __init__(self, rows: int) -> None:
+        self._carried: Ints = np.zeros((rows, 1), np.int64)
+
+    def count(self, counted: Flags, reset: Flags) -> Ints:
+        total = self._carried + np.cumsum(counted, axis=1)
+        streak: Ints = total - np.maximum.accumulate(total * reset, axis=1)
+        self._carried = streak[:, -1:]
+        return streak
+
+
+class AlarmLayer:
+    def __init__(self, conditions: Sequence[Condition], board: Board, frame_s: float) -> None:
+        self._conditions = conditions
+        self._board = board
+        self._hold = np.array([round(c.hold_s / frame_s) for c in conditions]).reshape(-1, 1)
+        self._max_wait = round(MAX_WAIT_S / frame_s)
+        self._max_pause = round(MAX_PAUSE_S / frame_s)
+        self._blind, self._holding, self._here, self._healthy, self._moving = (
+            Streaks(len(conditions)) for _ in range(5)
+        )
+        self._ripe: Ints = np.zeros((len(conditions), 1), np.int8)
+
+    def judge(self, signals: Ints, utc_s: Callable[[int], float], evidence: Callable[[int, int], Payload]) -> None:
+        """`signals` is shaped (conditions, frames); `evidence` takes a condition's index and a frame's."""
+        unknown = signals == UNKNOWN
+        going_on = unknown & (self._blind.count(unknown, ~unknown) <= self._max_pause)
+
+        def streak(streaks: Streaks, so: Flags) -> Ints:
+            return streaks.count(so, ~(so | going_on))
+
+        moving = (signals == HOLDS_MOVING) | (signals == HEALTHY_MOVING)
+        settled = (streak(self._moving, moving) >= self._max_wait) | ~moving
+        here = (signals == HOLDS) | (signals == HOLDS_MOVING)
+        healthy = signals >= HEALTHY
+        raises = here & settled & (streak(self._holding, here | (signals == HOLDS_ELSEWHERE)) > self._hold)
+        joins = raises & (streak(self._here, here) > self._hold)
+        clears = healthy & settled & (streak(self._healthy, healthy) > self._hold)
+
+        ripe = np.hstack((self._ripe, raises.astype(np.int8) + joins - clears))
+        self._ripe = ripe[:, -1:]
+        fresh = (ripe[:, 1:] != ripe[:, :-1]) & (ripe[:, 1:] != 0)
+        board = self._board
+        for frame in np.flatnonzero(fresh.any(axis=0)).tolist():
+            for row in np.flatnonzero(fresh[:, frame] & clears[:, frame]).tolist():
+                c = self._conditions[row]
+                if c.facet in board.facets(c.key):
+                    board.clear(c.key, utc_s(frame), evidence(row, frame), None if c.clears_all else c.facet)
+            for row in np.flatnonzero(raises[:, frame]).tolist():  # fresh or not: one that yielded may now be free
+                c = self._conditions[row]
+                facets = board.facets(c.key)
+                if c.facet in facets or (facets and not joins[row, frame]):
+                    continue
+                if not any(board.facets((c.asset, code)) for code in c.yields_to):
+                    board.raise_(c.key, utc_s(frame), evidence(row, frame), c.facet, c.severity)

@@ -1,0 +1,78 @@
+"""Loads a configuration, and checks what its tables say of each other."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from drivers.errors import InputError
+from firmware_protocol.converter import divider_for
+from monitor.config.model import Config, Name, Settings
+from monitor.config.toml_file import dotted, expected, read_toml, validated
+from monitor.diagnostics.base import Role
+from monitor.diagnostics.kinds import KINDS
+
+
+def load_config(path: Path) -> Config:
+    try:
+        return parse_config(read_toml(path), path.absolute().parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
+    settings = validated(Settings, {key: value for key, value in data.items() if key not in KINDS}, other_keys=KINDS)
+    assets = {
+        kind: validated(dict[Name, diagnostic.config_model], data.get(kind, {}), [kind])  # type: ignore[name-defined]
+        for kind, diagnostic in KINDS.items()
+    }
+    config = Config(settings, assets, folder)
+    _check_wiring(config)
+    _refuse_twins([(dotted(kind, name), name) for kind in assets for name in assets[kind]], "name")
+    for kind, asset, name, role in config.roles():
+        _check_role(config, dotted(kind, asset, name), role)
+    for kind in assets:
+        for asset, table in assets[kind].items():
+            _refuse_twins([(dotted(kind, asset, name), role.channel) for name, role in table.roles()], "channel")
+    return config
+
+
+def _check_wiring(config: Config) -> None:
+    units, channels = config.settings.units, config.settings.channels
+    _refuse_twins([(dotted("units", name, "port"), config.port_of(name)) for name in units], "port")
+    for name, channel in channels.items():
+        if channel.unit not in units:
+            raise InputError(
+                f"{dotted('channels', name, 'unit')}: got {channel.unit!r}, {expected(channel.unit, units)}"
+            )
+    inputs = [(dotted("channels", n), f"{c.unit} module {c.module} input {c.input}") for n, c in channels.items()]
+    _refuse_twins(inputs, "input")
+
+
+def _refuse_twins(claims: list[tuple[str, str]], what: str) -> None:
+    owners: dict[str, str] = {}
+    for key, value in claims:
+        if owners.setdefault(value, key) != key:
+            raise InputError(f"{key}: got {value!r}, as {owners[value]} has; expected its own {what}")
+
+
+def _check_role(config: Config, key: str, role: Role) -> None:
+    channels = config.settings.channels
+    if role.channel not in channels:
+        raise InputError(f"{key}.channel: got {role.channel!r}, {expected(role.channel, channels)}")
+    channel = channels[role.channel]
+    need = role.needs.get(channel.signal)
+    if need is None:
+        wanted = " or ".join(f'"{signal}"' for signal in role.needs)
+        raise InputError(f'{key}: channel {role.channel} has signal = "{channel.signal}", expected {wanted}')
+    rate_hz = config.settings.units[channel.unit].rate_hz
+    if need.rates_hz and divider_for(rate_hz) not in map(divider_for, need.rates_hz):
+        rates = ", ".join(f"{rate:.7g}" for rate in need.rates_hz)
+        raise InputError(
+            f"{key}: {dotted('units', channel.unit, 'rate_hz')} is {rate_hz:.5g}, which cannot serve this role; "
+            f"expected one of {rates}"
+        )
+    if need.unbroken and len(config.inputs_of(channel.unit)) > 1:
+        raise InputError(
+            f"{key}: unit {channel.unit} is scanned, since it uses both inputs; "
+            "expected a unit on one input, as this role needs an unbroken stream"
+        )

@@ -1,0 +1,102 @@
+"""Reads a TOML file that a user wrote into a model, and says in one line what is wrong with it."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from drivers.errors import InputError
+from drivers.text import unicode_encoding
+
+T = TypeVar("T")
+MAX_BYTES = 4 << 20
+
+_EXPECTED = {
+    "model_type": "a table",
+    "dict_type": "a table",
+    "list_type": "a list",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "too_short": "at least one entry",
+    "string_too_short": "some text",
+    "string_pattern_mismatch": "plain text",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(error.strerror) from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"larger than {MAX_BYTES >> 20} MB, expected a TOML file")
+    try:
+        return tomllib.loads(re.sub("\r\n?", "\n", data.decode(unicode_encoding(data))))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line}: got byte {data[error.start]:#04x}, expected UTF-8 or UTF-16") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def validated(model: type[T], data: object, within: Sequence[str] = (), other_keys: Iterable[str] = ()) -> T:
+    try:
+        return TypeAdapter(model).validate_python(data)
+    except ValidationError as failure:
+        # A misspelt key is also a missing one, and the spelling is the cause.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    place = [part for part in error["loc"] if part != "[key]"]
+    if error["type"] == "extra_forbidden":
+        keys = _keys_at(model, place[:-1]) + (list(other_keys) if len(place) == 1 else [])
+        problem = f"unknown key, {expected(str(place[-1]), keys)}"
+    elif error["type"] == "missing":
+        problem = "missing, expected a value"
+    elif error["type"] == "value_error":
+        problem = str(error["ctx"]["error"])
+    else:
+        wanted = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Input should be ")
+        problem = f"got {json.dumps(error['input'], ensure_ascii=False, default=str)[:80]}, expected {wanted}"
+    raise InputError(f"{dotted(*within, *place)}: {problem}" if place or within else problem)
+
+
+def dotted(*parts: str | int) -> str:
+    """A key as TOML spells it; an entry of a list is counted from 1."""
+    words = (
+        str(p + 1) if isinstance(p, int) else p if re.fullmatch(r"[\w-]+", p) else json.dumps(p, ensure_ascii=False)
+        for p in parts
+    )
+    return ".".join(words)
+
+
+def expected(got: str, choices: Iterable[str]) -> str:
+    names = list(choices)
+    close = difflib.get_close_matches(got, names, n=1, cutoff=0.75)
+    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    hint = f" (did you mean {close[0]}?)" if close else ""
+    return f"expected one of {listed}{hint}" if names else "but the configuration has none"
+
+
+def _keys_at(annotation: Any, place: Sequence[str | int]) -> list[str]:
+    """The keys of the model that `place` leads to. A part that is no field is a name or an index, and is passed over."""
+    model = _model_in(annotation)
+    if model is None:
+        return []
+    if model is not annotation and getattr(annotation, "__origin__", None) in (dict, list):
+        place = place[1:]
+    if place and place[0] in model.model_fields:
+        return _keys_at(model.model_fields[str(place[0])].annotation, place[1:])
+    return list(model.model_fields)
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)

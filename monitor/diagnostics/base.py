@@ -1,0 +1,101 @@
+"""What a kind of asset provides: a model of its configuration, and a diagnostic that judges all assets of the kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from firmware_protocol.converter import Ints
+from monitor.alarms.events import Payload
+from monitor.alarms.layer import Condition
+from monitor.diagnostics.frames import Frames
+
+Signal = Literal["level", "waveform"]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    """A table of a TOML file that a user writes."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    def require_rising(self, *keys: str) -> None:
+        for low, high in pairwise(keys):
+            if getattr(self, low) >= getattr(self, high):
+                raise ValueError(f"{low} ({getattr(self, low):g}) must be below {high} ({getattr(self, high):g})")
+
+
+@dataclass(frozen=True)
+class Need:
+    """What a role asks of a channel with a given kind of signal."""
+
+    rates_hz: tuple[float, ...] | None = None  # None: any
+    unbroken: bool = False
+
+
+class Role(Section):
+    """A channel's part in an asset."""
+
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": Need()}
+    channel: str
+
+
+class AssetConfig(Section):
+    def roles(self) -> Iterator[tuple[str, Role]]:
+        return ((name, value) for name, value in self if isinstance(value, Role))
+
+    @abstractmethod
+    def limits(self) -> list[tuple[str, str]]:
+        """The limits in force, as a quantity and its healthy range in words."""
+
+
+@dataclass(frozen=True)
+class Context:
+    hold_s: float
+    signals: Mapping[str, Signal]  # of the channels that have samples; a role on any other is as if not wired
+    rows: Mapping[str, int]  # of the same channels in the frames
+
+
+@dataclass(frozen=True)
+class Report:
+    """A message that is no alarm, for `<topic>/<asset>`."""
+
+    topic: str
+    asset: str
+    utc_s: float
+    body: Payload
+
+
+@dataclass(frozen=True)
+class Verdict:
+    signals: Ints  # (conditions, frames), in the words of monitor.alarms.layer
+    evidence: Callable[[int, int], Payload]  # for a condition's index and a frame's
+    reports: list[Report] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class View:
+    """An asset in the latest frame."""
+
+    blind: bool  # some reading is not good
+    sound: bool  # every criterion is met
+    body: Payload
+
+
+class Diagnostic(ABC):
+    config_model: ClassVar[type[AssetConfig]]
+    conditions: list[Condition]
+
+    @abstractmethod
+    def __init__(self, assets: Mapping[str, Any], context: Context) -> None: ...
+
+    @abstractmethod
+    def judge(self, frames: Frames) -> Verdict:
+        """The result must not depend on how the frames are cut into calls."""
+
+    @abstractmethod
+    def views(self, frames: Frames) -> dict[str, View]:
+        """Each asset at the end of `frames`, which were the last to be judged."""

@@ -1,0 +1,85 @@
+"""What diagnostics are given: every channel's readings on one grid of frames, ten a second."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+
+import numpy as np
+
+from firmware_protocol.converter import Floats, Ints
+from monitor.alarms.events import Payload
+
+FRAME_S = 0.1
+TRACE_POINTS = 10  # in a frame
+TRACE_HZ = 100
+
+
+class Quality(IntEnum):
+    GOOD = 0
+    MISSING = 1
+    CLIPPED = 2
+    STUCK = 3
+    DAMAGED = 4  # too many of the unit's packets are
+
+
+class Measure(IntEnum):
+    """The planes of `Frames.values`. Those of the AC are NaN unless the channel is a waveform."""
+
+    QUALITY = 0
+    LEVEL = 1
+    AC_RMS = 2  # NaN too where the waveform is not that of the mains
+    AC_HZ = 3
+    RIPPLE = 4  # (max - min) / 2 over a period
+    TRACE = 5  # and the nine after it
+
+
+PLANES = Measure.TRACE + TRACE_POINTS
+
+
+class LinkState(StrEnum):
+    STARTING = "starting"
+    OK = "ok"
+    ABSENT = "absent"
+    SILENT = "silent"
+    GARBLED = "garbled"
+    WRONG_RATE = "wrong_rate"
+    INPUT_UNCONFIRMED = "input_unconfirmed"
+
+
+LINK_STATES = tuple(LinkState)
+
+
+@dataclass(frozen=True)
+class UnitFrames:
+    state: Ints  # indices into LINK_STATES
+    details: Sequence[Payload]
+    detail: Ints  # indices into `details`
+    damaged_share: Floats  # of the last few seconds' packets
+
+
+@dataclass(frozen=True)
+class Frames:
+    first: int  # frame k sums up the time just before k * FRAME_S
+    values: Floats  # (planes, channels, frames), in the channels' own units
+    rows: Mapping[str, int]  # of the channels
+    units: Mapping[str, UnitFrames]
+    utc_s: Callable[[int], float]  # of a frame, counted from `first`
+
+    def __len__(self) -> int:
+        return int(self.values.shape[2])
+
+    def reading(self, measure: Measure | Ints, rows: Ints) -> Floats:
+        """(rows, frames), NaN where the quality is not good."""
+        return np.where(self.values[Measure.QUALITY, rows] == Quality.GOOD, self.values[measure, rows], np.nan)
+
+    def trace(self, row: int) -> Floats:
+        """The level at TRACE_HZ, NaN where there were no samples. The last point is at the last frame's time."""
+        return self.values[Measure.TRACE :, row].T.ravel()
+
+    def quality(self, row: int, frame: int = -1) -> str:
+        return Quality(int(self.values[Measure.QUALITY, row, frame])).name.lower()
+
+
+def number(value: float | np.floating, digits: int = 4) -> float | None:
+    """A reading fit for JSON: so many significant digits, and null for unknown."""
+    return float(f"{round(float(value), 5):.{digits}g}") + 0.0 if np.isfinite(value) else None

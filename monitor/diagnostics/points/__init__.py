@@ -1,0 +1,1 @@
+"""Point machines, judged by the current of each throw."""

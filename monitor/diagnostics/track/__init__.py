@@ -1,0 +1,1 @@
+"""Tonal track circuits: criteria k1 to k9, and the faults that they give."""

@@ -1,0 +1,133 @@
+"""A track circuit's roles and its regulation table."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from monitor.diagnostics.base import AssetConfig, Need, Positive, Role, Section, Signal
+
+
+class Feed(Role):
+    """The generator or the filter."""
+
+    max_v: Positive
+    min_share: Annotated[float, Field(gt=0, lt=1)] = 0.7
+
+    @property
+    def min_v(self) -> float:
+        return self.min_share * self.max_v
+
+
+class Receiver(Role):
+    shunt_min_v: Annotated[float, Field(ge=0)]
+    shunt_max_v: Positive
+    min_v: Positive
+    max_v: Positive
+    near_share: Annotated[float, Field(ge=0, lt=0.5)] = 0.1
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        self.require_rising("shunt_min_v", "shunt_max_v", "min_v", "max_v")
+        return self
+
+    @property
+    def edges_v(self) -> tuple[float, ...]:
+        """Between k37, k36 and so on up to k31."""
+        near_v = self.near_share * (self.max_v - self.min_v)
+        return self.shunt_min_v, self.shunt_max_v, self.min_v, self.min_v + near_v, self.max_v - near_v, self.max_v
+
+
+class Relay(Role):
+    dropped_max_v: Positive = 0.42
+    min_v: Positive = 4.0
+    max_v: Positive = 8.0
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        self.require_rising("dropped_max_v", "min_v", "max_v")
+        return self
+
+
+class Supply(Role):
+    # At the other rates 100 Hz is nulled, or folds onto 50 Hz.
+    needs: ClassVar[Mapping[Signal, Need]] = {"waveform": Need((171.4286, 250, 252.63), unbroken=True)}
+    max_ripple_v: Positive = 0.9
+
+
+class CodeTransformer(Role):
+    # The shortest pulse lasts 0.22 s, and must settle.
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": Need((50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)}
+    min_v: Positive
+
+
+class Mains(Role):
+    # At 10, 25 and 50 Hz the mains is nulled; at 100 Hz it lies on half the rate, where its size depends on its phase.
+    needs: ClassVar[Mapping[Signal, Need]] = {
+        "waveform": Need((75, 150, 171.4286, 250, 252.63), unbroken=True),
+        "level": Need(),
+    }
+    nominal_v: Positive = 230.0
+
+    @property
+    def min_v(self) -> float:
+        return 0.90 * self.nominal_v
+
+    @property
+    def max_v(self) -> float:
+        return 1.05 * self.nominal_v
+
+
+class Occupancy(Role):
+    picked_above_v: Positive
+
+
+class Ballast(Section):
+    measured_ohm_km: Positive
+    min_ohm_km: Positive = 1.0
+
+
+class TrackCircuitConfig(AssetConfig):
+    generator: Feed | None = None
+    filter: Feed | None = None
+    receiver: Receiver
+    relay: Relay | None = None
+    supply: Supply | None = None
+    code_transformer: CodeTransformer | None = None
+    mains: Mains | None = None
+    ballast: Ballast | None = None
+    occupancy: Occupancy | None = None
+
+    def edges(self) -> dict[str, tuple[float, ...]]:
+        """For each criterion that is wired, the limits between its zones, rising."""
+        edges = {
+            "k1": self.generator and (self.generator.min_v, self.generator.max_v),
+            "k2": self.filter and (self.filter.min_v, self.filter.max_v),
+            "k3": self.receiver.edges_v,
+            "k4": self.relay and (self.relay.dropped_max_v, self.relay.min_v, self.relay.max_v),
+            "k5": self.supply and (-inf, self.supply.max_ripple_v),
+            "k6": self.code_transformer and (self.code_transformer.min_v, inf),
+            "k7": self.mains and (self.mains.min_v, self.mains.max_v),
+            "k8": self.ballast and (self.ballast.min_ohm_km, inf),
+            "k9": self.occupancy and (self.occupancy.picked_above_v, inf),
+        }
+        return {criterion: limits for criterion, limits in edges.items() if isinstance(limits, tuple)}
+
+    def limits(self) -> list[tuple[str, str]]:
+        words = {
+            "k1": ("generator", "{0:g} to {1:g} V"),
+            "k2": ("filter", "{0:g} to {1:g} V"),
+            "k3": ("receiver", "clear {2:g} to {5:g} V (normal {3:g} to {4:g}), shunted {0:g} to {1:g} V"),
+            "k4": ("track relay", "picked {1:g} to {2:g} V, dropped up to {0:g} V"),
+            "k5": ("supply ripple", "up to {1:g} V"),
+            "k6": ("code voltage", "from {0:g} V"),
+            "k7": ("mains", "{0:g} to {1:g} V"),
+            "k8": ("ballast", "from {0:g} Ω·km"),
+            "k9": ("occupancy relay", "picked above {0:g} V"),
+        }
+        edges = self.edges()
+        return [
+            (f"{k} {name}", text.format(*edges[k]) if k in edges else "not evaluated")
+            for k, (name, text) in words.items()
+        ]

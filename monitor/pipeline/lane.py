@@ -1,0 +1,86 @@
+"""The channels on one input of one unit, from codes to frames."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from firmware_protocol.converter import Flags, Floats, Ints, is_clipped, to_volts
+from monitor.alarms.layer import Streaks
+from monitor.config.model import Channel
+from monitor.diagnostics.frames import Measure, Quality
+from monitor.dsp.ac import AcMeter
+from monitor.dsp.hum import Cancelled, HumCanceller
+from monitor.dsp.repair import Repairer
+from monitor.pipeline.framer import Framer, Samples
+
+STUCK_S = 1.0  # the quietest converter has 17 codes of noise, and never repeats itself for so long
+MIN_STRETCH_S = 0.5  # the hum in a shorter one cannot be estimated
+
+
+class Lane:
+    """Samples come in unbroken stretches. After a break, the hum's phase is not trusted."""
+
+    def __init__(self, channels: Mapping[str, Channel], rate_hz: float, scanned: bool, first_frame: int) -> None:
+        self.names = list(channels)
+        self.framer = Framer(rate_hz, len(channels), scanned, first_frame)
+        self.repairer = Repairer(rate_hz, len(channels))
+        self._rate_hz = rate_hz
+        self._modules = [channel.module for channel in channels.values()]
+        self._gains = np.array([[channel.gain] for channel in channels.values()])
+        self._offsets = np.array([[channel.offset] for channel in channels.values()])
+        self._waveforms = [row for row, channel in enumerate(channels.values()) if channel.signal == "waveform"]
+        # At 50 Hz and below the converter itself nulls the mains; a scanned input's dwell is too short to track it.
+        self._canceller = HumCanceller(rate_hz, len(channels)) if rate_hz > 60 and not scanned else None
+        self._ac = AcMeter(rate_hz)
+        self._repeats = Streaks(len(channels))
+        self._last_codes: Ints = np.full((len(channels), 1), -1)
+        self._waiting = Samples.none(len(channels))  # for their values to come out of the filters
+        self._stretch = 0
+
+    def feed(self, codes: Ints, real: Flags, time_s: Floats, true_rate_hz: Floats) -> None:
+        codes = codes.T[self._modules]
+        same = codes == np.hstack((self._last_codes, codes[:, :-1]))
+        self._last_codes = codes[:, -1:]
+        planes = np.full((Measure.TRACE, *codes.shape), np.nan)
+        stuck = self._repeats.count(same, ~same) >= STUCK_S * self._rate_hz
+        planes[Measure.QUALITY] = np.where(is_clipped(codes), Quality.CLIPPED, stuck * Quality.STUCK)
+        planes[Measure.AC_HZ, self._waveforms] = true_rate_hz / self._rate_hz  # scales the frequency that is found
+        self._waiting += Samples(time_s, real.astype(float), planes)
+        self._stretch += len(time_s)
+        self._pass_on(self.repairer.process(to_volts(codes), real))
+
+    def end_stretch(self, discard: bool = False) -> None:
+        if not self._stretch:
+            return
+        rest = self.repairer.flush()
+        if self._canceller and (discard or self._stretch < MIN_STRETCH_S * self._rate_hz):
+            self._canceller = HumCanceller(self._rate_hz, len(self.names))
+            self.framer.blind_until(self._waiting.time_s[-1])
+            self._waiting = Samples.none(len(self.names))
+        else:
+            self._pass_on(rest)
+            if self._canceller:
+                self._measure(self._canceller.flush(), self._canceller.hop)
+        self._stretch = 0
+
+    def _pass_on(self, volts: Floats) -> None:
+        if self._canceller:
+            self._measure(self._canceller.process(volts), self._canceller.hop)
+        else:
+            self._frame(volts)
+
+    def _measure(self, hum: Cancelled, hop: int) -> None:
+        count, rows = hum.clean.shape[1], self._waveforms
+        if count and rows:
+            rms, frequency_hz, ripple = self._ac.measure(hum, hop, rows).repeat(hop, axis=2)[:, :, :count]
+            planes = self._waiting.planes[:, :, :count]
+            planes[Measure.AC_RMS, rows] = rms * np.abs(self._gains[rows])
+            planes[Measure.RIPPLE, rows] = ripple * np.abs(self._gains[rows])
+            planes[Measure.AC_HZ, rows] *= frequency_hz
+        self._frame(hum.clean)
+
+    def _frame(self, volts: Floats) -> None:
+        if count := volts.shape[1]:
+            samples, self._waiting = self._waiting[:count], self._waiting[count:]
+            samples.planes[Measure.LEVEL] = volts * self._gains + self._offsets
+            self.framer.feed(samples)

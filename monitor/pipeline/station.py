@@ -1,0 +1,127 @@
+"""The whole pipeline: timed bytes in, events out. It has no I/O and no clock."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from drivers.ticks import Tick
+from monitor.alarms.board import Board, Key
+from monitor.alarms.events import Payload, iso_time
+from monitor.alarms.layer import AlarmLayer
+from monitor.config.model import Config
+from monitor.diagnostics.base import Context, Diagnostic, Report
+from monitor.diagnostics.frames import FRAME_S, Frames, Measure, Quality
+from monitor.diagnostics.hardware import MAX_DAMAGED_SHARE, Hardware
+from monitor.diagnostics.kinds import KINDS
+from monitor.pipeline.unit import Unit
+
+
+class Pipeline:
+    """Alarms go to the board. What comes out does not depend on how the input is cut into calls."""
+
+    def __init__(
+        self, config: Config, board: Board, start: Tick | None = None, units: Collection[str] | None = None
+    ) -> None:
+        """`start` sets the clocks. `units` are those that have data; the channels of the others count as not wired."""
+        start = start or Tick(0.0, 0.0)
+        self._board = board
+        self._frame = math.ceil(start.time_s / FRAME_S)
+        self._offsets = [(-math.inf, start.utc_offset_s)]
+        self.units = {n: Unit(n, config, self._frame) for n in config.settings.units if units is None or n in units}
+        names = [name for unit in self.units.values() for lane in unit.lanes.values() for name in lane.names]
+        self._is_channel = np.array([bool(name) for name in names])
+        self._rows = {name: row for row, name in enumerate(filter(None, names))}
+        context = Context(config.settings.alarms.hold_s, {n: config.signal_of(n) for n in self._rows}, self._rows)
+        mains = {role.channel for _, _, name, role in config.roles() if name == "mains"}
+        self._diagnostics = [d for d in (KINDS[k](a, context) for k, a in config.assets.items()) if d.conditions]
+        hardware = Hardware(
+            list(self.units), [n for n, s in context.signals.items() if s == "waveform" and n in mains], context
+        )
+        self._judges: list[Hardware | Diagnostic] = [hardware, *self._diagnostics]
+        self._conditions = [condition for judge in self._judges for condition in judge.conditions]
+        self._places = [(at, row) for at, judge in enumerate(self._judges) for row in range(len(judge.conditions))]
+        self._layer = AlarmLayer(self._conditions, board, FRAME_S)
+        self.latest: Frames | None = None
+
+    @property
+    def time_s(self) -> float:
+        """How far the judging has got, on the clock of the ticks."""
+        return (self._frame - 1) * FRAME_S
+
+    def watches(self) -> set[Key]:
+        return {condition.key for condition in self._conditions}
+
+    def feed(self, ticks: Sequence[Tick]) -> list[Report]:
+        for tick in ticks:
+            if tick.utc_offset_s != self._offsets[-1][1]:
+                self._offsets.append((tick.time_s, tick.utc_offset_s))
+        for unit in self.units.values():
+            unit.feed(ticks)
+        return self._judge(math.floor(ticks[-1].time_s / FRAME_S) + 1)
+
+    def feed_dump(self, unit: str, data: bytes) -> list[Report]:
+        self.units[unit].feed_dump(data)
+        return self._judge()
+
+    def finish(self, units: Collection[str] | None = None) -> list[Report]:
+        """These units, or all, have no more data. They are blind for as long as the others have got."""
+        ended = [unit for name, unit in self.units.items() if units is None or name in units]
+        for unit in ended:
+            for lane in unit.lanes.values():
+                lane.end_stretch()
+        last = max(lane.framer.next_frame for unit in self.units.values() for lane in unit.lanes.values())
+        for unit in ended:
+            unit.finish((last - 0.5) * FRAME_S)
+        return self._judge()
+
+    def assets(self) -> Mapping[str, Payload]:
+        """Each asset as it stands. It is healthy only if every reading is good and every criterion is met."""
+        if self.latest is None:
+            return {}
+        standing: dict[str, list[str]] = {}
+        for (asset, code), alarm in self._board.alarms.items():
+            if alarm.facets and not code.startswith(("UNIT_", "CHANNEL_", "MONITOR_")):
+                standing.setdefault(asset, []).append(code)
+        time = iso_time(self.latest.utc_s(len(self.latest) - 1))
+        assets = {}
+        for diagnostic in self._diagnostics:
+            for name, view in diagnostic.views(self.latest).items():
+                state = (
+                    "unknown" if view.blind else "fault" if name in standing else "healthy" if view.sound else "pending"
+                )
+                assets[name] = {"time": time, "state": state, "alarms": standing.get(name, []), **view.body}
+        return assets
+
+    def _judge(self, limit: float = math.inf) -> list[Report]:
+        count = int(min(limit, *(unit.next_frame for unit in self.units.values()))) - self._frame
+        if count <= 0:
+            return []
+        frames = self.latest = self._take_frames(count)
+        verdicts = [judge.judge(frames) for judge in self._judges]
+
+        def evidence(index: int, frame: int) -> Payload:
+            at, row = self._places[index]
+            return verdicts[at].evidence(row, frame)
+
+        self._layer.judge(np.vstack([verdict.signals for verdict in verdicts]), frames.utc_s, evidence)
+        return sorted((report for verdict in verdicts for report in verdict.reports), key=lambda report: report.utc_s)
+
+    def _take_frames(self, count: int) -> Frames:
+        first = self._frame
+        self._frame += count
+        health = {name: unit.frames(np.arange(first, first + count) * FRAME_S) for name, unit in self.units.items()}
+        blocks = []
+        for name, unit in self.units.items():
+            for lane in unit.lanes.values():
+                blocks.append(lane.framer.take(count))
+                blocks[-1][Measure.QUALITY, :, health[name].damaged_share > MAX_DAMAGED_SHARE] = Quality.DAMAGED
+        offsets = self._offsets
+        self._offsets = offsets[bisect_left(offsets, (self.time_s,)) - 1 :]
+
+        def utc_s(frame: int) -> float:
+            time_s = (first + frame) * FRAME_S
+            return time_s + offsets[bisect_left(offsets, (time_s,)) - 1][1]
+
+        return Frames(first, np.concatenate(blocks, axis=1)[:, self._is_channel], self._rows, health, utc_s)

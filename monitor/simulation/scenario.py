@@ -1,0 +1,147 @@
+"""Scenarios: short TOML files that say what happens at the simulated station."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.errors import InputError
+from drivers.simulated_unit import TroubleKind
+from monitor.config.model import Config
+from monitor.config.toml_file import dotted, expected, read_toml, validated
+from monitor.diagnostics.base import Positive, Section
+
+Seconds = Annotated[float, Field(ge=0)]
+
+# The role through which each fault is made. FR16 is not here: k8 is a figure in the configuration.
+TRACK_FAULTS = {
+    **dict.fromkeys(("FR1", "FR2", "GENERATOR_LEVEL"), "generator"),
+    "FR3": "filter",
+    **dict.fromkeys(("FR4", "FR5", "FR6", "FR7", "FR8"), "receiver"),
+    **dict.fromkeys(("FR9", "FR10"), "occupancy"),
+    **dict.fromkeys(("FR11", "FR12", "RELAY_MISMATCH"), "relay"),
+    "FR13": "supply",
+    "FR14": "code_transformer",
+    "FR15": "mains",
+}
+
+
+class Spell(Section):
+    at_s: Seconds = 0.0
+    until_s: Seconds = math.inf
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        self.require_rising("at_s", "until_s")
+        return self
+
+
+class Mains(Section):
+    frequency_hz: Annotated[float, Field(ge=40, le=70)] = 50.0
+    drift_hz: Annotated[float, Field(ge=0, le=2)] = 0.05  # RMS
+    hum_v: Annotated[float, Field(ge=0)] = 0.5  # peak, at the units' inputs
+    recording: str | None = None  # measured mains, in place of the made-up one
+
+
+class Train(Section):
+    circuit: str
+    at_s: Seconds
+    fall_s: Positive = 1.0
+    stay_s: Seconds = 8.0
+    rise_s: Positive = 1.0
+    relay_lag_s: Seconds = 0.5
+    shape: Literal["linear", "smooth", "geometric"] = "smooth"
+    every_s: Positive | None = None
+
+
+class Fault(Spell):
+    circuit: str
+    code: str
+
+
+class Throw(Section):
+    points: str
+    at_s: Seconds
+    fault: Literal["POINT_FRICTION", "POINT_SLOW", "POINT_INTERRUPTED"] | None = None
+    direction: Literal["positive", "negative"] = "positive"
+    every_s: Annotated[float, Field(ge=1)] | None = None
+
+
+class Level(Spell):
+    channel: str
+    value: float
+    ramp_s: Seconds = 0.0
+
+
+class Recording(Section):
+    channel: str
+    file: str
+    at_s: Seconds = 0.0
+    rate_hz: Positive | None = None
+    scale: float = 1.0
+
+
+class Wire(Spell):
+    unit: str
+    trouble: TroubleKind
+    share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    module: Annotated[int, Field(ge=0, le=3)] = 0
+
+
+class Scenario(Section):
+    seed: Annotated[int, Field(ge=0)] = 0
+    duration_s: Positive | None = None
+    repeat_s: Positive | None = None  # trains, faults, throws, levels and recordings begin again after this
+    crystal_ppm: Annotated[float, Field(ge=-50_000, le=50_000)] = 0.0
+    mains: Mains = Mains()
+    trains: list[Train] = Field(default_factory=list)
+    faults: list[Fault] = Field(default_factory=list)
+    throws: list[Throw] = Field(default_factory=list)
+    levels: list[Level] = Field(default_factory=list)
+    recordings: list[Recording] = Field(default_factory=list)
+    wire: list[Wire] = Field(default_factory=list)
+
+
+def load_scenario(path: Path, config: Config) -> Scenario:
+    try:
+        scenario = validated(Scenario, read_toml(path))
+        check_scenario(scenario, config)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return scenario
+
+
+def routine(config: Config) -> Scenario:
+    """A healthy station: a train every 50 s on each circuit, and a throw every 30 s of each set of points."""
+    return Scenario(
+        trains=[Train(circuit=name, at_s=10, every_s=50) for name in config.assets["track_circuits"]],
+        throws=[Throw(points=name, at_s=6, every_s=30) for name in config.assets["points"]],
+    )
+
+
+def check_scenario(scenario: Scenario, config: Config) -> None:
+    circuits, channels = config.assets["track_circuits"], config.settings.channels
+    names: list[tuple[str, str, Iterable[str]]] = [
+        ("trains", "circuit", circuits),
+        ("faults", "circuit", circuits),
+        ("throws", "points", config.assets["points"]),
+        ("levels", "channel", channels),
+        ("recordings", "channel", channels),
+        ("wire", "unit", config.settings.units),
+    ]
+    for table, key, choices in names:
+        for at, entry in enumerate(getattr(scenario, table)):
+            if (name := getattr(entry, key)) not in choices:
+                raise InputError(f"{dotted(table, at, key)}: got {name!r}, {expected(name, choices)}")
+    for at, fault in enumerate(scenario.faults):
+        key = dotted("faults", at, "code")
+        if fault.code == "FR16":
+            raise InputError(f"{key}: FR16 comes from the configuration; set ballast.measured_ohm_km below 1 there")
+        if fault.code not in TRACK_FAULTS:
+            raise InputError(f"{key}: got {fault.code!r}, {expected(fault.code, TRACK_FAULTS)}")
+        if getattr(circuits[fault.circuit], TRACK_FAULTS[fault.code]) is None:
+            raise InputError(
+                f"{key}: {fault.code} needs the {TRACK_FAULTS[fault.code]} role, which {fault.circuit} lacks"
+            )

@@ -1,0 +1,104 @@
+"""The simulated station: what each channel carries under a scenario, and the units that read it."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from drivers.recordings.open import read_whole
+from drivers.simulated_unit import RAIL_V, SimulatedUnit, Trouble
+from firmware_protocol.converter import MODULES, POWER_UP_DIVIDER, Floats, divider_for
+from monitor.config.model import Config
+from monitor.diagnostics.track.config import TrackCircuitConfig
+from monitor.simulation.motor import STEP_HZ, throw_current
+from monitor.simulation.scenario import TRACK_FAULTS, Recording, Scenario
+from monitor.simulation.track import CircuitModel
+from monitor.simulation.waves import Curve, MainsModel
+
+_SUPPLY_SHARE = 0.48  # of the input's range: 24 V at a gain of 5
+
+
+class SimulatedStation:
+    def __init__(self, config: Config, scenario: Scenario, folder: Path = Path()) -> None:
+        """The scenario's files are looked for from `folder`."""
+        self.config, self.scenario = config, scenario
+        random = np.random.default_rng(scenario.seed)
+        self._mains = MainsModel(scenario.mains, folder, random)
+        channels = config.settings.channels
+        self._coupling = dict(zip(channels, random.uniform(0.8, 1.0, len(channels)), strict=True))
+        self._roles = {role.channel: (asset, name) for _, asset, name, role in config.roles()}
+        circuits = {n: c for n, c in config.assets["track_circuits"].items() if isinstance(c, TrackCircuitConfig)}
+        self._circuits = {
+            name: CircuitModel(
+                circuit,
+                [train for train in scenario.trains if train.circuit == name],
+                # A fault in a channel that circuits share, such as the mains, is a fault of them all.
+                [
+                    f
+                    for f in scenario.faults
+                    if self._channel(circuit, f.code) == self._channel(circuits[f.circuit], f.code)
+                ],
+            )
+            for name, circuit in circuits.items()
+        }
+        # By channel: each curve, when it begins, how often, and by what it is multiplied.
+        self._curves: dict[str, list[tuple[Curve, float, float | None, float]]] = {name: [] for name in channels}
+        for throw in scenario.throws:
+            curve = Curve(throw_current(throw.fault, round(random.uniform(0.94, 1.06), 2)), STEP_HZ)
+            channel = dict(config.assets["points"][throw.points].roles())["current"].channel
+            self._curves[channel].append((curve, throw.at_s, throw.every_s, 1 if throw.direction == "positive" else -1))
+        for recording in scenario.recordings:
+            self._curves[recording.channel].append((self._load(recording, folder), recording.at_s, None, 1))
+
+    def unit(self, name: str, configured: bool = False) -> SimulatedUnit:
+        """As after power-up, or else already at its configured rate."""
+        units = self.config.settings.units
+        return SimulatedUnit(
+            partial(self._volts, name),
+            (self.scenario.seed, list(units).index(name)),
+            [Trouble(w.trouble, w.at_s, w.until_s, w.share, w.module) for w in self.scenario.wire if w.unit == name],
+            self.scenario.crystal_ppm,
+            divider_for(units[name].rate_hz) if configured else POWER_UP_DIVIDER,
+        )
+
+    def _volts(self, unit: str, input_: int, time_s: Floats) -> Floats:
+        angle = self._mains.angle(time_s)
+        hum_v = self.scenario.mains.hum_v * self._mains.hum(time_s, angle)
+        volts = np.zeros((MODULES, len(time_s)))
+        for name, channel in self.config.channels_of(unit).items():
+            if channel.input == input_:
+                volts[channel.module] = (self._value(name, time_s, angle) - channel.offset) / channel.gain
+                if channel.signal == "level":
+                    volts[channel.module] += self._coupling[name] * hum_v
+        return volts
+
+    def _value(self, name: str, time_s: Floats, angle: Floats) -> Floats:
+        story_s = time_s % self.scenario.repeat_s if self.scenario.repeat_s else time_s
+        story_s = np.where(time_s < 0, 0, story_s)
+        asset, role = self._roles.get(name, ("", ""))
+        value = self._circuits[asset].voltage(role, story_s) if asset in self._circuits else np.zeros(len(time_s))
+        for level in self.scenario.levels:
+            if level.channel == name:
+                share = np.clip((story_s - level.at_s) / level.ramp_s, 0, 1) if level.ramp_s else story_s >= level.at_s
+                value = value + (level.value - value) * share * (story_s < level.until_s)
+        channel = self.config.settings.channels[name]
+        if role == "supply":
+            value = _SUPPLY_SHARE * 10 * channel.gain + channel.offset + value * np.sin(2 * angle)
+        elif channel.signal == "waveform":
+            value = value * np.sqrt(2) * self._mains.voltage(time_s, angle)
+        for curve, at_s, every_s, sign in self._curves[name]:
+            since_s = story_s - at_s
+            since_s = np.where(since_s < 0, since_s, since_s % every_s) if every_s else since_s
+            if ((since_s > -0.01) & (since_s < curve.duration_s + 0.01)).any():
+                value = value + sign * curve.at(since_s, time_s[1] - time_s[0])
+        return value
+
+    def _load(self, recording: Recording, folder: Path) -> Curve:
+        values, rate_hz = read_whole(folder / recording.file, recording.rate_hz)
+        channel = self.config.settings.channels[recording.channel]
+        most = RAIL_V * abs(channel.gain)
+        return Curve(np.clip(values * recording.scale, channel.offset - most, channel.offset + most), rate_hz)
+
+    @staticmethod
+    def _channel(circuit: TrackCircuitConfig, code: str) -> str | None:
+        return getattr(getattr(circuit, TRACK_FAULTS[code]), "channel", None)
