@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from firmware_protocol.control import ControlWord
 
 TICK_S = 0.05
+TICKS_PER_S = 10_000  # a tick's time is a whole number of these, so that a capture holds it exactly
 
 
 @dataclass(slots=True)

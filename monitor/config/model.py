@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -134,6 +134,10 @@ class Config:
     def port_of(self, unit: str) -> str:
         port = self.settings.units[unit].port
         return port if "://" in port else str(self.folder / port)
+
+    def with_ports(self, ports: Mapping[str, str]) -> "Config":
+        units = {n: u.model_copy(update={"port": ports.get(n, u.port)}) for n, u in self.settings.units.items()}
+        return replace(self, settings=self.settings.model_copy(update={"units": units}))
 
     def channels_of(self, unit: str) -> dict[str, Channel]:
         return {name: channel for name, channel in self.settings.channels.items() if channel.unit == unit}

@@ -42,7 +42,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(re.sub("\r\n?", "\n", data.decode(unicode_encoding(data))))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: got byte {data[error.start]:#04x}, expected UTF-8 or UTF-16") from None
+        raise InputError(f"line {line}: got byte {data[error.start]:#x}, expected UTF-8 or UTF-16") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
 
@@ -85,7 +85,7 @@ def expected(got: str, choices: Iterable[str]) -> str:
 
 
 def _keys_at(annotation: Any, place: Sequence[str | int]) -> list[str]:
-    """The keys of the model that `place` leads to. A part that is no field is a name or an index, and is passed over."""
+    """The keys of the model that `place` leads to. Names and indices on the way are passed over."""
     model = _model_in(annotation)
     if model is None:
         return []

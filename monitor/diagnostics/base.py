@@ -98,4 +98,4 @@ class Diagnostic(ABC):
 
     @abstractmethod
     def views(self, frames: Frames) -> dict[str, View]:
-        """Each asset at the end of `frames`, which were the last to be judged."""
+        """Each asset at the end of `frames`: the last that were judged, or else a frame with every reading missing."""

@@ -83,3 +83,9 @@ class Frames:
 def number(value: float | np.floating, digits: int = 4) -> float | None:
     """A reading fit for JSON: so many significant digits, and null for unknown."""
     return float(f"{round(float(value), 5):.{digits}g}") + 0.0 if np.isfinite(value) else None
+
+
+def missing(channels: int, count: int) -> Floats:
+    values = np.full((PLANES, channels, count), np.nan)
+    values[Measure.QUALITY] = Quality.MISSING
+    return values

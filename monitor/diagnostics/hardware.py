@@ -42,7 +42,7 @@ class Hardware:
         holds, healthy = [], []
         for unit in (frames.units[name] for name in self._units):
             working = unit.state == LINK_STATES.index(LinkState.OK)
-            holds += [unit.state == _FAULTY, unit.damaged_share > MAX_DAMAGED_SHARE]
+            holds += [unit.state == _FAULTY, working & (unit.damaged_share > MAX_DAMAGED_SHARE)]
             # One trouble of the link clears when another takes its place.
             healthy += [
                 (unit.state != _FAULTY) & (unit.state != LINK_STATES.index(LinkState.STARTING)),

@@ -24,7 +24,8 @@ _finder = lru_cache(maxsize=16)(LineFinder)
 class Cancelled:
     """The next samples without their hum, and that hum as it stood at the first sample of each hop."""
 
-    clean: Floats  # (channels, samples)
+    samples: Floats  # (channels, samples), as they went in
+    clean: Floats
     frequency_hz: Floats  # (channels, hops); NaN where there is no hum
     phasors: Spectra  # (channels, hops, harmonics); peak amplitudes as sampled
 
@@ -62,7 +63,7 @@ class HumCanceller:
             self._held = np.hstack((self._held, self._continued(self._held[:, -self._ahead :], self._ahead - 1)))
         last = self._advance()
         self._held, self._started = self._held[:, :0], False
-        return Cancelled(last.clean[:, :owed], last.frequency_hz, last.phasors)
+        return Cancelled(last.samples[:, :owed], last.clean[:, :owed], last.frequency_hz, last.phasors)
 
     def _start(self) -> None:
         past = self._continued(self._held[:, : self._ahead][:, ::-1], self._behind)[:, ::-1]
@@ -71,7 +72,8 @@ class HumCanceller:
     def _advance(self) -> Cancelled:
         channels = len(self._held)
         hops = max(0, (self._held.shape[1] - self._length) // self.hop + 1) if self._started else 0
-        clean = self._held[:, self._behind : self._behind + hops * self.hop].copy().reshape(channels, hops, self.hop)
+        samples = self._held[:, self._behind : self._behind + hops * self.hop]
+        clean = samples.copy().reshape(channels, hops, self.hop)
         frequency_hz = np.full((channels, hops), np.nan)
         phasors = np.zeros((channels, hops, len(self._harmonics)), complex)
         if hops and self._finder.sees_mains:
@@ -87,7 +89,7 @@ class HumCanceller:
                 clean[at] -= fft.irfft(hum.spectra, self._length)[:, middle] / self._taper[middle]
                 frequency_hz[at], phasors[at] = hum.frequency_hz, hum.phasors
         self._held = self._held[:, hops * self.hop :]
-        return Cancelled(clean.reshape(channels, hops * self.hop), frequency_hz, phasors)
+        return Cancelled(samples, clean.reshape(channels, hops * self.hop), frequency_hz, phasors)
 
     def _continued(self, edge: Floats, count: int) -> Floats:
         """Made-up samples beyond an end of the stream: its hum carried on, and the rest of it mirrored."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_protocol.converter import Floats
-from monitor.diagnostics.frames import FRAME_S, PLANES, TRACE_HZ, TRACE_POINTS, Measure, Quality
+from monitor.diagnostics.frames import FRAME_S, PLANES, TRACE_HZ, TRACE_POINTS, Measure, Quality, missing
 
 # The level is two running means in a row. 0.25 s nulls the keying at 8 and 12 Hz, and 0.1 s what is left of the mains.
 LEVEL_MEANS_S = (0.25, 0.1)
@@ -51,7 +51,7 @@ class Framer:
         self._taps = np.array([1, middle, 1]) / (2 + middle) if middle > 0 else np.array([0, 1, 0])
         self._nothing = self._past = Samples.none(channels, len(kernel) + 3)
         self._made: list[Floats] = []
-        self._last_good = (-math.inf, _missing(channels, 1))  # its frame, and its values
+        self._last_good = (-math.inf, missing(channels, 1))  # its frame, and its values
 
     def feed(self, samples: Samples) -> None:
         samples = self._past + samples
@@ -77,7 +77,7 @@ class Framer:
             quality = values[Measure.QUALITY]
             quality[quality == Quality.CLIPPED] = Quality.GOOD
             quality[(clipped * samples.real)[:, window].sum(axis=2) >= 2] = Quality.CLIPPED
-        values[:, :, ~seen] = _missing(self._channels, 1)
+        values[:, :, ~seen] = missing(self._channels, 1)
         values[Measure.TRACE :] = self._trace(samples, frames)
         self._put(frames, values)
 
@@ -86,7 +86,7 @@ class Framer:
         self._past = self._nothing
         frames = self._frames_until(time_s)
         if len(frames):
-            self._put(frames, _missing(self._channels, len(frames)))
+            self._put(frames, missing(self._channels, len(frames)))
 
     def take(self, count: int) -> Floats:
         made = np.concatenate(self._made, axis=2)
@@ -124,9 +124,3 @@ def _box(length: float) -> Floats:
     box[0] -= (whole - length) / 2
     box[-1] -= (whole - length) / 2
     return box
-
-
-def _missing(channels: int, count: int) -> Floats:
-    values = np.full((PLANES, channels, count), np.nan)
-    values[Measure.QUALITY] = Quality.MISSING
-    return values

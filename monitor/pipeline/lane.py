@@ -31,7 +31,7 @@ class Lane:
         self._waveforms = [row for row, channel in enumerate(channels.values()) if channel.signal == "waveform"]
         # At 50 Hz and below the converter itself nulls the mains; a scanned input's dwell is too short to track it.
         self._canceller = HumCanceller(rate_hz, len(channels)) if rate_hz > 60 and not scanned else None
-        self._ac = AcMeter(rate_hz)
+        self._ac = AcMeter(rate_hz, self._canceller.hop) if self._canceller and self._waveforms else None
         self._repeats = Streaks(len(channels))
         self._last_codes: Ints = np.full((len(channels), 1), -1)
         self._waiting = Samples.none(len(channels))  # for their values to come out of the filters
@@ -71,8 +71,8 @@ class Lane:
 
     def _measure(self, hum: Cancelled, hop: int) -> None:
         count, rows = hum.clean.shape[1], self._waveforms
-        if count and rows:
-            rms, frequency_hz, ripple = self._ac.measure(hum, hop, rows).repeat(hop, axis=2)[:, :, :count]
+        if count and self._ac:
+            rms, frequency_hz, ripple = self._ac.measure(hum, rows).repeat(hop, axis=2)[:, :, :count]
             planes = self._waiting.planes[:, :, :count]
             planes[Measure.AC_RMS, rows] = rms * np.abs(self._gains[rows])
             planes[Measure.RIPPLE, rows] = ripple * np.abs(self._gains[rows])

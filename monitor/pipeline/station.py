@@ -12,7 +12,7 @@ from monitor.alarms.events import Payload, iso_time
 from monitor.alarms.layer import AlarmLayer
 from monitor.config.model import Config
 from monitor.diagnostics.base import Context, Diagnostic, Report
-from monitor.diagnostics.frames import FRAME_S, Frames, Measure, Quality
+from monitor.diagnostics.frames import FRAME_S, Frames, Measure, Quality, missing
 from monitor.diagnostics.hardware import MAX_DAMAGED_SHARE, Hardware
 from monitor.diagnostics.kinds import KINDS
 from monitor.pipeline.unit import Unit
@@ -50,6 +50,9 @@ class Pipeline:
         """How far the judging has got, on the clock of the ticks."""
         return (self._frame - 1) * FRAME_S
 
+    def utc_s(self) -> float:
+        return self.time_s + self._offsets[0][1]
+
     def watches(self) -> set[Key]:
         return {condition.key for condition in self._conditions}
 
@@ -76,18 +79,19 @@ class Pipeline:
             unit.finish((last - 0.5) * FRAME_S)
         return self._judge()
 
-    def assets(self) -> Mapping[str, Payload]:
+    def assets(self, blind: bool = False) -> Mapping[str, Payload]:
         """Each asset as it stands. It is healthy only if every reading is good and every criterion is met."""
-        if self.latest is None:
-            return {}
+        frames = self.latest
+        if blind or frames is None:
+            frames = Frames(self._frame - 1, missing(len(self._rows), 1), self._rows, {}, lambda _: self.utc_s())
         standing: dict[str, list[str]] = {}
         for (asset, code), alarm in self._board.alarms.items():
             if alarm.facets and not code.startswith(("UNIT_", "CHANNEL_", "MONITOR_")):
                 standing.setdefault(asset, []).append(code)
-        time = iso_time(self.latest.utc_s(len(self.latest) - 1))
+        time = iso_time(frames.utc_s(len(frames) - 1))
         assets = {}
         for diagnostic in self._diagnostics:
-            for name, view in diagnostic.views(self.latest).items():
+            for name, view in diagnostic.views(frames).items():
                 state = (
                     "unknown" if view.blind else "fault" if name in standing else "healthy" if view.sound else "pending"
                 )

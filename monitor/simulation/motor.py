@@ -10,9 +10,9 @@ from firmware_protocol.converter import Floats
 STEP_HZ = 2000
 
 # Chosen so that a healthy throw resembles a measured ZD6 one in its duration, inrush and running current.
-_SUPPLY_V, _R_OHM, _L_H, _C, _J = 160.0, 10.0, 0.1, 1.0, 0.006
-_THROW_RAD = 640.0
-_LOADS = ((0.12, 0.5), (0.92, 0.66), (1.0, 1.2))  # up to which share of the throw, and N·m: unlock, travel, lock
+_SUPPLY_V, _R_OHM, _L_H, _C, _J = 160.0, 10.0, 0.1, 1.0, 0.012
+_THROW_RAD = 600.0
+_LOADS = ((0.12, 0.5), (0.9, 0.66), (1.0, 2.4))  # up to which share of the throw, and N·m: unlock, travel, lock
 _CLUTCH_NM = 3.0
 _OBSTRUCTED_AT = 0.6
 _CUT_OFF_S = 8.0  # the operator gives up on a slipping throw

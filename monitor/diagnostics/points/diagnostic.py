@@ -12,6 +12,7 @@ from monitor.alarms.events import Payload, iso_time
 from monitor.alarms.layer import Condition
 from monitor.diagnostics.base import Context, Diagnostic, Report, Verdict, View
 from monitor.diagnostics.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Frames, Measure, Quality, number
+from monitor.diagnostics.history import History
 from monitor.diagnostics.points.config import PointsConfig
 from monitor.diagnostics.points.segment import Run, Segmenter
 from monitor.diagnostics.points.throw import SLIP_S, Throw
@@ -33,15 +34,18 @@ class Machine:
         self._durations_s = {direction: deque[float](maxlen=_USUAL_OF) for direction in DIRECTIONS}
         self._found: dict[str, Payload] = {}  # in the run that is going on
         self._run: Run | None = None
+        self._pairs = History(1, 2)
 
     def follow(self, frames: Frames, reports: list[Report]) -> Iterator[Finding]:
-        trace = frames.trace(self.row).reshape(-1, TRACE_POINTS)
         quality = frames.values[Measure.QUALITY, self.row]
-        trace = np.where((quality == Quality.DAMAGED)[:, None], np.nan, trace)
+        sharp = np.where((quality == Quality.DAMAGED).repeat(TRACE_POINTS), np.nan, frames.trace(self.row))
+        # Beside a large enough transient the canceller cannot see the hum. The mean of two points nulls 50 Hz anyway.
+        trace = self._pairs.windows(sharp[None]).mean(axis=2).reshape(-1, TRACE_POINTS)
+        sharp = sharp.reshape(trace.shape)
         frame = 0
         while (frame := frame + self.segmenter.skip_rest(trace[frame : frame + 600])) < len(trace):
             first = (frames.first + frame - 1) * TRACE_POINTS + 1
-            run = self.segmenter.step(first, trace[frame], bool(quality[frame] == Quality.CLIPPED))
+            run = self.segmenter.step(first, trace[frame], sharp[frame], bool(quality[frame] == Quality.CLIPPED))
             if run is not self._run:
                 self._run, self._found = run, {}
             if run and run.can_be_judged and quality[frame] != Quality.STUCK:

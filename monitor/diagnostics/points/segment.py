@@ -12,7 +12,6 @@ END_S = 0.1  # at rest for this long, the throw is over
 MAX_GAP_S = 0.5  # with more than this missing or clipped, a throw cannot be judged
 MAX_KEPT_S = 120.0
 MAX_ZERO = 2.0  # in idle currents: a steady reading beyond this is a current, not the sensor's offset
-_ZERO_FRAMES = 10
 
 
 @dataclass
@@ -47,25 +46,28 @@ class Run:
 class Segmenter:
     def __init__(self, idle_a: float) -> None:
         self._idle_a = idle_a
-        self._rest_a: list[float] = []  # the means of the last frames at rest
+        self._rest_a: float | None = None  # the sensor's zero: the last frame at rest
         self._was_resting = False
         self.run: Run | None = None
 
     def skip_rest(self, frames: Floats) -> int:
         """Passes over the leading frames that no offset of the sensor could make into a throw. Returns how many."""
-        if self.run or not self._rest_a:
+        if self.run or self._rest_a is None:
             return 0
-        low = np.minimum.accumulate(np.minimum(frames.min(axis=1), min(self._rest_a)))
-        high = np.maximum.accumulate(np.maximum(frames.max(axis=1), max(self._rest_a)))
+        low = np.minimum.accumulate(np.minimum(frames.min(axis=1), self._rest_a))
+        high = np.maximum.accumulate(np.maximum(frames.max(axis=1), self._rest_a))
         count = int(
             np.count_nonzero((high - low <= self._idle_a) & (np.maximum(high, -low) <= MAX_ZERO * self._idle_a))
         )
         if count:
-            self._rest(frames[:count])
+            self._rest(frames[count - 1])
         return count
 
-    def step(self, first: int, points: Floats, clipped: bool) -> Run | None:
-        """Takes the frame that begins at point `first`. Returns the run that is going on, or that ended in it."""
+    def step(self, first: int, points: Floats, sharp: Floats, clipped: bool) -> Run | None:
+        """Takes the frame that begins at point `first`. Returns the run that is going on, or that ended in it.
+
+        The throw is found in `points`, and its curve is taken from `sharp`.
+        """
         if not self.run:
             if np.isnan(points).any():
                 self._was_resting = False
@@ -73,16 +75,16 @@ class Segmenter:
             zero_a = self._zero_a(points)
             away = np.abs(points - zero_a) > self._idle_a
             if not away.any():
-                self._rest(points[None])
+                self._rest(points)
                 return None
             begins = int(away.argmax())
             self.run = Run(first + begins, zero_a, self._was_resting)
-            points = points[begins:]
+            points, sharp = points[begins:], sharp[begins:]
 
         run = self.run
         points = points - run.zero_a
         if run.points < MAX_KEPT_S * TRACE_HZ:
-            run.pieces.append(points)
+            run.pieces.append(sharp - run.zero_a)
         run.points += len(points)
         run.clipped |= clipped
         run.blind += TRACE_POINTS if clipped else int(np.isnan(points).sum())
@@ -95,9 +97,9 @@ class Segmenter:
         return run
 
     def _zero_a(self, points: Floats) -> float:
-        zero_a = float(np.median(self._rest_a or points))
+        zero_a = float(np.median(points)) if self._rest_a is None else self._rest_a
         return zero_a if abs(zero_a) <= MAX_ZERO * self._idle_a else 0.0
 
-    def _rest(self, frames: Floats) -> None:
-        self._rest_a = (self._rest_a + frames[-_ZERO_FRAMES:].mean(axis=1).tolist())[-_ZERO_FRAMES:]
+    def _rest(self, points: Floats) -> None:
+        self._rest_a = float(np.median(points))
         self._was_resting = True

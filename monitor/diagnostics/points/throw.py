@@ -34,8 +34,8 @@ class Throw:
         begins = peak + int(np.argmax(curve[peak:] <= running_a + 0.1 * (curve[peak] - running_a)))
         smooth = _smoothed(curve[begins:])
         level = np.flatnonzero(smooth[: max(1, len(smooth) - _SMOOTH_POINTS)] <= 1.1 * running_a)
-        ends = min(len(curve), begins + int(level[-1]) + _SMOOTH_POINTS) if len(level) else len(curve)
-        if len(curve) - ends <= _SMOOTH_POINTS:
+        ends = min(len(curve), begins + int(level[-1]) + _SMOOTH_POINTS // 2) if len(level) else len(curve)
+        if len(curve) - ends < 2 * _SMOOTH_POINTS and curve[ends:].max(initial=0) <= 1.1 * running_a:
             ends = len(curve)
         return cls("positive" if positive else "negative", curve, float(curve[peak]), running_a, (begins, ends))
 

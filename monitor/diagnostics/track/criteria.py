@@ -67,12 +67,14 @@ class CriteriaReader:
             k: np.where(self.wired[k], frames.reading(self._measures[k], self.rows[k]), np.nan) for k in CRITERIA
         }
         readings["k8"] = np.broadcast_to(self._ballast, readings["k3"].shape)
-        # The code is sent only into an occupied circuit, and is measured within its pulses.
+        return readings
+
+    def code_v(self, frames: Frames, readings: dict[str, Floats]) -> Floats:
+        """The code is sent only into an occupied circuit, and is measured within its pulses."""
         coded = self._zones("k3", readings["k3"]) & bits("31,32,33,34,35") == 0
         coded &= (self._zones("k9", readings["k9"]) == bits("1")) | ~self.wired["k9"]
         means = frames.values[Measure.TRACE :, self.rows["k6"]].mean(axis=0)
-        readings["k6"] = self._pulses.windows(np.where(coded & ~np.isnan(readings["k6"]), means, np.nan)).max(axis=2)
-        return readings
+        return np.asarray(self._pulses.windows(np.where(coded & ~np.isnan(readings["k6"]), means, np.nan)).max(axis=2))
 
     def criteria(self, readings: dict[str, Floats], margin: float = 0.0) -> Criteria:
         """With a margin, a reading near a limit may be in the zone on either side of it."""

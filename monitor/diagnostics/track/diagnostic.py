@@ -1,6 +1,7 @@
 """Says which of the table's faults hold on each track circuit, and which are seen to be mended."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,10 +36,12 @@ class TrackCircuits(Diagnostic):
         self._rows = [(row, at) for at in range(len(circuits)) for row in REPAIRS if self._is_evaluated(row, at)]
         self._picks = np.array([(list(REPAIRS).index(row), at) for row, at in self._rows]).T
         self.conditions = [_condition(self._names[at], row, context.hold_s) for row, at in self._rows]
-        self._readings: dict[str, Floats] = {}
+        self._code_v: Floats = np.full((len(circuits), 1), np.nan)
 
     def judge(self, frames: Frames) -> Verdict:
-        readings = self._readings = self._reader.read(frames)
+        readings = self._reader.read(frames)
+        readings["k6"] = self._reader.code_v(frames, readings)
+        self._code_v = readings["k6"][:, -1:]
         criteria = self._reader.criteria(readings)
         with_margin = self._reader.criteria(readings, HYSTERESIS)
         held = criteria.faults()
@@ -68,12 +71,14 @@ class TrackCircuits(Diagnostic):
         return Verdict(signals[self._picks[0], self._picks[1]], evidence)
 
     def views(self, frames: Frames) -> dict[str, View]:
-        criteria = self._reader.criteria({k: reading[:, -1:] for k, reading in self._readings.items()})
+        latest = {k: reading[:, -1:] for k, reading in self._reader.read(frames).items()}
+        latest["k6"] = np.where(np.isnan(latest["k6"]), np.nan, self._code_v)
+        criteria = self._reader.criteria(latest)
         sound, unsound = criteria.health()
         clear, shunted = criteria.certain(_CLEAR), criteria.certain(_SHUNTED)
         views = {}
         for at, name in enumerate(self._names):
-            readings = self._latest(frames, at)
+            readings = self._shown(frames, latest, at)
             blind = any(reading["quality"] not in ("good", "not_coded") for reading in readings.values())
             body = {
                 "kind": "track_circuit",
@@ -94,11 +99,12 @@ class TrackCircuits(Diagnostic):
         """By code, where a passing train may be all that makes it hold, and all that makes it look mended."""
         receiver_unsteady, receiver_sweeps = self._receivers.follow(readings["k3"])
         relay_unsteady, relay_sweeps = self._relays.follow(readings["k4"])
+        receiver_unsteady |= receiver_sweeps
         sweeps = receiver_sweeps | relay_sweeps
         raising = {
             **dict.fromkeys(("FR5", "FR6", "FR7"), receiver_unsteady),
             **dict.fromkeys(("FR9", "FR10", "FR14", "RELAY_MISMATCH"), sweeps),
-            "FR12": relay_unsteady | receiver_sweeps,
+            "FR12": relay_unsteady | sweeps,
             "GENERATOR_LEVEL": sweeps & criteria.possible({"k2": bits("0")}),  # it may turn out to be FR1 or FR2
         }
         clearing = {
@@ -113,18 +119,20 @@ class TrackCircuits(Diagnostic):
         evidence = {QUANTITIES[k].reading: number(readings[k]) for k in cells}
         for k in cells[:2]:
             prefix = f"{QUANTITIES[k].role}_" if k != cells[0] else ""
-            evidence |= {prefix + name: limit for name, limit in self._limits(k, at).items()}
+            evidence |= {prefix + name: limit for name, limit in self._limits(k, at, FAULTS[fault][k]).items()}
         return evidence
 
-    def _limits(self, k: str, at: int) -> Payload:
-        edges = zip(QUANTITIES[k].limits, self._reader.edges[k][at], strict=True)
-        return {name: number(edge, 6) for name, edge in edges if name}
+    def _limits(self, k: str, at: int, zones: int = ANY) -> Payload:
+        """Those that bound the given zones."""
+        quantity = QUANTITIES[k]
+        edges = zip(quantity.limits, self._reader.edges[k][at], pairwise(quantity.zones), strict=True)
+        return {name: number(edge, 6) for name, edge, sides in edges if name and bits(",".join(sides)) & zones}
 
-    def _latest(self, frames: Frames, at: int) -> Payload:
+    def _shown(self, frames: Frames, latest: dict[str, Floats], at: int) -> Payload:
         readings = {}
         for k, quantity in QUANTITIES.items():
             if self._reader.wired[k][at, 0]:
-                value, row = number(self._readings[k][at, -1]), self._reader.rows[k][at]
+                value, row = number(latest[k][at, 0]), self._reader.rows[k][at]
                 quality = frames.quality(row) if row >= 0 else "good"
                 if value is None and quality == "good":
                     quality = "not_coded" if k == "k6" else "distorted"

@@ -1,0 +1,1 @@
+"""Captures: every port's bytes with their timing, kept so that a run can be replayed exactly."""

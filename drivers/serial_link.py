@@ -1,0 +1,118 @@
+"""One serial port or serial server, polled without blocking, and reopened for as long as it takes."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import termios
+from concurrent.futures import Future
+
+import serial
+
+from drivers.threads import in_background
+from firmware_protocol.packets import BAUD
+
+RETRY_S = 1.0
+REOPEN_SILENT_S = 8.0  # a dead TCP link or a hung adapter reports no error: it only goes quiet
+_READ_BYTES = 4095
+_MAX_READS = 64  # in one poll, so that a flood on one port cannot starve the others
+_PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial's own are OSErrors
+_REASONS = {
+    errno.ENOENT: "no such device",
+    errno.EACCES: "permission denied; the user must be in the group dialout",
+    errno.EBUSY: "in use by another program, such as ModemManager",
+    errno.EWOULDBLOCK: "locked by another program",
+}
+
+
+class SerialLink:
+    def __init__(self, port: str) -> None:
+        self.port = port
+        self.absent: str | None = None  # why it cannot be opened
+        self.opened = 0  # how many times
+        self._serial: serial.Serial | None = None
+        self._opening: Future[serial.Serial] | None = None
+        self._closing: Future[None] | None = None
+        self._retry_s = self._heard_s = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return self._serial is not None
+
+    def poll(self, now_s: float) -> bytes:
+        """All that has arrived."""
+        port = self._serial or self._try_to_open(now_s)
+        if port is None:
+            return b""
+        data = b""
+        try:
+            for _ in range(_MAX_READS):
+                piece = port.read(port.in_waiting if port.timeout else _READ_BYTES)
+                data += piece
+                if len(piece) < _READ_BYTES // 2:
+                    break
+        except _PORT_ERRORS as error:
+            self._lose(error, now_s)
+        if data:
+            self._heard_s = now_s
+        elif now_s - self._heard_s > REOPEN_SILENT_S:
+            self.close()
+        return data
+
+    def write(self, data: bytes) -> None:
+        """A word that cannot be sent is not confirmed either, and is sent again for that."""
+        if self._serial:
+            with contextlib.suppress(*_PORT_ERRORS):
+                self._serial.write(data)
+
+    def close(self) -> Future[None] | None:
+        """Closing may block, so it goes on in the background."""
+        port, opening = self._serial, self._opening
+        self._serial = self._opening = None
+
+        def close() -> None:
+            with contextlib.suppress(*_PORT_ERRORS):
+                (opening.result() if opening else port or serial.Serial()).close()
+
+        if port or opening:
+            self._closing = in_background(close)
+        return self._closing
+
+    def _try_to_open(self, now_s: float) -> serial.Serial | None:
+        if self._opening is None:
+            if now_s >= self._retry_s and (self._closing is None or self._closing.done()):
+                self._opening = in_background(self._open)
+        elif self._opening.done():
+            opening, self._opening = self._opening, None
+            try:
+                self._serial = opening.result()
+                self.absent, self._heard_s = None, now_s
+                self.opened += 1
+            except _PORT_ERRORS as error:
+                self._lose(error, now_s)
+        return self._serial
+
+    def _open(self) -> serial.Serial:
+        if self.port.startswith("rfc2217://"):  # its own thread fills a queue, which gives one byte with no timeout
+            return serial.serial_for_url(self.port, BAUD, timeout=0.02)
+        return serial.serial_for_url(self.port, BAUD, timeout=0, write_timeout=0.005, exclusive=True)
+
+    def _lose(self, error: BaseException, now_s: float) -> None:
+        self.absent = _REASONS.get(getattr(error, "errno", None) or 0) or str(error)[:200]
+        self._retry_s = now_s + RETRY_S
+        self.close()
+
+
+def is_locked(port: str) -> bool:
+    """Whether another daemon, or any program that opens ports exclusively, has this one."""
+    try:
+        descriptor = os.open(port, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+    except OSError:
+        return False
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno == errno.EWOULDBLOCK
+    finally:
+        os.close(descriptor)
+    return False

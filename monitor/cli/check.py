@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import click
+
+from monitor.cli.options import config_option
+from monitor.cli.output import print_table
+from monitor.config.load import load_config
+
+
+@click.command()
+@config_option
+def check(config_path: Path) -> None:
+    """Check a configuration, and print the limits in force."""
+    config = load_config(config_path)
+    settings, mqtt = config.settings, config.settings.mqtt
+    if mqtt.tls or mqtt.password_file:
+        from monitor.service.broker import BrokerAccess
+
+        BrokerAccess.load(config)
+    rows = [
+        ("station", settings.station, f"alarms are raised and cleared after {settings.alarms.hold_s:g} s"),
+        ("broker", f"{mqtt.host}:{mqtt.port}", "TLS" if mqtt.tls else "no TLS"),
+    ]
+    for name, unit in settings.units.items():
+        inputs = " and ".join(map(str, config.inputs_of(name)))
+        rows.append(("unit", name, f"{unit.port} at {unit.rate_hz:.5g} Hz, input {inputs}"))
+    used = {role.channel for *_, role in config.roles()}
+    for name, c in settings.channels.items():
+        low, high = sorted(volts * c.gain + c.offset for volts in (-10, 10))
+        where = f"{c.unit} module {c.module} input {c.input}, {c.signal}, reads {low:g} to {high:g}"
+        rows.append(("channel", name, where if name in used else f"{where}; no asset uses it"))
+    for assets in config.assets.values():
+        rows += [(name, *limit) for name, asset in assets.items() for limit in asset.limits()]
+    print_table(rows)

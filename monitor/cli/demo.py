@@ -1,0 +1,124 @@
+import asyncio
+import json
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+import aiomqtt
+import click
+
+from drivers.threads import in_background
+from monitor.alarms.events import Payload
+from monitor.cli.options import POSITIVE
+from monitor.cli.output import event_line, throw_line
+from monitor.config.load import load_config
+from monitor.demo.broker import broker_command, find_mosquitto, free_port
+from monitor.service.tasks import race
+from monitor.simulation.play import play, plugged_in
+from monitor.simulation.scenario import load_scenario
+from monitor.simulation.station import SimulatedStation
+
+
+@click.command()
+@click.option("--duration", "duration_s", type=POSITIVE, metavar="SECONDS", help="Default: until Ctrl-C.")
+@click.option("--no-mosquitto", is_flag=True, help="Use the broker from pip even where Mosquitto is installed.")
+def demo(duration_s: float | None, no_mosquitto: bool) -> None:
+    """Run a simulated station, a broker and the daemon, and show what a separate MQTT subscriber receives."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda *_: stop.set())
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trackside-demo-")))
+        port, mosquitto = free_port(), None if no_mosquitto else find_mosquitto()
+        for name in ("station.toml", "scenario.toml"):
+            text = (files("monitor.demo") / name).read_text("utf-8")
+            mqtt = f'port = {port}\nversion = "{"5" if mosquitto else "3.1.1"}"'
+            (folder / name).write_text(text.replace("port = 1883", mqtt), "utf-8")
+        config = load_config(folder / "station.toml")
+        station = SimulatedStation(config, load_scenario(folder / "scenario.toml", config))
+
+        broker = stack.enter_context(_process(broker_command(folder, port, mosquitto), folder / "broker.log"))
+        _wait_for_port(port, broker, folder / "broker.log")
+        click.echo(
+            f"{'Mosquitto' if mosquitto else 'amqtt'} is up. To listen too: mosquitto_sub -p {port} -v -t '#'",
+            err=True,
+        )
+        click.echo(
+            "Three simulated units are on ptys. This is what a subscriber receives (Ctrl-C ends it):\n", err=True
+        )
+
+        ports = stack.enter_context(plugged_in(station, {n: Path(config.port_of(n)) for n in config.settings.units}))
+        unplug = threading.Event()
+        playing = in_background(lambda: play(ports, unplug))
+        stack.callback(playing.result)
+        stack.callback(unplug.set)
+        run = [sys.executable, "-P", "-m", "monitor", "run", "--config", str(folder / "station.toml")]
+        daemon = stack.enter_context(_process(run, folder / "daemon.log"))
+
+        async def until_done() -> None:
+            ends_s = time.monotonic() + (duration_s or float("inf"))
+            while not stop.is_set() and time.monotonic() < ends_s and not playing.done():
+                _require_running(daemon, folder / "daemon.log")
+                await asyncio.sleep(0.1)
+            daemon.terminate()
+            await asyncio.to_thread(daemon.wait)
+            await asyncio.sleep(0.2)  # for its goodbye to arrive
+
+        asyncio.run(race(_subscribe(port), until_done()))
+
+
+@contextmanager
+def _process(command: list[str], log: Path) -> Iterator[subprocess.Popen[bytes]]:
+    """In its own group, so that Ctrl-C reaches only the demo, which stops its parts in order."""
+    with log.open("wb") as output, subprocess.Popen(command, stdout=output, stderr=output, process_group=0) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def _require_running(process: subprocess.Popen[bytes], log: Path) -> None:
+    if process.poll() is not None:
+        raise SystemExit(f"The {log.stem} stopped:\n{log.read_text()[-2000:]}")
+
+
+def _wait_for_port(port: int, broker: subprocess.Popen[bytes], log: Path) -> None:
+    while True:
+        _require_running(broker, log)
+        with socket.socket() as trial:
+            if trial.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.05)
+
+
+async def _subscribe(port: int) -> None:
+    shown: dict[str, str] = {}
+    async with aiomqtt.Client("127.0.0.1", port) as client:
+        await client.subscribe("trackside/#", qos=1)
+        async for message in client.messages:
+            kind = message.topic.value.split("/")[2]
+            if kind in ("events", "throws"):
+                print((event_line if kind == "events" else throw_line)(json.loads(message.payload)), flush=True)
+            elif kind in ("status", "assets") and message.payload:
+                body = json.loads(message.payload)
+                line = _state_line(body)
+                if line and shown.get(message.topic.value) != line:
+                    shown[message.topic.value] = line
+                    print(f"{body.get('time', ''):<24}  {line}", flush=True)
+
+
+def _state_line(body: Payload) -> str | None:
+    if "asset" not in body:
+        units = ", ".join(f"{name} {unit['state']}" for name, unit in body.get("units", {}).items())
+        return f"{body['station']:<8} {body['state']:<17} {units}".rstrip()
+    if body["state"] in ("pending", "unknown") or body.get("occupancy") == "unknown":
+        return None
+    return f"{body['asset']:<8} {body['state']:<17} {body.get('occupancy', '')}".rstrip()

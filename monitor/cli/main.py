@@ -1,0 +1,53 @@
+"""The `trackside` command. Each command imports what it needs only when it runs, so that `--help` is quick."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from drivers.errors import InputError
+
+_COMMANDS = {
+    "demo": "Run a simulated station, a broker and the daemon together.",
+    "run": "Run the daemon.",
+    "check": "Check a configuration, and print the limits in force.",
+    "simulate": "Play a scenario on ptys, or write it to raw dumps.",
+    "replay": "Judge captures or raw dumps again.",
+    "ports": "List the serial ports.",
+    "probe": "Show a unit's live volts, rate and error counts.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f"monitor.cli.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="trackside-monitor")
+def trackside() -> None:
+    """Listens to track circuits and point machines, and publishes their faults over MQTT."""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and its idle threads spin
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        trackside.main(prog_name="trackside", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except (InputError, click.ClickException) as error:
+        message = error.format_message() if isinstance(error, click.ClickException) else str(error)
+        click.echo(f"trackside: {' '.join(message.splitlines())}", err=True)
+        sys.exit(2)
+    except click.Abort:
+        sys.exit(130)

@@ -1,0 +1,67 @@
+"""Options and argument types that several commands share."""
+
+import math
+from collections.abc import Collection, Iterable
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from drivers.errors import InputError
+
+FILE = click.Path(path_type=Path)
+
+config_option = click.option(
+    "--config", "config_path", type=FILE, required=True, metavar="FILE", help="The station's TOML file."
+)
+
+
+class Number(click.ParamType[float]):
+    """A finite number, with a decimal point or a decimal comma."""
+
+    name = "number"
+
+    def __init__(self, above: float = -math.inf, zero: bool = False) -> None:
+        self._above, self._zero = above, zero
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            number = float(str(value).replace(",", "."))
+        except ValueError:
+            number = math.nan
+        if not (math.isfinite(number) and (number > self._above or (self._zero and number == 0))):
+            bound = f" {'from' if self._zero else 'above'} {self._above:g}" if self._above > -math.inf else ""
+            self.fail(f"got {value!r}, expected a number{bound}", param, ctx)
+        return number
+
+
+class Time(click.ParamType[float]):
+    """ISO 8601, taken as UTC unless it names a zone. The value is in seconds since 1970."""
+
+    name = "time"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            moment = datetime.fromisoformat(value)
+        except ValueError:
+            moment = None
+        if moment is None or not 1900 < moment.year < 9000:
+            self.fail(f"got {value!r}, expected a time such as 2026-01-01T00:04:10Z", param, ctx)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+POSITIVE = Number(above=0)
+
+
+def by_unit(option: str, pairs: Iterable[str], units: Collection[str]) -> dict[str, str]:
+    """Reads `UNIT=VALUE` options. Either side may itself hold an equals sign."""
+    found: dict[str, str] = {}
+    for pair in pairs:
+        unit = max((name for name in units if pair.startswith(f"{name}=")), key=len, default=None)
+        if unit is None or pair == f"{unit}=":
+            raise InputError(f"{option}: got {pair!r}, expected UNIT=PATH with one of the units {', '.join(units)}")
+        if unit in found:
+            raise InputError(f"{option}: got {unit} twice, expected it once")
+        found[unit] = pair[len(unit) + 1 :]
+    return found

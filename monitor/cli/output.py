@@ -1,0 +1,58 @@
+"""Results as readable lines on standard output, and progress on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+
+from monitor.alarms.events import Payload
+
+_PLAIN_PROGRESS_S = 5.0
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    widths = [max(len(str(row[column])) for row in rows) for column in range(len(rows[0]))]
+    for row in rows:
+        click.echo("  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def event_line(event: Payload) -> str:
+    facts = ", ".join(f"{key} {value}" for key, value in event["evidence"].items())
+    line = f"{event['time']}  {event['asset']:<8} {event['code']:<17} {event['state']:<8}"
+    if event["state"] != "raised":
+        return line.rstrip()
+    return f"{line} {event['severity']}: {event['message']} ({facts}). {event['action']}"
+
+
+def throw_line(throw: Payload) -> str:
+    return (
+        f"{throw['time']}  {throw['asset']:<8} {'throw':<17} {throw['duration_s']:.2f} s, "
+        f"inrush {throw['inrush_a']} A, running {throw['running_a']} A: {', '.join(throw['findings']) or 'no finding'}"
+    )
+
+
+@contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes how much more is done. It shows a bar on a terminal, and else a line now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(
+            console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=sys.stdout.isatty()
+        ) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda amount: bar.advance(task, amount)
+        return
+    done, shown_s = 0.0, time.monotonic()
+
+    def advance(amount: float) -> None:
+        nonlocal done, shown_s
+        done += amount
+        if total and time.monotonic() - shown_s >= _PLAIN_PROGRESS_S:
+            shown_s = time.monotonic()
+            click.echo(f"{label}: {min(done / total, 1):.0%}", err=True)
+
+    yield advance

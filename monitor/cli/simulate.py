@@ -1,0 +1,78 @@
+import shlex
+import signal
+import tempfile
+import threading
+from pathlib import Path
+from urllib.parse import quote
+
+import click
+
+from drivers.errors import InputError
+from drivers.whole_file import whole_file
+from monitor.cli.options import FILE, POSITIVE, config_option
+from monitor.cli.output import print_table, progress
+from monitor.config.load import load_config
+from monitor.simulation.play import dump, play, plugged_in
+from monitor.simulation.scenario import load_scenario, routine
+from monitor.simulation.station import SimulatedStation
+
+
+@click.command()
+@config_option
+@click.option(
+    "--scenario", "scenario_path", type=FILE, metavar="FILE", help="What happens. Default: healthy trains and throws."
+)
+@click.option(
+    "--duration", "duration_s", type=POSITIVE, metavar="SECONDS", help="Default: the scenario's, or until stopped."
+)
+@click.option("--dump", "folder", type=FILE, metavar="FOLDER", help="Write UNIT.bin files here, as fast as possible.")
+def simulate(config_path: Path, scenario_path: Path | None, duration_s: float | None, folder: Path | None) -> None:
+    """Play a scenario through the configured units, on ptys or into raw dumps."""
+    config = load_config(config_path)
+    scenario = load_scenario(scenario_path, config) if scenario_path else routine(config)
+    station = SimulatedStation(config, scenario, scenario_path.parent if scenario_path else Path())
+    duration_s = duration_s or scenario.duration_s
+    if folder is None:
+        _on_ptys(station, config_path, duration_s)
+    elif duration_s is None:
+        raise InputError("--dump needs a length: give --duration, or duration_s in the scenario")
+    else:
+        _to_dumps(station, folder, duration_s)
+
+
+def _on_ptys(station: SimulatedStation, config_path: Path, duration_s: float | None) -> None:
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    with tempfile.TemporaryDirectory(prefix="trackside-") as spare:
+        links, moved = {}, []
+        for name in station.config.settings.units:
+            port = station.config.port_of(name)
+            links[name] = Path(port)
+            if "://" in port or (port.startswith("/dev/") and not port.startswith("/dev/shm/")):  # real ports' names
+                links[name] = Path(spare, _file_name(name))
+                moved += ["--port", f"{name}={links[name]}"]
+        with plugged_in(station, links) as ports:
+            print_table(list(links.items()))
+            command = shlex.join(["trackside", "run", "--config", str(config_path), *moved])
+            click.echo(f"In another terminal: {command}", err=True)
+            play(ports, stop, duration_s)
+
+
+def _to_dumps(station: SimulatedStation, folder: Path, duration_s: float) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--dump: cannot make {folder}: {error.strerror}") from None
+    units = station.config.settings.units
+    paths = {name: folder / f"{_file_name(name)}.bin" for name in units}
+    with progress("simulating", sum(16 * unit.rate_hz * duration_s for unit in units.values())) as advance:
+        for name, path in paths.items():
+            with whole_file(path) as partial, partial.open("wb") as file:
+                for block in dump(station, name, duration_s):
+                    advance(file.write(block))
+    print_table(list(paths.items()))
+
+
+def _file_name(unit: str) -> str:
+    return "".join(c if c.isalnum() or c in "-_" else quote(c, safe="").replace(".", "%2E") for c in unit)

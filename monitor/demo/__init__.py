@@ -1,0 +1,1 @@
+"""The demonstration: a station, a scenario, and a broker to run them against."""

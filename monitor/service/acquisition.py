@@ -1,0 +1,84 @@
+"""The live loop for one configuration: ports to pipeline, and what comes of it to the outbox and the publisher."""
+
+import asyncio
+from collections.abc import Mapping
+
+import structlog
+
+from drivers.ticks import TICK_S, Tick
+from monitor.alarms.events import Payload
+from monitor.config.model import Config
+from monitor.pipeline.station import Pipeline
+from monitor.service.outbox import Outbox
+from monitor.service.ports import Ports
+from monitor.service.publisher import Publisher
+from monitor.service.recorder import Recorder
+from monitor.service.systemd import Watchdog
+
+log = structlog.get_logger()
+
+TICKS_PER_FEED = 2
+SHOW_S = 0.3
+
+
+class Acquisition:
+    def __init__(self, config: Config, outbox: Outbox, publisher: Publisher) -> None:
+        self._outbox = outbox
+        self._publisher = publisher
+        self._ports = Ports(config)
+        self._ticks = [self._ports.now()]
+        self.pipeline = Pipeline(config, outbox.board, self._ticks[0])
+        self.recorder = Recorder(config, outbox)
+        self.assets: Mapping[str, Payload] = {}
+        self.units: Mapping[str, Payload] = {}
+        self.now_s = 0.0
+
+        watched = self.pipeline.watches()
+        for key in list(outbox.board.alarms):
+            if key not in watched and not (key[0] == config.settings.station and key[1].startswith("MONITOR_")):
+                outbox.board.withdraw(key, outbox.clock())
+        outbox.collect()
+        self._show()
+
+    async def run(self, until: asyncio.Event) -> None:
+        watchdog = Watchdog()
+        shown_s = 0.0
+        clock = asyncio.get_running_loop().time
+        try:
+            while not until.is_set():
+                due_s = clock() + TICK_S
+                self._ticks.append(self._ports.poll(self.pipeline.units))
+                if len(self._ticks) >= TICKS_PER_FEED:
+                    changed = self._feed()
+                    watchdog.progress(self.pipeline.time_s)
+                    if changed or self.now_s - shown_s >= SHOW_S:
+                        shown_s = self.now_s
+                        self._show()
+                await asyncio.sleep(max(0.005, due_s - clock()))
+            if self._ticks:
+                self._feed()
+            self._publisher.report(self.pipeline.finish())
+            self._outbox.collect()
+            await self.recorder.close()
+        finally:
+            await self._ports.close()
+        self._publisher.show(self.pipeline.assets(blind=True), self.units, 0)
+
+    def _feed(self) -> bool:
+        """Returns whether there were events."""
+        ticks: list[Tick] = self._ticks
+        self._ticks, self.now_s = [], ticks[-1].time_s
+        seq = self._outbox.board.seq
+        self._publisher.report(self.pipeline.feed(ticks))
+        raised = any(event.state == "raised" for event in self._outbox.collect())
+        self.recorder.add(ticks, raised)
+        return self._outbox.board.seq > seq
+
+    def _show(self) -> None:
+        units = {name: unit.health() for name, unit in self.pipeline.units.items()}
+        for name, health in units.items():
+            if name in self.units and health["state"] != self.units[name]["state"]:
+                write = log.info if health["state"] == "ok" else log.warning
+                write(f"unit is {health['state']}", unit=name, rate_hz=health["rate_hz"])
+        self.assets, self.units = self.pipeline.assets(), units
+        self._publisher.show(self.assets, units, self.now_s)

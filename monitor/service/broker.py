@@ -1,0 +1,103 @@
+"""One connection to the broker, made so as to avoid aiomqtt's traps."""
+
+import asyncio
+import contextlib
+import os
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from drivers.errors import InputError
+from drivers.text import unicode_encoding
+from monitor.config.model import Config, Mqtt
+
+TIMEOUT_S = 5.0
+MAX_PACKET_BYTES = 1 << 20
+MAX_INCOMING = 2000
+
+
+@dataclass(frozen=True)
+class BrokerAccess:
+    settings: Mqtt
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    @classmethod
+    def load(cls, config: Config) -> "BrokerAccess":
+        """Reads the secrets. A relative name is looked for among systemd's credentials first."""
+        mqtt = config.settings.mqtt
+
+        def find(key: str) -> Path | None:
+            if (name := getattr(mqtt, key)) is None:
+                return None
+            credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", config.folder), name)
+            path = credential if os.access(credential, os.R_OK) else config.folder / str(name)
+            try:
+                path.open("rb").close()
+            except OSError as error:
+                raise InputError(f"mqtt.{key}: cannot read {path}: {error.strerror}") from None
+            return path
+
+        password = tls = None
+        if path := find("password_file"):
+            data = path.read_bytes()
+            password = data.decode(unicode_encoding(data), "replace").rstrip("\r\n")
+        if mqtt.tls:
+            key = "ca_file"
+            try:
+                tls = ssl.create_default_context(cafile=find(key))
+                if certificate := find(key := "cert_file"):
+                    tls.load_cert_chain(certificate, find("key_file"), password="")
+            except ssl.SSLError as error:
+                raise InputError(
+                    f"mqtt.{key}: {error.reason or 'unreadable'}, expected PEM with no passphrase"
+                ) from None
+        return cls(mqtt, password, tls)
+
+
+@contextlib.asynccontextmanager
+async def connect(
+    access: BrokerAccess, identifier: str, version: str, will: aiomqtt.Will | None = None
+) -> AsyncIterator[aiomqtt.Client]:
+    """A new client each time: one that is used again after a drop can seem connected when it is not."""
+    settings = access.settings
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    properties.MaximumPacketSize = MAX_PACKET_BYTES
+    client = aiomqtt.Client(
+        settings.host,
+        settings.port,
+        username=settings.username,
+        password=access.password,
+        identifier=identifier,
+        protocol=aiomqtt.ProtocolVersion.V5 if version == "5" else aiomqtt.ProtocolVersion.V311,
+        properties=properties if version == "5" else None,
+        will=will,
+        timeout=TIMEOUT_S,
+        keepalive=settings.keepalive_s,
+        tls_context=access.tls,
+        max_queued_incoming_messages=MAX_INCOMING,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    try:
+        await client.__aenter__()
+        yield client
+        # Only a clean end says goodbye. After any other the socket is just closed, and the broker sends the will.
+        await client.__aexit__(None, None, None)
+    except UnicodeError as error:  # a host name that cannot be one
+        raise aiomqtt.MqttError(str(error)) from None
+    finally:
+        client._client._sock_close()  # aiomqtt leaves it open when the broker never answers
+        for future in (client._connected, client._disconnected):
+            if future.done() and not future.cancelled():
+                future.exception()
+        await asyncio.sleep(0)
+
+
+def is_refusal(error: aiomqtt.MqttError, *reasons: str) -> bool:
+    return isinstance(error, aiomqtt.MqttCodeError) and str(error.rc) in reasons

@@ -1,0 +1,108 @@
+"""The daemon: starts its parts, reloads its configuration, and stops in good order. A bug in any part stops it."""
+
+import asyncio
+import signal
+import time
+from collections.abc import Callable
+from contextlib import closing
+
+import structlog
+
+from drivers.errors import InputError
+from drivers.serial_link import is_locked
+from monitor.config.model import Config
+from monitor.config.toml_file import dotted
+from monitor.service.acquisition import Acquisition
+from monitor.service.broker import BrokerAccess
+from monitor.service.metrics import Snapshot, serve_metrics
+from monitor.service.outbox import Outbox
+from monitor.service.publisher import Publisher
+from monitor.service.systemd import notify
+from monitor.service.tasks import race
+
+log = structlog.get_logger()
+
+
+class Daemon:
+    def __init__(self, load: Callable[[], Config]) -> None:
+        self._load = load
+        self._config = load()
+        self._interrupt = asyncio.Event()  # ends the current acquisition
+        self._stopping = False
+
+    async def run(self) -> None:
+        config = self._config
+        access = BrokerAccess.load(config)
+        settings = config.settings
+        with closing(Outbox(settings.station, config.state_directory, settings.storage.journal_events)) as outbox:
+            for name in settings.units:
+                if is_locked(port := config.port_of(name)):
+                    raise InputError(f"{dotted('units', name, 'port')}: {port} is held by another daemon or program")
+            self._outbox, self._publisher = outbox, Publisher(access, outbox)
+            self._acquisition = Acquisition(config, outbox, self._publisher)
+            loop = asyncio.get_running_loop()
+            loop.add_signal_handler(signal.SIGTERM, self.stop)
+            loop.add_signal_handler(signal.SIGINT, self.stop)
+            loop.add_signal_handler(signal.SIGHUP, self.reload)
+            await race(outbox.run(), self._publisher.run(), self._acquire())
+            await outbox.flush()
+        log.info("stopped")
+
+    def stop(self) -> None:
+        notify("STOPPING=1")
+        self._stopping = True
+        self._interrupt.set()
+
+    def reload(self) -> None:
+        notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        old = self._config
+        try:
+            new = self._load()
+            access = BrokerAccess.load(new)
+            if (new.settings.station, new.state_directory) != (old.settings.station, old.state_directory):
+                raise InputError("station and storage.directory can change only with a restart")
+        except InputError as error:
+            log.critical("the new configuration is refused; the old one stays in force", reason=str(error))
+            notify(f"READY=1\nSTATUS=Running on the old configuration: {error}")
+            return
+        self._config = new
+        self._publisher.use(access)
+        self._outbox.journal.max_events = new.settings.storage.journal_events
+        if (new.settings.model_copy(update={"mqtt": old.settings.mqtt}), new.assets) != (old.settings, old.assets):
+            self._interrupt.set()  # which costs two seconds of blindness, so it is not done for nothing
+        log.info("configuration reloaded")
+        notify("READY=1\nSTATUS=Running")
+
+    async def _acquire(self) -> None:
+        while True:
+            settings = self._config.settings
+            stop_metrics = serve_metrics(settings.metrics, self._snapshot)
+            log.info("monitoring", station=settings.station, units=len(settings.units), channels=len(settings.channels))
+            notify("READY=1\nSTATUS=Running")
+            await self._acquisition.run(self._interrupt)
+            if self._stopping:
+                break
+            await asyncio.to_thread(stop_metrics)
+            if self._stopping:
+                break
+            self._interrupt.clear()
+            self._acquisition = Acquisition(self._config, self._outbox, self._publisher)
+        await self._outbox.flush()
+        self._publisher.close()
+        await asyncio.Event().wait()  # the publisher ends the race once it has said goodbye
+
+    def _snapshot(self) -> Snapshot:
+        """Called from the metrics' thread. It reads only values that are replaced whole."""
+        acquisition, outbox, publisher = self._acquisition, self._outbox, self._publisher
+        return Snapshot(
+            acquisition.units,
+            acquisition.assets,
+            list(outbox.alarms.values()),
+            outbox.seq,
+            publisher.backlog,
+            publisher.connected,
+            len(publisher.denied),
+            outbox.writable,
+            acquisition.recorder.size,
+            max(0.0, acquisition.now_s - acquisition.pipeline.time_s),
+        )

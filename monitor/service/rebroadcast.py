@@ -1,0 +1,68 @@
+"""Publishes a replay as if it were a live station."""
+
+import asyncio
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+from drivers.errors import InputError
+from monitor.alarms.board import Board
+from monitor.alarms.events import Event
+from monitor.diagnostics.base import Report
+from monitor.pipeline.replay import Step
+from monitor.service.broker import TIMEOUT_S, BrokerAccess
+from monitor.service.outbox import Outbox
+from monitor.service.publisher import Publisher
+from monitor.service.tasks import race
+
+_PATIENCE_S = 2 * TIMEOUT_S
+_LONGEST_PAUSE_S = 5.0  # a stretch that was not recorded is not waited out
+
+
+async def rebroadcast(
+    access: BrokerAccess,
+    station: str,
+    replay: Callable[[Board], Iterator[Step]],
+    speed: float,
+    from_utc_s: float,
+    show: Callable[[list[Event], list[Report]], None],
+) -> None:
+    """What lies before `from_utc_s` goes by at full speed."""
+    with tempfile.TemporaryDirectory() as folder, closing(Outbox(station, Path(folder), 1_000_000)) as outbox:
+        publisher = Publisher(access, outbox)
+        clock = asyncio.get_running_loop().time
+
+        async def until(done: Callable[[], bool]) -> None:
+            deadline_s = clock() + _PATIENCE_S
+            while not done():
+                if clock() > deadline_s:
+                    raise InputError(
+                        f"the broker at {access.settings.host}:{access.settings.port} does not take the replay"
+                    )
+                await asyncio.sleep(0.02)
+
+        async def play() -> None:
+            await until(lambda: publisher.connected)
+            due_s, last_s = clock(), None
+            for pipeline, reports in replay(outbox.board):
+                outbox.clock = pipeline.utc_s
+                now_s = pipeline.utc_s()
+                if now_s >= from_utc_s:
+                    due_s += min(max(now_s - (last_s or now_s), 0), _LONGEST_PAUSE_S) / speed
+                    await asyncio.sleep(due_s - clock())
+                    last_s = now_s
+                    publisher.report(reports)
+                    units = {name: unit.health() for name, unit in pipeline.units.items()}
+                    publisher.show(pipeline.assets(), units, clock())
+                else:
+                    await asyncio.sleep(0)
+                    due_s = clock()
+                show(outbox.collect(), reports)
+            await outbox.flush()
+            await until(lambda: publisher.connected and not publisher.backlog)
+            publisher.show(pipeline.assets(blind=True), {}, clock())
+            publisher.close()
+            await asyncio.Event().wait()
+
+        await race(outbox.run(), publisher.run(), play())

@@ -1,0 +1,25 @@
+"""systemd's notification protocol: one datagram for each message (sd_notify(3))."""
+
+import contextlib
+import os
+import socket
+
+
+def notify(message: str) -> None:
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+            sock.setblocking(False)
+            sock.sendto(message.encode(), "\0" + address[1:] if address.startswith("@") else address)
+
+
+class Watchdog:
+    """Fed only while the judging moves on, so that a daemon that lives but sees nothing is restarted."""
+
+    def __init__(self) -> None:
+        self._every_s = min(1.0, int(os.environ.get("WATCHDOG_USEC", 4_000_000)) / 4e6)
+        self._fed_at: float | None = None
+
+    def progress(self, judged_s: float) -> None:
+        if self._fed_at is None or abs(judged_s - self._fed_at) >= self._every_s:
+            self._fed_at = judged_s
+            notify("WATCHDOG=1")

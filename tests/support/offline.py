@@ -1,0 +1,108 @@
+"""Runs the pipeline with no clock: on dumps, or on the ticks that a host would have seen."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from drivers.ticks import Tick
+from drivers.unit_control import UnitControl
+from monitor.alarms.board import Board
+from monitor.config.toml_file import validated
+from monitor.diagnostics.frames import LinkState
+from monitor.pipeline.replay import replay_dumps
+from monitor.pipeline.station import Pipeline
+from monitor.simulation.play import dump
+from monitor.simulation.scenario import Scenario, check_scenario
+from monitor.simulation.station import SimulatedStation
+from tests.support.stations import config_of, tables
+
+
+def seconds(time):
+    return datetime.fromisoformat(time).timestamp()
+
+
+@dataclass
+class Outcome:
+    events: list
+    throws: list
+    pipeline: Pipeline
+    states: list  # (time, assets)
+
+    @property
+    def story(self):
+        return [(event.code, event.state) for event in self.events]
+
+    def when(self, code, state="raised"):
+        (event,) = (event for event in self.events if (event.code, event.state) == (code, state))
+        return seconds(event.time)
+
+    def asset_at(self, time_s, name="1P"):
+        return next(assets for at_s, assets in self.states if at_s >= time_s)[name]
+
+
+def station_of(data, scenario):
+    config, scenario = config_of(data or tables()), validated(Scenario, scenario)
+    check_scenario(scenario, config)
+    return SimulatedStation(config, scenario)
+
+
+def judge_dumps(data, dumps):
+    board, throws, states = Board("east"), [], []
+    for pipeline, reports in replay_dumps(config_of(data), board, {unit: iter(b) for unit, b in dumps.items()}):
+        throws += [report.body for report in reports]
+        states.append((pipeline.time_s, pipeline.assets()))
+    return Outcome(board.take_changes().events, throws, pipeline, states)
+
+
+def simulate(duration_s, data=None, **scenario):
+    data = data or tables()
+    station = station_of(data, scenario)
+    return judge_dumps(data, {unit: dump(station, unit, duration_s) for unit in data["units"]})
+
+
+class VirtualHost:
+    """Polls simulated units as the daemon does, with jitter, and sends them its control words."""
+
+    def __init__(self, data=None, **scenario):
+        station = station_of(data, scenario)
+        self.config = config = station.config
+        self.units = {name: station.unit(name) for name in config.settings.units}
+        self._controls = {n: UnitControl(u.rate_hz, config.inputs_of(n)) for n, u in config.settings.units.items()}
+        self._open = set()
+        self._random = np.random.default_rng(5)
+        self.board = Board("east")
+        self.pipeline = Pipeline(config, self.board)
+        self.ticks = [Tick(0.0, 0.0)]
+        self.utc_offset_s = 0.0
+        self.outcome = Outcome([], [], self.pipeline, [])
+
+    def run(self, until_s):
+        while self.ticks[-1].time_s < until_s:
+            ticks = [self._poll() for _ in range(4)]
+            self.outcome.throws += [report.body for report in self.pipeline.feed(ticks)]
+            self.outcome.states.append((self.pipeline.time_s, self.pipeline.assets()))
+        self.outcome.events += self.board.take_changes().events
+        return self.outcome
+
+    def _poll(self):
+        tick = Tick(round(self.ticks[-1].time_s + self._random.uniform(0.05, 0.055), 4), self.utc_offset_s)
+        self.ticks.append(tick)
+        for name, unit in self.units.items():
+            data = unit.advance(tick.time_s - self._random.uniform(0, 0.016))
+            if unit.has("unplug"):
+                tick.absent[name] = "no such device"
+                self._open.discard(name)
+                continue
+            opened = name not in self._open
+            self._open.add(name)
+            if opened:
+                unit.power_cycle()
+            elif data:
+                tick.reads[name] = data
+            seen = self.pipeline.units[name]
+            working = seen.timebase.state is LinkState.OK
+            if words := self._controls[name].words(tick.time_s, opened, bool(data), working, seen.inputs.confirmed):
+                tick.sent[name] = words
+                unit.receive(b"".join(word.encode() for word in words))
+        return tick

@@ -1,0 +1,76 @@
+"""Configurations for the tests, as the tables of a TOML file."""
+
+import copy
+import json
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+
+from monitor.config.load import parse_config
+
+DEMO_TOML = (files("monitor.demo") / "station.toml").read_text("utf-8")
+
+
+def tables(**changes):
+    """Circuit 1P with every role on two units, and points 1/3 on a third."""
+    data = tomllib.loads(DEMO_TOML)
+    data["station"] = "east"
+    del data["track_circuits"]["2-4СП"]
+    data["channels"] = {name: c for name, c in data["channels"].items() if not name.endswith("2_4")}
+    return merged(data, changes)
+
+
+def one_unit(rate_hz=171.4286, **changes):
+    """Circuit 1P with its receiver and both relays, and points 1/3, all on rack1."""
+    full = tables()
+    circuit = {role: full["track_circuits"]["1P"][role] for role in ("receiver", "relay", "occupancy")}
+    names = ("receiver_1p", "relay_1p", "occupancy_1p", "points_1_3")
+    data = full | {
+        "units": {"rack1": {"port": "ports/rack1", "rate_hz": rate_hz}},
+        "channels": {n: full["channels"][n] | {"unit": "rack1", "module": m} for m, n in enumerate(names)},
+        "track_circuits": {"1P": circuit},
+        "points": full["points"] if rate_hz >= 50 else {},
+    }
+    return merged(data, changes)
+
+
+def many_circuits(names):
+    """Each circuit with every role, on two units of its own."""
+    one = tables()
+    data = one | {"units": {}, "channels": {}, "track_circuits": {}, "points": {}}
+    for name in names:
+        for unit in ("rack1", "rack2"):
+            data["units"][f"{name}-{unit}"] = one["units"][unit] | {"port": f"ports/{name}-{unit}"}
+        for channel, c in one["channels"].items():
+            if c["unit"] != "rack3":
+                data["channels"][f"{name}-{channel}"] = c | {"unit": f"{name}-{c['unit']}"}
+        data["track_circuits"][name] = {
+            role: table | ({"channel": f"{name}-{table['channel']}"} if "channel" in table else {})
+            for role, table in one["track_circuits"]["1P"].items()
+        }
+    return data
+
+
+def merged(data, changes):
+    """None takes a key out."""
+    data = copy.deepcopy(data)
+    for key, value in changes.items():
+        if value is None:
+            data.pop(key, None)
+        else:
+            data[key] = merged(data[key], value) if isinstance(value, dict) and key in data else value
+    return data
+
+
+def config_of(data, folder=Path()):
+    return parse_config(data, folder)
+
+
+def write_toml(path, data):
+    def spell(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{spell(key)} = {spell(item)}" for key, item in value.items()) + "}"
+        return "[" + ", ".join(map(spell, value)) + "]" if isinstance(value, list) else json.dumps(value)
+
+    path.write_text("".join(f"{key} = {spell(value)}\n" for key, value in data.items()))
+    return path
