@@ -8,7 +8,7 @@ demo: $(VENV)/.product
 	$(BIN)/trackside demo $(ARGS)
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n 4 $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -63,6 +63,9 @@ class SimulatedUnit:
     def has(self, kind: TroubleKind) -> bool:
         return any(t.kind == kind and t.at_s <= self._now_s < t.until_s for t in self._troubles)
 
+    def pull_plug(self, for_s: float) -> None:
+        self._troubles = [*self._troubles, Trouble("unplug", self._now_s, self._now_s + for_s)]
+
     def power_cycle(self) -> None:
         self.divider, self.input, self._answer = POWER_UP_DIVIDER, 0, b""
         self._restart()
@@ -115,10 +118,11 @@ class SimulatedUnit:
         return np.asarray(np.clip(volts, -RAIL_V, RAIL_V)).reshape(MODULES, count, self._steps)
 
     def _wire(self, codes: Ints, time_s: Floats) -> bytes:
-        chances = self._chance.random((len(codes), len(self._troubles), 3))
+        troubles = self._troubles
+        chances = self._chance.random((len(codes), len(troubles), 3))
         hits = [
             (t, np.flatnonzero((time_s >= t.at_s) & (time_s < t.until_s) & (chance[:, 0] < t.share)), chance)
-            for t, chance in zip(self._troubles, chances.swapaxes(0, 1), strict=True)
+            for t, chance in zip(troubles, chances.swapaxes(0, 1), strict=True)
         ]
         for trouble, hit, _ in hits:
             if trouble.kind == "stuck":

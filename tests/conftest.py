@@ -1,8 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.support.live import Cabin
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -26,3 +29,19 @@ def recordings():
     if not folder or not Path(folder).is_dir():
         pytest.skip("TRACKSIDE_RECORDINGS does not name the folder of measured recordings")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def need():
+    def need(program):
+        if not shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin"):
+            pytest.skip(f"{program} is not installed")
+
+    return need
+
+
+@pytest.fixture
+def cabin(need, tmp_path):
+    need("mosquitto")
+    with Cabin(tmp_path) as cabin:
+        yield cabin

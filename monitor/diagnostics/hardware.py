@@ -55,6 +55,10 @@ class Hardware:
         holds += [clipped, quality == Quality.STUCK, distorted]
         healthy += [good, good, good[self._mains] & ~distorted]
         signals = np.where(np.vstack(holds), layer.HOLDS, np.where(np.vstack(healthy), layer.HEALTHY, layer.NEITHER))
+        for at, name in enumerate(self._units):  # a unit that keeps starting and never gets going is still away
+            starting = frames.units[name].state == LINK_STATES.index(LinkState.STARTING)
+            for code in ("UNIT_ABSENT", "UNIT_SILENT"):
+                signals[at * len(_UNIT_CODES) + _UNIT_CODES.index(code), starting] = layer.HOLDS_ELSEWHERE
         first = len(self._units) * len(_UNIT_CODES)
         signals[first : first + len(quality)][lately_clipped & ~clipped] = layer.HOLDS_ELSEWHERE
 

@@ -99,6 +99,8 @@ class Timebase:
         return steps
 
     def _try_to_lock(self, now_s: float, junk: int) -> None:
+        if self.state in (LinkState.ABSENT, LinkState.SILENT):
+            self._become(now_s, LinkState.STARTING, {})
         trial = self._trial
         trial.append((now_s, self._held, junk))
         if now_s - trial[0][0] < LOCK_S or len(trial) < 3:

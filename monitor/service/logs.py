@@ -1,6 +1,8 @@
 """Logging to standard error, with repeated troubles logged once and then summarised."""
 
+import contextlib
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -33,6 +35,16 @@ class Summariser:
         return {**entry, "repeats": repeats} if repeats else entry
 
 
+class _Stderr:
+    """A log that cannot be written, on a full disk say, must not stop the monitoring."""
+
+    def msg(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            os.write(sys.stderr.fileno(), f"{line}\n".encode(errors="backslashreplace"))
+
+    debug = info = warning = error = critical = msg
+
+
 def configure_logging(level: int = logging.INFO, as_json: bool = False) -> None:
     logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # aiomqtt's; the publisher reports its failures
     structlog.configure(
@@ -45,5 +57,5 @@ def configure_logging(level: int = logging.INFO, as_json: bool = False) -> None:
             else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), sort_keys=False),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+        logger_factory=lambda *_: _Stderr(),
     )

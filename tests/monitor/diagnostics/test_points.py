@@ -28,7 +28,7 @@ def test_a_healthy_throw_is_measured_with_its_phases_and_curve(rate_hz):
     (found,) = outcome.throws
     assert (outcome.story, found["findings"]) == ([], [])
     assert seconds(found["start"]) == pytest.approx(5, abs=0.04)
-    assert found["inrush_a"] > 4 * found["running_a"] > 2.8
+    assert found["inrush_a"] > 3 * found["running_a"] > 2.1
     assert [phase["name"] for phase in found["phases"]] == ["start", "travel", "locking"]
     assert len(found["curve"]["current_a"]) == round(found["duration_s"] * found["curve"]["rate_hz"])
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from monitor.simulation.play import dump
 from monitor.simulation.scenario import TRACK_FAULTS
 from tests.support import handmade
-from tests.support.offline import judge_dumps, simulate
+from tests.support.offline import judge_dumps, simulate, station_of
 from tests.support.passages import healthy_passages
 from tests.support.stations import one_unit, tables
 
@@ -121,9 +122,6 @@ def test_the_hold_time_is_the_configured_one(hold_s):
 
 
 def test_the_roles_on_a_unit_with_no_dump_are_not_evaluated():
-    from monitor.simulation.play import dump
-    from tests.support.offline import station_of
-
     station = station_of(None, {"faults": [fault("FR1", 5)]})
     outcome = judge_dumps(tables(), {"rack1": dump(station, "rack1", 12)})
     assert outcome.story == [("FR1", "raised")]

@@ -1,13 +1,10 @@
 """The monitor's own troubles, on the ticks that a host would see."""
 
-import numpy as np
 import pytest
 
-from monitor.pipeline.timebase import Release, Timebase
 from tests.support.offline import VirtualHost, seconds
 from tests.support.stations import merged, one_unit
-
-RATE_HZ = 19200 / 112
+from tests.support.timing import worst_timing_error_s
 
 
 def trouble(kind, at_s=0.0, until_s=1e9, **more):
@@ -53,6 +50,12 @@ def test_a_blind_spell_has_its_own_alarm_and_no_other_and_the_asset_is_unknown(w
     assert outcome.asset_at(32)["state"] == "healthy"
 
 
+def test_a_port_that_is_back_within_the_hold_time_is_no_alarm_but_one_that_keeps_failing_is():
+    assert VirtualHost(one_unit(), wire=[trouble("unplug", 0, 2), trouble("silence", 9, 11)]).run(20).story == []
+    fits = [trouble("silence", at_s, at_s + 1.5) for at_s in range(5, 30, 3)]
+    assert VirtualHost(one_unit(), wire=fits).run(25).story == [("UNIT_SILENT", "raised")]
+
+
 def test_a_standing_fault_is_neither_cleared_nor_repeated_by_a_blind_spell():
     outcome = VirtualHost(one_unit(), faults=[fault("FR4", 3)], wire=[trouble("unplug", 10, 20)]).run(32)
     assert [step for step in outcome.story if step[0] == "FR4"] == [("FR4", "raised")]
@@ -76,7 +79,7 @@ def test_a_unit_that_restarts_at_its_power_up_rate_is_set_up_again_with_no_false
 
 
 def test_a_unit_whose_250_hz_is_252_63_is_measured_so():
-    host = VirtualHost(merged(one_unit(250), {}), crystal_ppm=13158)
+    host = VirtualHost(one_unit(250), crystal_ppm=13158)
     outcome = host.run(30)
     assert outcome.story == []
     assert outcome.pipeline.units["rack1"].health()["rate_hz"] == pytest.approx(252.63, abs=0.2)
@@ -100,38 +103,9 @@ def test_short_losses_delay_no_fault_and_shift_no_time():
     assert outcome.when("FR4") == pytest.approx(23.5, abs=0.4)
 
 
-def timing_errors_s(hours, crystal_ppm, seed=0):
-    """The largest error in any sample's time, with single packets and whole stretches lost on the way."""
-    random = np.random.default_rng(seed)
-    timebase, worst_s, waiting = Timebase(RATE_HZ, 0.0), 0.0, np.empty(0)
-    rate_hz = RATE_HZ * (1 + crystal_ppm * 1e-6)
-    for minute in range(int(hours * 60)):
-        sent_s = np.arange(int(minute * 60 * rate_hz), int((minute + 1) * 60 * rate_hz)) / rate_hz
-        gap_s = minute * 60 + random.uniform(5, 50)
-        lost = (random.random(len(sent_s)) < 0.002) | ((sent_s > gap_s) & (sent_s < gap_s + random.uniform(0, 0.9)))
-        sent_s = sent_s[~lost]
-        ticks_s = minute * 60 + np.arange(1, 1201) * 0.05
-        arrived = np.searchsorted(sent_s, ticks_s - random.uniform(0, 0.016, 1200))
-        arrived[-1] = len(sent_s)
-        for now_s, count in zip(ticks_s.tolist(), np.diff(arrived, prepend=0).tolist(), strict=True):
-            timebase.tick(now_s, count, 0, None)
-        steps = timebase.take_steps()
-        given_s = np.concatenate(
-            [
-                s.origin_s + (s.first + np.arange(s.count)) * s.period_s
-                if isinstance(s, Release)
-                else np.full(s.count, np.nan)
-                for s in steps
-            ]
-        )
-        true_s, waiting = np.split(np.concatenate((waiting, sent_s)), [len(given_s)])
-        worst_s = max(worst_s, np.nanmax(np.abs(given_s - true_s)))
-    return worst_s
-
-
 @pytest.mark.parametrize("crystal_ppm", [100, -100])
 def test_sample_time_stays_within_a_tenth_of_a_second_of_the_host(crystal_ppm):
-    assert timing_errors_s(3, crystal_ppm) < 0.1
+    assert worst_timing_error_s(3, crystal_ppm) < 0.1
 
 
 @pytest.mark.parametrize("rate_hz", [10, 50, 171.4286])

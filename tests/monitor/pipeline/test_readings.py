@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from monitor.alarms.board import Board
 from monitor.diagnostics.frames import Measure
+from monitor.pipeline.replay import replay_dumps
 from monitor.simulation.play import dump
 from tests.support import handmade
 from tests.support.offline import judge_dumps, simulate, station_of
@@ -12,9 +14,6 @@ NOMINAL = {"generator_1p": 4.25, "filter_1p": 29.75, "receiver_1p": 0.9, "relay_
 
 def all_frames(data, dumps):
     """Every frame's planes, by channel."""
-    from monitor.alarms.board import Board
-    from monitor.pipeline.replay import replay_dumps
-
     board, seen = Board("east"), {}
     for pipeline, _ in replay_dumps(config_of(data), board, {unit: iter(d) for unit, d in dumps.items()}):
         if frames := pipeline.latest:

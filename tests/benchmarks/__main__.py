@@ -1,0 +1,15 @@
+"""`make bench ARGS="replay daemon"` runs those benchmarks; with no names it runs all of them."""
+
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+NAMES = ("replay", "daemon", "passages", "hum", "long_files", "backlog", "chaos", "week")
+
+for name in sys.argv[1:] or NAMES:
+    if name not in NAMES:
+        sys.exit(f"no benchmark {name}; expected some of {', '.join(NAMES)}")
+    with tempfile.TemporaryDirectory() as folder:
+        for what, figure in import_module(f"tests.benchmarks.{name}").measure(Path(folder)):
+            print(f"{name:<11}{what:<66}{figure}", flush=True)

@@ -1,0 +1,31 @@
+import pytest
+import structlog
+
+from monitor.service import systemd
+from monitor.service.logs import SUMMARY_S, Summariser
+from monitor.service.topics import topic
+
+
+def test_a_name_stays_one_level_of_a_topic():
+    assert topic("east #2", "alarms", "1/3+СП%", "FR4") == "trackside/east %232/alarms/1%2F3%2BСП%25/FR4"
+
+
+def test_a_repeated_error_is_logged_once_and_then_summarised():
+    now_s = 0
+    summariser = Summariser(lambda: now_s)
+    assert summariser(None, "error", {"event": "no"}) == {"event": "no"}
+    for _ in range(50):
+        with pytest.raises(structlog.DropEvent):
+            summariser(None, "error", {"event": "no"})
+    assert summariser(None, "error", {"event": "no", "unit": "rack2"})
+    now_s = SUMMARY_S
+    assert summariser(None, "error", {"event": "no"}) == {"event": "no", "repeats": 50}
+
+
+def test_the_watchdog_is_fed_only_while_the_judging_moves_on(monkeypatch):
+    sent = []
+    monkeypatch.setattr(systemd, "notify", sent.append)
+    watchdog = systemd.Watchdog()
+    for judged_s in (0, 1, 2, *[2.5] * 100):
+        watchdog.progress(judged_s)
+    assert sent == ["WATCHDOG=1"] * 3

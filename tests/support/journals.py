@@ -1,0 +1,16 @@
+from contextlib import closing
+
+from monitor.alarms.board import Board
+from monitor.service.journal import Journal
+
+
+def fill_journal(folder, count, max_events=1_000_000):
+    """Events that were never delivered: FR5 on 1P, raised and cleared in turn."""
+    folder.mkdir(exist_ok=True)
+    board = Board("east")
+    with closing(Journal(folder / "journal.sqlite3", max_events)) as journal:
+        for n in range(count):
+            (board.clear if n % 2 else board.raise_)(("1P", "FR5"), 1e9 + n, {"receiver_v": 1.35})
+            if n % 5000 == 4999 or n == count - 1:
+                changes = board.take_changes()
+                journal.write(changes.events, changes.alarms.items())
