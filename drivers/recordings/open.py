@@ -1,22 +1,75 @@
-"""Opens a recording."""
+"""Opens a recording of any kind, known by its content where that can tell."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
 from drivers.errors import InputError
+from drivers.recordings.comtrade import read_comtrade, sibling
+from drivers.recordings.recording import Progress, Recording
+from drivers.recordings.table.reader import read_table
+from drivers.recordings.wav import is_wav, read_wav
+from drivers.text import any_encoding
 from firmware_protocol.converter import Floats
 
+HEAD_BYTES = 1 << 16
 
-def read_whole(path: Path, rate_hz: float | None) -> tuple[Floats, float]:
-    """The first channel of a WAV file or of a column of numbers, and its rate."""
+
+def read_head(path: Path) -> bytes:
     try:
-        if path.suffix.lower() == ".wav":
-            values, file_rate_hz = soundfile.read(path, always_2d=True)
-            return values[:, 0], rate_hz or file_rate_hz
-        if rate_hz is None:
-            raise InputError(f"{path}: a column of numbers has no rate; give rate_hz")
-        return np.loadtxt(path, ndmin=2, encoding="utf-8-sig")[:, 0], rate_hz
-    except (OSError, ValueError, soundfile.SoundFileError) as error:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path}: not a plain file; save it first")
+        with path.open("rb") as file:
+            return file.read(HEAD_BYTES)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def open_recording(
+    path: Path, rate_hz: float | None = None, decimal: str | None = None, progress: Progress = lambda _: None
+) -> Recording:
+    """`rate_hz` is for a file that has no rate, and overrules one that has. `decimal` settles `1,5`."""
+    head = read_head(path)
+    try:
+        recording = _open(path, head, rate_hz, decimal, progress)
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: {error.strerror}") from None
+    except UnicodeError as error:
+        raise InputError(f"{path}: its text cannot be decoded: {error}") from None
+    if rate_hz and abs(rate_hz / recording.rate_hz - 1) > 1e-3:
+        note = f"the file's own rate is {recording.rate_hz:g} Hz; --rate was used"
+        recording = replace(recording, notes=(*recording.notes, note))
+    return replace(recording, rate_hz=rate_hz or recording.rate_hz)
+
+
+def read_whole(path: Path, rate_hz: float | None, channel: str = "1") -> tuple[Floats, float]:
+    """One channel with no gap, and its rate."""
+    recording = open_recording(path, rate_hz).select([channel])
+    values = np.hstack(list(recording.blocks()))[0]
+    if np.isnan(values).any():
+        raise InputError(f"{path}: it has a gap at {np.isnan(values).argmax() / recording.rate_hz:g} s, expected none")
+    return values, recording.rate_hz
+
+
+def _open(path: Path, head: bytes, rate_hz: float | None, decimal: str | None, progress: Progress) -> Recording:
+    suffix = path.suffix.lower()
+    if not head:
+        raise InputError("it is empty")
+    if is_wav(head):
+        return read_wav(path)
+    if suffix == ".wav":
+        raise InputError("not a WAV file: it does not begin with RIFF or RF64")
+    if suffix in (".cfg", ".cff"):
+        return read_comtrade(path, rate_hz, progress)
+    if suffix == ".dat" and (cfg := sibling(path, ".cfg")):
+        return read_comtrade(cfg, rate_hz, progress)
+    encoding = any_encoding(head)
+    if "\0" in head.decode(encoding, "replace")[:4096] or head.startswith((b"PK\3\4", b"\x1f\x8b")):
+        hint = (
+            f"if it is COMTRADE, {path.with_suffix('.cfg').name} is missing" if suffix == ".dat" else "save it as CSV"
+        )
+        raise InputError(f"not WAV, COMTRADE, a table in text, a capture or a unit's dump; {hint}")
+    return read_table(path, encoding, rate_hz, decimal, progress)

@@ -14,6 +14,9 @@ _COMMANDS = {
     "check": "Check a configuration, and print the limits in force.",
     "simulate": "Play a scenario on ptys, or write it to raw dumps.",
     "replay": "Judge captures or raw dumps again.",
+    "inspect": "Show what a recording holds, and what lies under its hum.",
+    "cancel": "Remove the hum from a recording.",
+    "export": "Write a capture or any recording as CSV, WAV or COMTRADE.",
     "ports": "List the serial ports.",
     "probe": "Show a unit's live volts, rate and error counts.",
 }

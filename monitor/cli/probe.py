@@ -53,7 +53,7 @@ async def _watch(config: Config, duration_s: float) -> None:
     shown_s = 0
     try:
         while (tick := ports.poll(pipeline.units)).time_s < duration_s:
-            if tick.absent and not pipeline.units["unit"].decoder.packets:
+            if tick.absent and not pipeline.units["unit"].stream.decoder.packets:
                 raise InputError(f"{config.settings.units['unit'].port}: {tick.absent['unit']}")
             pipeline.feed([tick])
             if tick.time_s >= shown_s + 1:

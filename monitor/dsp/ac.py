@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from firmware_protocol.converter import Floats, response
-from monitor.dsp.hum import HARMONICS, Cancelled
 from monitor.dsp.spectral_lines import SEARCH_HZ, Spectra
+from monitor.dsp.tracker import HARMONICS, Cancelled
 
 MIN_GAIN = 0.02  # below this, correcting a harmonic would mostly magnify noise
 APART_HZ = 5.0  # a harmonic that folds nearer than this to a lower one cannot be told from it

@@ -9,8 +9,8 @@ from monitor.alarms.layer import Streaks
 from monitor.config.model import Channel
 from monitor.diagnostics.frames import Measure, Quality
 from monitor.dsp.ac import AcMeter
-from monitor.dsp.hum import Cancelled, HumCanceller
 from monitor.dsp.repair import Repairer
+from monitor.dsp.tracker import Cancelled, HumTracker
 from monitor.pipeline.framer import Framer, Samples
 
 STUCK_S = 1.0  # the quietest converter has 17 codes of noise, and never repeats itself for so long
@@ -30,7 +30,7 @@ class Lane:
         self._offsets = np.array([[channel.offset] for channel in channels.values()])
         self._waveforms = [row for row, channel in enumerate(channels.values()) if channel.signal == "waveform"]
         # At 50 Hz and below the converter itself nulls the mains; a scanned input's dwell is too short to track it.
-        self._canceller = HumCanceller(rate_hz, len(channels)) if rate_hz > 60 and not scanned else None
+        self._canceller = HumTracker(rate_hz, len(channels)) if rate_hz > 60 and not scanned else None
         self._ac = AcMeter(rate_hz, self._canceller.hop) if self._canceller and self._waveforms else None
         self._repeats = Streaks(len(channels))
         self._last_codes: Ints = np.full((len(channels), 1), -1)
@@ -54,7 +54,7 @@ class Lane:
             return
         rest = self.repairer.flush()
         if self._canceller and (discard or self._stretch < MIN_STRETCH_S * self._rate_hz):
-            self._canceller = HumCanceller(self._rate_hz, len(self.names))
+            self._canceller = HumTracker(self._rate_hz, len(self.names))
             self.framer.blind_until(self._waiting.time_s[-1])
             self._waiting = Samples.none(len(self.names))
         else:

@@ -92,6 +92,10 @@ class Timebase:
         if not self.locked:
             self._drop()
 
+    def take_changes(self) -> list[Change]:
+        changes, self.changes = self.changes, []
+        return changes
+
     def take_steps(self) -> list[Release | Drop]:
         if not self.locked:
             self.steps.append(Drop(0, self._now_s - LAG_S))

@@ -48,7 +48,7 @@ class Ports:
                 if link.absent != absent:
                     log.warning("port is absent", unit=name, port=link.port, reason=link.absent)
             if link.is_open:
-                unit = units[name]
+                unit = units[name].stream
                 working = unit.timebase.state is LinkState.OK
                 control = self._controls[name]
                 if words := control.words(now_s, link.opened > opened, name in reads, working, unit.inputs.confirmed):

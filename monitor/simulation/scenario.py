@@ -81,6 +81,7 @@ class Recording(Section):
     at_s: Seconds = 0.0
     rate_hz: Positive | None = None
     scale: float = 1.0
+    source: str = "1"  # the file's channel, by name or number
 
 
 class Wire(Spell):

@@ -94,7 +94,7 @@ class SimulatedStation:
         return value
 
     def _load(self, recording: Recording, folder: Path) -> Curve:
-        values, rate_hz = read_whole(folder / recording.file, recording.rate_hz)
+        values, rate_hz = read_whole(folder / recording.file, recording.rate_hz, recording.source)
         channel = self.config.settings.channels[recording.channel]
         most = RAIL_V * abs(channel.gain)
         return Curve(np.clip(values * recording.scale, channel.offset - most, channel.offset + most), rate_hz)

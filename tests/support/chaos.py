@@ -60,7 +60,7 @@ def run_chaos(cabin, blows, seed):
     wait_until(lambda: subscriber.latest("east/status").get("state") == "online")
     time.sleep(3)
     assert daemon.stop() == 0
-    assert not daemon.said("Traceback"), daemon.log.read_text()[-3000:]
+    assert not daemon.said("Traceback"), daemon.log.read_text().partition("Traceback")[2][:3000]
     wait_until(lambda: subscriber.latest("east/status")["state"] == "offline")
     with closing(sqlite3.connect(cabin.folder / "state" / "journal.sqlite3")) as journal:
         journalled = [json.loads(payload) for (payload,) in journal.execute("SELECT payload FROM events ORDER BY seq")]

@@ -100,7 +100,7 @@ class VirtualHost:
                 unit.power_cycle()
             elif data:
                 tick.reads[name] = data
-            seen = self.pipeline.units[name]
+            seen = self.pipeline.units[name].stream
             working = seen.timebase.state is LinkState.OK
             if words := self._controls[name].words(tick.time_s, opened, bool(data), working, seen.inputs.confirmed):
                 tick.sent[name] = words

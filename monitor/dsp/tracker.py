@@ -1,4 +1,4 @@
-"""The streaming hum canceller: slides a window along the samples and subtracts the hum found at its middle."""
+"""The heart of the hum canceller: slides a window along the samples and subtracts the hum found at its middle."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Cancelled:
     phasors: Spectra  # (channels, hops, harmonics); peak amplitudes as sampled
 
 
-class HumCanceller:
+class HumTracker:
     """A sample comes out at most `DELAY_S` after it went in, and the same however the input was cut into blocks."""
 
     def __init__(
@@ -60,13 +60,13 @@ class HumCanceller:
         if owed:
             if not self._started:
                 self._start()
-            self._held = np.hstack((self._held, self._continued(self._held[:, -self._ahead :], self._ahead - 1)))
+            self._held = np.hstack((self._held, self.continued(self._held[:, -self._ahead :], self._ahead - 1)))
         last = self._advance()
         self._held, self._started = self._held[:, :0], False
         return Cancelled(last.samples[:, :owed], last.clean[:, :owed], last.frequency_hz, last.phasors)
 
     def _start(self) -> None:
-        past = self._continued(self._held[:, : self._ahead][:, ::-1], self._behind)[:, ::-1]
+        past = self.continued(self._held[:, : self._ahead][:, ::-1], self._behind)[:, ::-1]
         self._held, self._started = np.hstack((past, self._held)), True
 
     def _advance(self) -> Cancelled:
@@ -91,7 +91,7 @@ class HumCanceller:
         self._held = self._held[:, hops * self.hop :]
         return Cancelled(samples, clean.reshape(channels, hops * self.hop), frequency_hz, phasors)
 
-    def _continued(self, edge: Floats, count: int) -> Floats:
+    def continued(self, edge: Floats, count: int) -> Floats:
         """Made-up samples beyond an end of the stream: its hum carried on, and the rest of it mirrored."""
         known = edge.shape[1]
         if known < 8 or not self._finder.sees_mains:

@@ -1,0 +1,1 @@
+"""Tables of numbers in text: oscilloscope and logger exports, and plain columns, known by their structure."""

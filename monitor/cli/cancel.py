@@ -1,0 +1,71 @@
+import re
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+
+import click
+
+from drivers.errors import InputError
+from drivers.recordings.write import check_output, write_recording
+from firmware_protocol.converter import Floats
+from monitor.analysis.mains import nominal_mains_hz
+from monitor.cli.options import FILE
+from monitor.cli.source import Source, mains_option, note, source_options, watched_blocks
+from monitor.dsp.block_method import cancel_in_blocks
+from monitor.dsp.stream import SHORTEST_S
+from monitor.hum import MAX_HARMONIC, HumCanceller
+
+
+@click.command()
+@click.argument("path", metavar="IN", type=FILE)
+@click.argument("output", metavar="OUT", type=FILE)
+@click.option(
+    "--harmonics", default="1-9", metavar="LIST", help="Such as 1,3,5 or 1-15. Default: those of 1-9 that are there."
+)
+@mains_option
+@click.option(
+    "--method", type=click.Choice(["tracking", "block"]), default="tracking", help="block is the published baseline."
+)
+@click.option(
+    "--block", "length", type=click.IntRange(min=16), metavar="SAMPLES", help="For that method. Default: 11.9 s."
+)
+@source_options
+def cancel(
+    path: Path, output: Path, harmonics: str, mains: str | None, method: str, length: int | None, source: Source
+) -> None:
+    """Remove the hum from IN, and write OUT with the same length and timing: .wav (float32), .csv or .cfg."""
+    orders = _orders(harmonics)
+    check_output(output)
+    _, recording = source.open(path)
+    mains_hz = float(mains or nominal_mains_hz(recording))
+    too_short = recording.duration_s < SHORTEST_S
+    passes = count()
+
+    def clean() -> Iterator[Floats]:
+        blocks = watched_blocks(recording, "cancelling", not next(passes))
+        if too_short:
+            yield from blocks
+        elif method == "block":
+            yield from cancel_in_blocks(blocks, recording.rate_hz, mains_hz, orders, length or 0)
+        else:
+            canceller = HumCanceller(recording.rate_hz, mains_hz=mains_hz, harmonics=orders)
+            yield from map(canceller.process, blocks)
+            yield canceller.flush()
+
+    note(output, write_recording(output, recording, clean))
+    if too_short:
+        note(path, [f"{recording.duration_s:g} s is too short to show the mains; the samples are unchanged"])
+    elif mains_hz != 50 and not mains:
+        note(path, [f"the mains in it is {mains_hz:g} Hz"])
+
+
+def _orders(text: str) -> list[int]:
+    orders: set[int] = set()
+    for part in re.split(r"[,; ]+", text.strip(",; ")):
+        span = re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", part)
+        if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]) <= MAX_HARMONIC:
+            raise InputError(
+                f"--harmonics: got {text!r}, expected numbers from 1 to {MAX_HARMONIC}, such as 1,3,5 or 1-15"
+            )
+        orders.update(range(int(span[1]), int(span[2] or span[1]) + 1))
+    return sorted(orders)

@@ -1,0 +1,96 @@
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from drivers.errors import InputError
+from drivers.whole_file import whole_file
+from monitor.alarms.events import Payload, iso_time, to_json
+from monitor.analysis.mains import nominal_mains_hz
+from monitor.analysis.pulses import MAX_PULSES
+from monitor.analysis.survey import Survey
+from monitor.cli.options import FILE
+from monitor.cli.output import print_table, progress
+from monitor.cli.source import Source, mains_option, note, source_options
+
+_IMAGES = (".png", ".svg", ".pdf")
+_MAX_DRAWN = 12
+
+
+@click.command()
+@click.argument("path", metavar="FILE", type=FILE)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON line.")
+@click.option("--plot", type=FILE, metavar="IMAGE", help="Draw it before and after cancellation: .png, .svg or .pdf.")
+@click.option("--pulses", is_flag=True, help="List the single pulses that stand out once the hum is gone.")
+@mains_option
+@source_options
+def inspect(path: Path, as_json: bool, plot: Path | None, pulses: bool, mains: str | None, source: Source) -> None:
+    """Show what a recording holds: each channel's range, its hum, the level under it, and any carriers."""
+    if plot and plot.suffix.lower() not in _IMAGES:
+        raise InputError(f"--plot: got {plot}, expected a name that ends in {', '.join(_IMAGES)}")
+    whole, recording = source.open(path)
+    if plot and len(recording.channels) > _MAX_DRAWN:
+        raise InputError(f"--plot: got {len(recording.channels)} channels, expected up to {_MAX_DRAWN}; use --channel")
+    survey = Survey(recording, float(mains or nominal_mains_hz(recording)), pulses, sketch=bool(plot))
+    with progress("inspecting", recording.samples) as advance:
+        channels = survey.run(advance)
+    notes = survey.gaps.notes()
+    notes += [
+        f"only the first {MAX_PULSES} pulses of {c['name']} are listed"
+        for c in channels
+        if len(c.get("pulses", ())) == MAX_PULSES
+    ]
+    note(path, notes)
+    if plot:
+        from monitor.analysis.figure import draw
+
+        with whole_file(plot, recording.paths) as partial:
+            draw(partial, plot.suffix[1:].lower(), recording, *survey.sketches)
+    result = {
+        "file": str(path),
+        "format": recording.format,
+        "rate_hz": recording.rate_hz,
+        "samples": recording.samples,
+        "duration_s": recording.duration_s,
+        "start_s": recording.start_s,
+        "start": None if recording.start_utc_s is None else iso_time(recording.start_utc_s),
+        "channels": channels,
+        "status_channels": [channel.name for channel in whole.channels if channel.is_status],
+        "notes": [*recording.notes, *notes],
+    }
+    if as_json:
+        click.echo(to_json(result))
+    else:
+        _print(result)
+
+
+def _print(result: Payload) -> None:
+    since = f", from {result['start']}" if result["start"] else ""
+    click.echo("{file}: {format}, {samples} samples at {rate_hz:.7g} Hz, {duration_s:.6g} s".format(**result) + since)
+    channels = result["channels"]
+    _table(channels, ("name", "unit", "min", "max", "rms", "gaps", "mains_hz", "level", "residual_rms"))
+    for title, keys in (
+        ("harmonics", ("order", "frequency_hz", "rms")),
+        ("carriers", ("frequency_hz", "rms", "keying_hz")),
+        ("pulses", ("time_s", "peak", "width_s", "over_noise")),
+    ):
+        if rows := [{title: c["name"], **row} for c in channels for row in c.get(title, ())]:
+            _table(rows, (title, *keys))
+        elif title == "pulses" and title in channels[0]:
+            click.echo("\nNo pulse stands out.")
+    if result["status_channels"]:
+        click.echo(f"\nStatus channels, shown with --channel NAME: {', '.join(result['status_channels'])}")
+
+
+def _table(rows: Sequence[Payload], keys: Sequence[str]) -> None:
+    def shown(key: str, value: object) -> object:
+        return (
+            "-"
+            if value in (None, "")
+            else f"{value:.{8 if key == 'time_s' else 5}g}"
+            if isinstance(value, float)
+            else value
+        )
+
+    click.echo()
+    print_table([keys, *([shown(key, row[key]) for key in keys] for row in rows)])
