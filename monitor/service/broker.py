@@ -8,8 +8,10 @@ import ssl
 from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import aiomqtt
+import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -61,6 +63,24 @@ class BrokerAccess:
         return cls(mqtt, password, tls)
 
 
+class Client(aiomqtt.Client):
+    def _on_socket_register_write(self, client: paho.Client, userdata: object, sock: Any) -> None:
+        """aiomqtt registers the descriptor a moment later, when it may be closed, or already be some other file's."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def register() -> None:
+            if sock.fileno() >= 0 and client.want_write():
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(register)
+
+
 @contextlib.asynccontextmanager
 async def connect(
     access: BrokerAccess, identifier: str, version: str, will: aiomqtt.Will | None = None
@@ -69,7 +89,7 @@ async def connect(
     settings = access.settings
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.MaximumPacketSize = MAX_PACKET_BYTES
-    client = aiomqtt.Client(
+    client = Client(
         settings.host,
         settings.port,
         username=settings.username,

@@ -66,12 +66,12 @@ def test_a_denied_publish_is_reported_and_its_events_wait_until_it_is_allowed(ca
 def test_each_connection_has_a_new_client_and_a_drop_is_never_taken_for_a_connection(cabin, monkeypatch):
     broker, clients = cabin.broker(), []
 
-    class Counted(aiomqtt.Client):
+    class Counted(broker_module.Client):
         async def __aenter__(self):
             clients.append(self)
             return await super().__aenter__()
 
-    monkeypatch.setattr(aiomqtt, "Client", Counted)
+    monkeypatch.setattr(broker_module, "Client", Counted)
 
     async def scene():
         async with publishing(cabin.folder, broker.port) as (_, publisher, _):
@@ -99,6 +99,21 @@ def test_a_broker_that_never_answers_leaks_no_socket(monkeypatch):
 
     with socket.create_server(("127.0.0.1", 0), backlog=50) as mute:
         asyncio.run(scene(mute.getsockname()[1]))
+
+
+def test_a_socket_that_closes_with_a_write_pending_is_not_watched(cabin):
+    broker, errors = cabin.broker(), []
+
+    async def scene():
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+        with pytest.raises(ConnectionError):
+            async with connect(access(broker.port), "test", "5") as client:
+                client._client.publish("late", "x", 1)
+                raise ConnectionError
+        await asyncio.sleep(0.05)
+
+    asyncio.run(scene())
+    assert errors == []
 
 
 def test_a_busy_publish_loop_can_always_be_stopped(cabin):

@@ -19,7 +19,8 @@ class Motion:
         # No longer than the hold time, so that a step costs no extra wait.
         self._third = max(2, int(min(hold_s, MAX_WINDOW_S) / FRAME_S / 3 + 1e-9))
         self._levels = History(len(floors), max(3 * self._third, _SWEEP_STEPS * _SWEEP_STEP_FRAMES + 1))
-        self._sweeps = History(len(floors), 3 * self._third - 2, before=0)
+        self._runs = History(len(floors), (_SWEEP_STEPS + 2) * _SWEEP_STEP_FRAMES, before=0)
+        self._sweeps = History(len(floors), 3 * self._third - 1, before=0)
 
     def follow(self, levels: Floats) -> tuple[Flags, Flags]:
         """Where each level is unsteady at all, and where it has lately swept one way.
@@ -38,6 +39,9 @@ class Motion:
         steps = np.diff(windows[:, :, -1 - _SWEEP_STEPS * _SWEEP_STEP_FRAMES :: _SWEEP_STEP_FRAMES])
         steps *= np.sign(steps[:, :, :1])
         # The tail of a transducer's step goes one way too, but dies away too fast.
-        least = np.maximum(SWEEP_PER_S * _SWEEP_STEP_FRAMES * FRAME_S * size, 0.1 * steps[:, :, 0])
-        sweeping = steps.min(axis=2) > least
+        least = SWEEP_PER_S * _SWEEP_STEP_FRAMES * FRAME_S * size
+        sweeping = steps.min(axis=2) > np.maximum(least, 0.1 * steps[:, :, 0])
+        # One damaged sample can break the run just as a slow sweep is dying away. The creep after it still counts.
+        creeping = (np.abs(steps[:, :, -1]) > least) & (np.abs(steps[:, :, -1]) < 20 * least)
+        sweeping |= creeping & self._runs.windows(sweeping.astype(float)).any(axis=2)
         return unsteady, np.asarray(self._sweeps.windows(sweeping.astype(float)).any(axis=2))

@@ -76,6 +76,15 @@ def test_a_level_that_drifts_out_over_an_hour_is_raised(to_v, codes):
     assert outcome.when(codes[1]) == pytest.approx(crossed_s + 3, abs=2)
 
 
+@pytest.mark.parametrize("before_end_s", [0.3, 0.7, 1.1, 1.5])
+def test_a_glitch_as_a_slow_train_leaves_does_not_end_the_wait_for_the_occupancy_relay(before_end_s):
+    t = handmade.times(55)
+    x = np.clip((t - 5) / 40, 0, 1)
+    receiver = 0.11 + 0.79 * x * x * (3 - 2 * x) - 0.1 * (np.abs(t - 45 + before_end_s) < 0.012)
+    relay = np.interp(receiver, (0.2, 0.4), (0.1, 6))
+    assert by_hand(t, receiver=receiver, relay=relay, occupancy=24.0 * (t < 47)).story == []
+
+
 def test_bytes_built_without_the_simulator_give_fr4_with_its_evidence():
     t = handmade.times(20)
     outcome = by_hand(t, receiver=np.where(t > 10, 1.62, 0.9))
