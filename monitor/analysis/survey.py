@@ -104,7 +104,10 @@ class Survey:
             "carriers": [asdict(carrier) for carrier in self._carriers(row, mains_hz if has_hum else self._mains_hz)],
         }
         if self._pulses:
-            channel["pulses"] = [asdict(pulse) for pulse in self._pulses[row].pulses]
+            # At the very ends the hum is known from one side only, and what is left of it could pass for a pulse.
+            duration_s = self._recording.duration_s
+            edge_s = min(0.25, duration_s / 20) if harmonics else -1
+            channel["pulses"] = [asdict(p) for p in self._pulses[row].pulses if edge_s < p.time_s < duration_s - edge_s]
         return dict(_plain(channel))
 
     def _carriers(self, row: int, mains_hz: float) -> list[carriers.Carrier]:

@@ -58,12 +58,12 @@ class LineFinder:
         self._amplitude = 2 / np.sqrt(length * np.sum(taper(length) ** 2))
         # The ripple of a rectifier has no fundamental, so a higher harmonic may have to lead.
         leaders = [1, 2, 3] if 3 * mains_hz < 0.45 * rate_hz else [1, 2]
-        self._leaders = [k for k in leaders if self._clear_of_dc(self._fold(np.array(k * self._nominal)))]
+        self.leaders = [k for k in leaders if self._clear_of_dc(self._fold(np.array(k * self._nominal)))]
 
     @property
     def sees_mains(self) -> bool:
         """False at rates that fold every harmonic onto DC."""
-        return bool(self._leaders)
+        return bool(self.leaders)
 
     def find(self, spectra: Spectra) -> Hum:
         reach = self._reach
@@ -110,7 +110,7 @@ class LineFinder:
         fundamental = np.full(len(power), self._nominal)
         lead_power = np.zeros(len(power))
         lobe = np.arange(-LOBE_BINS, LOBE_BINS + 1)
-        for k in self._leaders:
+        for k in self.leaders:
             span = k * SEARCH_HZ / self._bin_hz
             search = np.arange(round(k * self._nominal - span), round(k * self._nominal + span) + 1)
             peak = search[power[:, self._fold(search) + self._reach].argmax(axis=1)]
@@ -180,8 +180,9 @@ def _floor(bands: Floats) -> Floats:
 def _skirt_mask(bands: Floats) -> Floats:
     """Wiener gains that only fall away from the line, so that a wanted tone beyond a quiet bin is left alone."""
     reach = bands.shape[1] // 2
-    side = (bands[:, reach:] + bands[:, reach::-1]) / 2
-    side[:, 1:-1] = (side[:, :-2] + 2 * side[:, 1:-1] + side[:, 2:]) / 4
+    sides = np.stack((bands[:, reach:], bands[:, reach::-1]))
+    sides[:, :, 1:-1] = (sides[:, :, :-2] + 2 * sides[:, :, 1:-1] + sides[:, :, 2:]) / 4
+    side = np.minimum(sides.mean(axis=0), 3 * sides.min(axis=0))  # unsteady hum has two skirts; a tone has one
     gain = np.clip(1 - 2.0 * _floor(bands)[:, None] / (side + 1e-300), 0, 1)
     gain[:, :3] = gain[:, :3].max(axis=1, keepdims=True)  # the fit leaves a dip at the line itself
     gain = np.minimum.accumulate(gain, axis=1)

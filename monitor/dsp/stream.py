@@ -17,6 +17,7 @@ class StreamCanceller:
     _waiting: Floats  # samples whose hum is not known yet
     _unthinned: Floats
     _past: Floats
+    _unbridged: Floats
     _hum: Floats
 
     def __init__(
@@ -36,13 +37,16 @@ class StreamCanceller:
 
     def flush(self) -> Cancelled:
         waiting, short = self._waiting, self._count < SHORTEST_S * self._rate_hz
-        last = self._finish(self._tracker.flush(), end=True)
+        held, last = self._tracker.process(self._bridged(waiting[:, :0], end=True)), self._tracker.flush()
+        last = self._finish(
+            Cancelled(*(np.hstack(pair) for pair in zip(vars(held).values(), vars(last).values(), strict=True))), True
+        )
         self._begin()
         return Cancelled(waiting, waiting, last.frequency_hz[:, :0], last.phasors[:, :0]) if short else last
 
     def _begin(self) -> None:
         self._count = 0
-        self._waiting = self._unthinned = self._past = self._hum = np.empty((self._channels, 0))
+        self._waiting = self._unthinned = self._past = self._unbridged = self._hum = np.empty((self._channels, 0))
         self._hum_from = (self._factor - 1) / 2  # where the first of `_hum` lies among `_waiting`
 
     def _thinned(self, samples: Floats) -> Floats:
@@ -53,22 +57,35 @@ class StreamCanceller:
         self._unthinned = samples[:, whole * self._factor :]
         return np.asarray(samples[:, : whole * self._factor].reshape(self._channels, whole, self._factor).mean(axis=2))
 
-    def _bridged(self, samples: Floats) -> Floats:
-        """Carries the hum on through each gap, so that the gap does not spoil the samples beside it."""
+    def _bridged(self, samples: Floats, end: bool = False) -> Floats:
+        """Near a gap, samples wait until enough has come after it to carry the hum back into it."""
         known, reach = self._past.shape[1], 2 * self._tracker.hop
-        joined = np.hstack((self._past, samples))
+        joined = np.hstack((self._past, self._unbridged, samples))
         lost: Flags = np.isnan(joined)
-        for row in np.flatnonzero(lost.any(axis=1)):
-            line = joined[row]
+        ready = max(known, joined.shape[1] - (0 if end or not lost[:, -3 * reach :].any() else 3 * reach))
+        self._unbridged = joined[:, ready:].copy()
+        for row in np.flatnonzero(lost[:, :ready].any(axis=1)):
             for first, last in np.flatnonzero(np.diff(lost[row], prepend=False, append=False)).reshape(-1, 2).tolist():
-                line[first:last] = line[first - 1] if first else line[last] if last < len(line) else 0
-                if first >= reach // 4 and (last - first) * 20 * self._factor > self._rate_hz / 1000:
-                    count = min(last - first, 4 * reach)
-                    line[first : first + count] = self._tracker.continued(
-                        line[None, max(0, first - reach) : first], count
-                    )[0]
-        self._past = joined[:, -reach:]
-        return joined[:, known:]
+                if first < ready:
+                    before, after = joined[row, max(0, first - reach) : first], joined[row, last : last + reach]
+                    after = after[: np.append(np.isnan(after), True).argmax()]
+                    joined[row, first:last] = self._bridge(before, last - first, after)
+        self._past = joined[:, max(0, ready - reach) : ready]
+        return joined[:, known:ready]
+
+    def _bridge(self, before: Floats, count: int, after: Floats) -> Floats:
+        """The hum carried into a gap from both sides, so that the gap does not spoil the samples beside it."""
+        hop = self._tracker.hop
+        ends = [*before[-1:], *after[:1]] or [0.0]
+        total, weights = np.linspace(ends[0], ends[-1], count + 2)[1:-1] * 1e-9, np.full(count, 1e-9)
+        if count * self._factor > self._rate_hz / 4000:  # across anything shorter, a straight line is as good
+            reach = min(count, 5 * hop)
+            weight = np.linspace(1, 0, reach, endpoint=False)
+            for side, order in ((before, 1), (after[::-1], -1)):
+                if len(side) >= hop // 2:
+                    total[::order][:reach] += weight * self._tracker.continued(side[None], reach)[0]
+                    weights[::order][:reach] += weight
+        return np.asarray(total / weights)
 
     def _finish(self, found: Cancelled, end: bool = False) -> Cancelled:
         hum = found.samples - found.clean

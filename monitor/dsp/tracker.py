@@ -100,7 +100,10 @@ class HumTracker:
         weight = np.hanning(known + 2)[1:-1]
         beyond = np.empty((len(edge), count))
         for row, samples in enumerate(edge):
-            frequencies = self._edge_frequency_hz(samples, weight) * np.array(self._harmonics)
+            if (mains_hz := self._edge_frequency_hz(samples, weight)) is None:
+                beyond[row] = np.pad(samples, (0, count), "symmetric")[known:]
+                continue
+            frequencies = mains_hz * np.array(self._harmonics)
             folded = np.abs((frequencies + self._rate_hz / 2) % self._rate_hz - self._rate_hz / 2)
             angles = 2 * np.pi * time_s[:, None] * frequencies[folded > CLEAR_OF_DC_HZ]
             waves = np.hstack((np.cos(angles), np.sin(angles)))
@@ -110,17 +113,22 @@ class HumTracker:
             beyond[row] = hum[known:] + np.pad(samples - hum[:known], (0, count), "symmetric")[known:]
         return beyond
 
-    def _edge_frequency_hz(self, samples: Floats, weight: Floats) -> float:
-        """The mains frequency in a short stretch, from the stronger of its first two harmonics."""
+    def _edge_frequency_hz(self, samples: Floats, weight: Floats) -> float | None:
+        """The mains frequency in a short stretch, from the strongest of its first three harmonics. None for no hum."""
         length = 16 * fft.next_fast_len(max(len(samples), self._ahead), real=True)
         spectrum = np.abs(fft.rfft((samples - np.average(samples, weights=weight)) * weight, length))
-        best_size, best_hz = 0.0, self._mains_hz
-        for k in (1, 2):
-            low, high = (round(k * (self._mains_hz + d) * length / self._rate_hz) for d in (-SEARCH_HZ, SEARCH_HZ))
-            sizes = spectrum[np.abs((np.arange(low - 1, high + 2) + length // 2) % length - length // 2)]
+
+        def sizes_near(centre_hz: float, within_hz: float) -> tuple[int, Floats]:
+            low, high = (round((centre_hz + d) * length / self._rate_hz) for d in (-within_hz, within_hz))
+            return low, spectrum[np.abs((np.arange(low - 1, high + 2) + length // 2) % length - length // 2)]
+
+        best_size, best_hz = 0.0, None
+        for k in self._finder.leaders:
+            low, sizes = sizes_near(k * self._mains_hz, k * SEARCH_HZ)
+            floor = np.quantile(sizes_near(k * self._mains_hz, 12 * self._rate_hz / len(samples))[1], 0.4)
             peak = int(sizes[1:-1].argmax())
             left, top, right = sizes[peak : peak + 3]
-            if top > 2 * best_size and top > max(left, right):
+            if top > max(2 * best_size, left, right, 5 * floor):
                 place = low + peak + (left - right) / (2 * (left - 2 * top + right))
                 best_size, best_hz = top, place * self._rate_hz / length / k
         return best_hz

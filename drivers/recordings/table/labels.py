@@ -73,7 +73,7 @@ class Settings:
 
     def __init__(self, rows: Sequence[Sequence[str]]) -> None:
         self._pairs = []
-        for row, below in zip(rows, [*rows[1:], []], strict=True):
+        for row, below in zip(rows, [*rows[1:], []], strict=False):
             for at, cell in enumerate(row):
                 beside = [other for other in (*row[at + 1 : at + 2], *below[at : at + 1]) if other]
                 numbers = [other for other in beside if re.match(r"[+-]?\d", other)]

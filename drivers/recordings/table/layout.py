@@ -1,6 +1,7 @@
 """Finds the table in the first lines of a file: where it begins, and what each column is."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -61,9 +62,9 @@ def find_layout(lines: Sequence[str], rate_hz: float | None, decimal: str | None
     kinds = {c: Counter(row.kind(c) for row in data) for c in range(key, max(len(row.cells) for row in data))}
     # With settings beside the table, a column that is mostly empty holds more of them.
     usual = {c: max(_FILLED, key=kinds[c].__getitem__) for c in kinds if not key or 2 * kinds[c]["empty"] < len(data)}
-    filled = [c for c in usual if kinds[c][usual[c]] and usual[c] != "text"]
+    filled = [c for c in usual if usual[c] != "text" and (c == key or 2 * kinds[c]["empty"] < len(data))]
     header = _header(above, filled, delimiter)
-    columns = [c for c in usual if usual[c] != "text" and (c in filled or (c in header and c < len(data[0].cells)))]
+    columns = [c for c in usual if usual[c] != "text" and (c in filled or c in header)]
     numbers = [c for c in columns if usual[c] == "number"]
 
     beside = [row.cells[:key] for row in rows[first : first + 50]] if key else []
@@ -72,7 +73,7 @@ def find_layout(lines: Sequence[str], rate_hz: float | None, decimal: str | None
         decimal or decimal_mark(row.cells[c] for row in data for c in numbers if row.kind(c) == "number"),
         rows[first].line,
         key,
-        least=max(filled) + 1,
+        least=max(c for c in columns if c in filled or kinds[c][usual[c]]) + 1,
         most=MAX_COLUMNS if key else max(*filled, *header, *(c for c in usual if usual[c] == "text"), 0) + 1,
         channels={c: header.get(c, Trace("")) for c in numbers},
         settings=labels.Settings([row.cells for row in above] + beside),
@@ -114,10 +115,11 @@ def _find_table(rows: Sequence[_Row]) -> tuple[int, int]:
     usual = Counter(map(shape, runs[key])).most_common(1)[0][0]
     first = next(at for at, row in enumerate(rows) if shape(row) == usual)
     width = min(len(row.cells) for row in runs[key] if shape(row) == usual)
-    while first and len((row := rows[first - 1]).cells) >= width and "text" not in row.kinds[key:]:
-        if row.kind(key) not in (usual[0], "gap", "empty") or not any(row.cells[key:]):
+    while first and len((row := rows[first - 1]).cells) >= width and any(row.cells[key:]):
+        only_gaps = row.kind(key) in ("gap", "empty") and "text" not in row.kinds[key:]
+        if not only_gaps and (row.kind(key) != usual[0] or row.kind(key + 1) == "text"):
             break
-        first -= 1  # it only has gaps
+        first -= 1
     return key, first
 
 
@@ -129,7 +131,7 @@ def _header(above: Sequence[_Row], columns: Sequence[int], delimiter: str) -> di
         return len(cells) > max(columns) and any(cells[c] for c in columns[len(columns) > 1 :])
 
     def are_names(cells: list[str]) -> bool:
-        if not covers(cells) or any(":" in cells[c] or "=" in cells[c][1:] for c in columns):
+        if not covers(cells) or any(re.search(r"\w\s*[:=]\s*[+-]?\d", cells[c]) for c in columns):
             return False
         first = labels.name_and_unit(cells[columns[0]])
         is_setting = all(kind_of(cells[c]) != "text" for c in columns[1:]) and len(columns) > 1

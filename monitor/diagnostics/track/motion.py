@@ -38,9 +38,9 @@ class Motion:
 
         steps = np.diff(windows[:, :, -1 - _SWEEP_STEPS * _SWEEP_STEP_FRAMES :: _SWEEP_STEP_FRAMES])
         steps *= np.sign(steps[:, :, :1])
-        # The tail of a transducer's step goes one way too, but dies away too fast.
+        # A transducer's step goes one way too, but far less evenly.
         least = SWEEP_PER_S * _SWEEP_STEP_FRAMES * FRAME_S * size
-        sweeping = steps.min(axis=2) > np.maximum(least, 0.1 * steps[:, :, 0])
+        sweeping = steps.min(axis=2) > np.maximum(least, 0.1 * steps.max(axis=2))
         # One damaged sample can break the run just as a slow sweep is dying away. The creep after it still counts.
         creeping = (np.abs(steps[:, :, -1]) > least) & (np.abs(steps[:, :, -1]) < 20 * least)
         sweeping |= creeping & self._runs.windows(sweeping.astype(float)).any(axis=2)
