@@ -117,7 +117,10 @@ def _strongest(spectrum: _Spectrum, mains_hz: float, known_hz: list[float]) -> t
         # Sidebands fall away no slower than a square wave's. Around a standard carrier only traces of them are left.
         sidebands = [(other, 3 * (KEYING_HZ[1] / (line_hz - hz)) ** 2) for hz, other in known]
         plainly_keyed = keying_hz and _is_plainly_keyed(spectrum, line_hz, keying_hz, size)
-        if is_standard and keying_hz and all(size > o * min(s, 1e-3 if plainly_keyed else 0.03) for o, s in sidebands):
+        least_share = (
+            1e-3 if plainly_keyed and keying_hz and min(abs(keying_hz - 8), abs(keying_hz - 12)) < 0.5 else 0.03
+        )
+        if is_standard and keying_hz and all(size > other * min(share, least_share) for other, share in sidebands):
             return line_hz, keying_hz
         if (plainly_keyed or (is_standard and not is_harmonic)) and all(size > o * max(s, 3e-3) for o, s in sidebands):
             return line_hz, keying_hz

@@ -32,3 +32,5 @@ def check(config_path: Path) -> None:
     for assets in config.assets.values():
         rows += [(name, *limit) for name, asset in assets.items() for limit in asset.limits()]
     print_table(rows)
+    for note in config.notes:
+        click.echo(note, err=True)

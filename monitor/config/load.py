@@ -1,6 +1,7 @@
 """Loads a configuration, and checks what its tables say of each other."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,12 @@ from monitor.diagnostics.kinds import KINDS
 
 def load_config(path: Path) -> Config:
     try:
-        return parse_config(read_toml(path), path.absolute().parent)
+        data, encoding = read_toml(path)
+        config = parse_config(data, path.absolute().parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    guessed = f"{path} is not Unicode, and was read as {encoding}; if a name looks wrong, save it as UTF-8"
+    return config if encoding.startswith("utf") else replace(config, notes=(guessed,))
 
 
 def parse_config(data: Mapping[str, Any], folder: Path) -> Config:

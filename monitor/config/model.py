@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -126,6 +126,7 @@ class Config:
     settings: Settings
     assets: Mapping[str, Mapping[str, AssetConfig]]  # by kind and name
     folder: Path  # relative paths start here
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what had to be guessed
 
     @property
     def state_directory(self) -> Path:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from drivers.errors import InputError
-from drivers.text import unicode_encoding
+from drivers.text import any_encoding
 
 T = TypeVar("T")
 MAX_BYTES = 4 << 20
@@ -30,7 +30,8 @@ _EXPECTED = {
 }
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """The tables, and the encoding."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -39,7 +40,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"larger than {MAX_BYTES >> 20} MB, expected a TOML file")
     try:
-        return tomllib.loads(re.sub("\r\n?", "\n", data.decode(unicode_encoding(data))))
+        encoding = any_encoding(data)
+        return tomllib.loads(re.sub("\r\n?", "\n", data.decode(encoding))), encoding
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: got byte {data[error.start]:#x}, expected UTF-8 or UTF-16") from None

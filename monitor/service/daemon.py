@@ -78,6 +78,8 @@ class Daemon:
             settings = self._config.settings
             stop_metrics = serve_metrics(settings.metrics, self._snapshot)
             log.info("monitoring", station=settings.station, units=len(settings.units), channels=len(settings.channels))
+            for note in self._config.notes:
+                log.warning(note)
             notify("READY=1\nSTATUS=Running")
             await self._acquisition.run(self._interrupt)
             if self._stopping:

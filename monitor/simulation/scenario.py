@@ -107,7 +107,7 @@ class Scenario(Section):
 
 def load_scenario(path: Path, config: Config) -> Scenario:
     try:
-        scenario = validated(Scenario, read_toml(path))
+        scenario = validated(Scenario, read_toml(path)[0])
         check_scenario(scenario, config)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

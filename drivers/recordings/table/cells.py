@@ -10,25 +10,11 @@ from drivers.errors import InputError
 
 Kind = Literal["empty", "gap", "number", "stamp", "date", "clock", "text"]
 
-_GAPS = {
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "null",
-    "none",
-    "-",
-    "--",
-    "---",
-    "inf",
-    "+inf",
-    "-inf",
-    "∞",
-    "-∞",
-    "infinity",
-    "-infinity",
-}
+_GAPS = re.compile(r"[+-]?(nan|inf|infinity|∞)|n/?a|null|none|-+|#(n/a|div/0!|value!|ref!|num!)", re.IGNORECASE)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(
+    rf"(?:(\d\d?)[ -])?({'|'.join(_MONTHS)})[a-z]*\.?[ -](?:(\d\d?),? )?(\d{{4}}|\d\d)\b", re.IGNORECASE
+)
 _NUMBER = re.compile(r"[+\-−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?:[eE][+\-−]?\d+)?", re.ASCII)
 _DATE = r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{2,4})"
 _CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
@@ -46,13 +32,17 @@ _GROUPED = {
 
 
 def clean(cell: str) -> str:
-    return cell.strip(" \t\xa0\u202f\u200b\ufeff\x1a")
+    """Without its padding, and with a date that names its month written in numbers."""
+    cell = cell.strip(" \t\xa0\u202f\u200b\ufeff\x1a")
+    if (date := _NAMED_MONTH.match(cell)) and (day := date[1] or date[3]):
+        return f"{day}.{_MONTHS.index(date[2].lower()) + 1}.{date[4]}{cell[date.end() :]}"
+    return cell
 
 
 def kind_of(cell: str) -> Kind:
     if not cell:
         return "empty"
-    if cell.lower() in _GAPS:
+    if _GAPS.fullmatch(cell):
         return "gap"
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(cell)), "text")
 
@@ -72,7 +62,7 @@ def decimal_mark(numbers: Iterable[str]) -> str:
 def to_number(cell: str, mark: str) -> float:
     """Raises ValueError."""
     cell = clean(cell).replace("−", "-")
-    if not cell or cell.lower() in _GAPS:
+    if not cell or _GAPS.fullmatch(cell):
         return math.nan
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^-\d\{mark}]", "", cell)
@@ -96,7 +86,7 @@ class Clock:
 
     def seconds(self, cell: str) -> float:
         """Raises ValueError."""
-        if not cell or cell.lower() in _GAPS:
+        if not cell or _GAPS.fullmatch(cell):
             return math.nan
         stamp = _PATTERNS["stamp"].fullmatch(cell)
         if not (match := stamp or _PATTERNS["clock"].fullmatch(cell)):

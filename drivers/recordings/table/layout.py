@@ -115,9 +115,13 @@ def _find_table(rows: Sequence[_Row]) -> tuple[int, int]:
     usual = Counter(map(shape, runs[key])).most_common(1)[0][0]
     first = next(at for at, row in enumerate(rows) if shape(row) == usual)
     width = min(len(row.cells) for row in runs[key] if shape(row) == usual)
+    columns = [c for c, kind in enumerate(rows[first].kinds) if c >= key and kind in _VALUES]
+    # The first rows may have gaps or a bad cell. They must be read or refused, and never taken for a title.
     while first and len((row := rows[first - 1]).cells) >= width and any(row.cells[key:]):
-        only_gaps = row.kind(key) in ("gap", "empty") and "text" not in row.kinds[key:]
-        if not only_gaps and (row.kind(key) != usual[0] or row.kind(key + 1) == "text"):
+        only_gaps = "text" not in row.kinds[key:] and not all(labels.is_unit(row.cell(c)) for c in columns)
+        under_names = first > 1 and all(rows[first - 2].kind(c) == "text" for c in columns)
+        has_values = row.kind(key) == usual[0] or (under_names and any(row.kind(c) in _VALUES for c in columns))
+        if not (has_values or (only_gaps and row.kind(key) in ("gap", "empty"))):
             break
         first -= 1
     return key, first
@@ -197,6 +201,15 @@ def _unnamed_unit_s(layout: Layout, times: np.ndarray) -> float:
     for unit_s in (1e-3, 1e-6, 1e-9):  # since 1970
         if len(times) and 5e8 < times[0] * unit_s < 5e9:
             return unit_s
-    if len(times) > 1 and times[1] - times[0] >= 0.1:
+    step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 0
+    if 0 < step < 0.05 and 3e4 < times[0] < 7e4 and _unevenness(86400 * step) < _unevenness(1 / step):
+        layout.notes.append("the times were taken as a spreadsheet's days; if they are not, give --rate")
+        return 86400.0
+    if step >= 0.1:
         layout.notes.append("the times have no unit, and were taken as seconds; if they are not, give --rate")
     return 1.0
+
+
+def _unevenness(value: float) -> float:
+    """How far it is from a round number."""
+    return abs(float(f"{value:.2g}") / value - 1)

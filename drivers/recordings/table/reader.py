@@ -61,6 +61,10 @@ def read_table(path: Path, encoding: str, rate_hz: float | None, decimal: str | 
         origin_utc_s, start_s = origin_utc_s + start_s, 0.0
     kept = np.flatnonzero(seen)
     channels = list(layout.channels.values())
+    if not layout.settings.rate_hz():  # else the empty columns only hold that setting's name
+        layout.notes += [
+            f"{c.name} has no values, and was left out" for c, s in zip(channels, seen, strict=True) if not s
+        ]
     return Recording(
         (path,),
         f"table, {encoding}",

@@ -33,6 +33,8 @@ SAME_AS_CLEAN = {
     "title rows": "Points 1/3; east, track 2\n2026-01-01\n\nGain,10\n" + CLEAN,
     "Excel's hint": "sep=;\n" + european(CLEAN),
     "units row": "time,a,b\ns,V,A\n" + rows(),
+    "units left blank": "time,a,b\n-,-,-\n" + rows(),
+    "month by name": "when,a,b\n" + rows(lambda n: f"14-Mar-2026 10:00:00.{n:03}"),
     "blank lines": "\n\n" + CLEAN.replace("\n", "\n\n"),
     "empty rows": CLEAN.replace("\n0.010", "\n,,\n0.010") + ",,\n,,\n",
     "trailing separators": CLEAN.replace("\n", ",,\n"),
@@ -138,6 +140,8 @@ def test_an_empty_cell_is_a_gap_and_never_a_zero_or_a_shifted_column(tmp_path, c
         (CLEAN.replace("0.010,", "0.008,"), "line 12: uneven time steps"),
         (CLEAN.replace("-0.544", "oops"), "line 12: got 'oops', expected a number in column 2"),
         (CLEAN.replace("0.002,", "oops,"), "line 4: got 'oops', expected a time"),
+        (CLEAN.replace("0.000,", "about 0,"), "line 2: got 'about 0', expected a time"),
+        (CLEAN.replace("0.000,0.0", "0.000,nil"), "line 2: got 'nil', expected a number"),
         (CLEAN.replace("-0.544,", ""), "line 12: got 2 cells, expected 3"),
         (CLEAN.replace("-0.544,", "-0,544,"), "line 12: got 4 cells, expected 3"),
         (european(CLEAN).replace("-0,544", "-0.544"), "line 12: got '-0.544'"),
@@ -151,6 +155,11 @@ def test_what_is_broken_or_ambiguous_is_refused_with_its_line(tmp_path, text, me
     with pytest.raises(InputError) as refusal:
         read(tmp_path, text)
     assert message in str(refusal.value)
+
+
+def test_a_spreadsheets_serial_dates_are_days(tmp_path):
+    recording, _ = read(tmp_path, "time,a,b\n" + rows(lambda n: 46095.5 + 10 * n / 86400))
+    assert (recording.rate_hz, "days" in recording.notes[0]) == (pytest.approx(0.1), True)
 
 
 def test_the_user_can_settle_an_ambiguous_comma(tmp_path):

@@ -14,7 +14,7 @@ def test_the_example_of_the_design_loads_unchanged(recordings):
     assert (list(config.assets["track_circuits"]), list(config.assets["points"])) == (["1P"], ["1/3"])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_a_file_saved_by_any_editor_is_the_same_configuration(tmp_path, encoding, newline):
     (tmp_path / "plain.toml").write_text(DEMO_TOML, "utf-8")
@@ -69,7 +69,7 @@ def test_a_secret_put_in_the_configuration_by_mistake_is_not_repeated(tmp_path):
     ("content", "message"),
     [
         (b"station = \n", "line 1"),
-        ('\nstation = "Схід"'.encode("cp1251"), "line 2: got byte"),
+        (b'\nstation = "\x98\xd1\xd1"', "line 2: got byte"),
         (b"", "station: missing"),
     ],
 )
