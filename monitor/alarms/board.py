@@ -1,7 +1,7 @@
 """The station's alarms as they stand. Every event is numbered here."""
 
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from monitor.alarms.catalogue import CATALOGUE, SEVERITIES, Severity
@@ -16,17 +16,17 @@ _IDS = uuid.UUID("6f1d6c0e-5b0a-4f0b-9a57-3c1f4e1b7d22")
 class Changes:
     events: list[Event] = field(default_factory=list)
     alarms: dict[Key, Alarm | None] = field(default_factory=dict)  # None: gone from the board
+    memory: dict[str, Payload] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return bool(self.events or self.alarms)
-
-    def extend(self, later: "Changes") -> None:
-        self.events += later.events
-        self.alarms.update(later.alarms)
+        return bool(self.events or self.alarms or self.memory)
 
 
 class Board:
-    def __init__(self, station: str, seq: int = 0, alarms: Iterable[Alarm] = ()) -> None:
+    def __init__(
+        self, station: str, seq: int = 0, alarms: Iterable[Alarm] = (), memory: Mapping[str, Payload] | None = None
+    ) -> None:
+        self.memory = dict(memory or {})  # what the diagnostics have learned, by asset
         self.station = station
         self.seq = seq
         self.alarms = {(alarm.event.asset, alarm.event.code): alarm for alarm in alarms}
@@ -68,6 +68,14 @@ class Board:
         if not alarm.acknowledged:
             self._event(key, "acknowledged", utc_s, alarm.event.severity, {"by": by})
             self._put(key, replace(alarm, acknowledged=True) if alarm.facets else None)
+
+    def log(self, key: Key, utc_s: float, evidence: Payload) -> None:
+        """An event that is no alarm."""
+        self._event(key, "logged", utc_s, CATALOGUE[key[1]].severity, evidence)
+
+    def remember(self, memory: Mapping[str, Payload]) -> None:
+        self.memory.update(memory)
+        self._changes.memory.update(memory)
 
     def withdraw(self, key: Key, utc_s: float) -> None:
         """Takes off an alarm that nothing watches any longer, and that could therefore never clear."""

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-Severity = Literal["warning", "major", "critical"]
-SEVERITIES: tuple[Severity, ...] = ("warning", "major", "critical")
+Severity = Literal["info", "warning", "major", "critical"]
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "major", "critical")
 
 
 class Entry(NamedTuple):
@@ -54,7 +54,7 @@ CATALOGUE = {
     "POINT_FRICTION": Entry(
         "critical",
         "The clutch slips: the throw did not end normally",
-        "Unless this is the gauge test, look for an obstruction between blade and stock rail.",
+        "Look for an obstruction between blade and stock rail.",
     ),
     "POINT_SLOW": Entry(
         "major", "The throw took too long", "Check the slide chairs, the rodding and the motor's supply."
@@ -64,6 +64,40 @@ CATALOGUE = {
         "The current stopped before the throw was complete",
         "Check the blades' position, the fuse and the brushes.",
     ),
+    "POINT_FRICTION_CURRENT": Entry(
+        "warning", "The clutch slips at too high a current", "Slacken the friction clutch."
+    ),
+    "POINT_SPRINGING": Entry(
+        "major", "The current rises at the end of the travel", "Set the gap at the blade's heel to between 4 and 8 mm."
+    ),
+    "POINT_DIRTY_CHAIRS": Entry(
+        "warning", "The current is raised all through the travel", "Clean and lubricate the slide chairs."
+    ),
+    "POINT_JERKY": Entry("major", "The blades move in jerks", "Clear sand, snow or ballast from the slide chairs."),
+    "POINT_START_CURRENT": Entry(
+        "major",
+        "The current is raised even with no load",
+        "Measure the insulation of the cable and the motor's windings.",
+    ),
+    "POINT_MOTOR": Entry(
+        "major", "The motor's spectrum has changed", "Inspect the armature, the brushes and the bearings."
+    ),
+    "POINT_ABNORMAL": Entry(
+        "warning",
+        "The curve is abnormal, and fits no known sign",
+        "Look at the curve and inspect the points; after a change of machine, relearn.",
+    ),
+    "POINT_PHASE_LOST": Entry(
+        "critical", "One phase carries no current", "Check that phase's fuse, contacts and cable."
+    ),
+    "POINT_IMBALANCE": Entry("major", "The three currents differ", "Check the supply, the contacts and the windings."),
+    "POINT_TREND": Entry(
+        "warning", "The throws are getting heavier or slower", "Service the points at the next visit, then relearn."
+    ),
+    "POINT_GAUGE_TEST_MISSED": Entry("warning", "The gauge test is overdue", "Do the gauge test in both directions."),
+    "POINT_GAUGE_TEST": Entry("info", "The clutch slipped in a gauge test", "None."),
+    "POINT_GAUGE_TEST_ANNOUNCED": Entry("info", "A gauge test was announced: a slip is no alarm meanwhile", "None."),
+    "POINT_RELEARN": Entry("info", "The baselines are being learned again", "None."),
     "UNIT_ABSENT": Entry(
         "major", "The unit's port cannot be opened", "Check the adapter, its cable and the port's name."
     ),

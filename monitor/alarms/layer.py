@@ -33,6 +33,7 @@ class Condition:
     clears_all: bool = False  # being healthy in one facet where it was seen clears the others too
     yields_to: tuple[str, ...] = ()  # codes beside which it is not raised
     severity: Severity | None = None  # where it differs from the catalogue's
+    only_logged: bool = False  # it is an event, and no alarm
 
     @property
     def key(self) -> Key:
@@ -92,7 +93,9 @@ class AlarmLayer:
             for row in np.flatnonzero(raises[:, frame]).tolist():  # fresh or not: one that yielded may now be free
                 c = self._conditions[row]
                 facets = board.facets(c.key)
-                if c.facet in facets or (facets and not joins[row, frame]):
+                if c.only_logged and fresh[row, frame]:
+                    board.log(c.key, utc_s(frame), evidence(row, frame))
+                if c.only_logged or c.facet in facets or (facets and not joins[row, frame]):
                     continue
                 if not any(board.facets((c.asset, code)) for code in c.yields_to):
                     board.raise_(c.key, utc_s(frame), evidence(row, frame), c.facet, c.severity)

@@ -9,11 +9,10 @@ from monitor.alarms.events import Payload, iso_time, to_json
 from monitor.analysis.mains import nominal_mains_hz
 from monitor.analysis.pulses import MAX_PULSES
 from monitor.analysis.survey import Survey
-from monitor.cli.options import FILE
+from monitor.cli.options import FILE, image_form
 from monitor.cli.output import print_table, progress
 from monitor.cli.source import Source, mains_option, note, source_options
 
-_IMAGES = (".png", ".svg", ".pdf")
 _MAX_DRAWN = 12
 
 
@@ -26,8 +25,7 @@ _MAX_DRAWN = 12
 @source_options
 def inspect(path: Path, as_json: bool, plot: Path | None, pulses: bool, mains: str | None, source: Source) -> None:
     """Show what a recording holds: each channel's range, its hum, the level under it, and any carriers."""
-    if plot and plot.suffix.lower() not in _IMAGES:
-        raise InputError(f"--plot: got {plot}, expected a name that ends in {', '.join(_IMAGES)}")
+    form = plot and image_form(plot)
     whole, recording = source.open(path)
     if plot and len(recording.channels) > _MAX_DRAWN:
         raise InputError(f"--plot: got {len(recording.channels)} channels, expected up to {_MAX_DRAWN}; use --channel")
@@ -41,11 +39,11 @@ def inspect(path: Path, as_json: bool, plot: Path | None, pulses: bool, mains: s
         if len(c.get("pulses", ())) == MAX_PULSES
     ]
     note(path, notes)
-    if plot:
+    if plot and form:
         from monitor.analysis.figure import draw
 
         with whole_file(plot, recording.paths) as partial:
-            draw(partial, plot.suffix[1:].lower(), recording, *survey.sketches)
+            draw(partial, form, recording, *survey.sketches)
     result = {
         "file": str(path),
         "format": recording.format,

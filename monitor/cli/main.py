@@ -16,6 +16,7 @@ _COMMANDS = {
     "replay": "Judge captures or raw dumps again.",
     "inspect": "Show what a recording holds, and what lies under its hum.",
     "cancel": "Remove the hum from a recording.",
+    "throws": "Find and judge the throws in recordings of a point machine.",
     "export": "Write a capture or any recording as CSV, WAV or COMTRADE.",
     "ports": "List the serial ports.",
     "probe": "Show a unit's live volts, rate and error counts.",

@@ -65,3 +65,9 @@ def by_unit(option: str, pairs: Iterable[str], units: Collection[str]) -> dict[s
             raise InputError(f"{option}: got {unit} twice, expected it once")
         found[unit] = pair[len(unit) + 1 :]
     return found
+
+
+def image_form(path: Path) -> str:
+    if (form := path.suffix[1:].lower()) not in ("png", "svg", "pdf"):
+        raise InputError(f"--plot: got {path}, expected a name that ends in .png, .svg or .pdf")
+    return form

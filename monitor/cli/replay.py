@@ -21,6 +21,7 @@ from monitor.config.model import Config, Name
 from monitor.config.toml_file import validated
 from monitor.diagnostics.base import Report
 from monitor.pipeline.replay import Step, replay_chunks, replay_dumps
+from monitor.service.journal import read_memory
 
 Advance = Callable[[float], None]
 
@@ -37,6 +38,9 @@ Advance = Callable[[float], None]
     "--publish-as", "station", metavar="STATION", help="Also publish to the configured broker, under this name."
 )
 @click.option("--speed", type=POSITIVE, default=1.0, help="Times real time, when publishing. Default 1.")
+@click.option(
+    "--baselines", type=FILE, metavar="FOLDER", help="Start from those in this state directory, not from none."
+)
 def replay(
     config_path: Path,
     captures: tuple[Path, ...],
@@ -47,6 +51,7 @@ def replay(
     as_json: bool,
     station: str | None,
     speed: float,
+    baselines: Path | None,
 ) -> None:
     """Judge captures (files or folders) or raw dumps with this configuration. The live state is left alone."""
     config = load_config(config_path)
@@ -66,6 +71,7 @@ def replay(
     with progress("replaying", sum(path.stat().st_size for path in (*files, *dumps.values()))) as advance:
 
         def steps(board: Board) -> Iterator[Step]:
+            board.memory.update(read_memory(baselines / "journal.sqlite3") if baselines else {})
             step_s = min(max(0.25, speed / 4), 5) if station else 60
             if captures:
                 made = replay_chunks(config, board, _chunks(files, span, config, advance), int(20 * step_s))

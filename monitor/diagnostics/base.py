@@ -57,6 +57,7 @@ class Context:
     hold_s: float
     signals: Mapping[str, Signal]  # of the channels that have samples; a role on any other is as if not wired
     rows: Mapping[str, int]  # of the same channels in the frames
+    memory: Mapping[str, Payload] = field(default_factory=dict)  # what was learned before, by asset
 
 
 @dataclass(frozen=True)
@@ -99,3 +100,11 @@ class Diagnostic(ABC):
     @abstractmethod
     def views(self, frames: Frames) -> dict[str, View]:
         """Each asset at the end of `frames`: the last that were judged, or else a frame with every reading missing."""
+
+    def take_memory(self) -> dict[str, Payload]:
+        """What has been learned since the last call, by asset. It comes back in the context after a restart."""
+        return {}
+
+    def obey(self, asset: str, action: str, utc_s: float, arguments: Payload) -> str | None:
+        """Returns the code under which the command is logged, or None if the asset is not one of its own."""
+        return None

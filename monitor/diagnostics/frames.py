@@ -30,7 +30,8 @@ class Measure(IntEnum):
     AC_RMS = 2  # NaN too where the waveform is not that of the mains
     AC_HZ = 3
     RIPPLE = 4  # (max - min) / 2 over a period
-    TRACE = 5  # and the nine after it
+    FAST = 5  # what the trace is made of: the level, or a waveform's RMS over two periods
+    TRACE = 6  # and the nine after it
 
 
 PLANES = Measure.TRACE + TRACE_POINTS

@@ -7,6 +7,7 @@ import numpy as np
 
 from firmware_protocol.converter import Floats
 from monitor.diagnostics.frames import FRAME_S, PLANES, TRACE_HZ, TRACE_POINTS, Measure, Quality, missing
+from monitor.dsp.fast import ripple_null
 
 # The level is two running means in a row. 0.25 s nulls the keying at 8 and 12 Hz, and 0.1 s what is left of the mains.
 LEVEL_MEANS_S = (0.25, 0.1)
@@ -46,9 +47,7 @@ class Framer:
         self._scanned = scanned
         kernel = np.convolve(_box(LEVEL_MEANS_S[0] * rate_hz), _box(LEVEL_MEANS_S[1] * rate_hz))
         self._kernel = kernel / kernel.sum()
-        # A rectified motor's 100 Hz ripple begins too suddenly for the canceller, so the trace has a null of its own.
-        middle = -2 * math.cos(2 * math.pi * 100 / rate_hz)
-        self._taps = np.array([1, middle, 1]) / (2 + middle) if middle > 0 else np.array([0, 1, 0])
+        self._taps = ripple_null(rate_hz)
         self._nothing = self._past = Samples.none(channels, len(kernel) + 3)
         self._made: list[Floats] = []
         self._last_good = (-math.inf, missing(channels, 1))  # its frame, and its values
@@ -97,7 +96,7 @@ class Framer:
         return np.arange(self.next_frame, max(self.next_frame, math.floor(time_s / FRAME_S) + 1))
 
     def _trace(self, samples: Samples, frames: np.ndarray) -> Floats:
-        levels, time_s = samples.planes[Measure.LEVEL], samples.time_s[1:-1]
+        levels, time_s = samples.planes[Measure.FAST], samples.time_s[1:-1]
         smooth = self._taps[0] * (levels[:, :-2] + levels[:, 2:]) + self._taps[1] * levels[:, 1:-1]
         points_s = (frames * TRACE_POINTS + np.arange(1 - TRACE_POINTS, 1)[:, None]) / TRACE_HZ
         after = np.searchsorted(time_s, points_s - _EPSILON).clip(2, len(time_s) - 1)

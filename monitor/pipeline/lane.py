@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from firmware_protocol.converter import Flags, Floats, Ints, is_clipped, to_volts
+from firmware_protocol.converter import Flags, Floats, Ints, is_clipped, response, to_volts
 from monitor.alarms.layer import Streaks
 from monitor.config.model import Channel
 from monitor.diagnostics.frames import Measure, Quality
 from monitor.dsp.ac import AcMeter
+from monitor.dsp.fast import Envelope
 from monitor.dsp.repair import Repairer
 from monitor.dsp.tracker import Cancelled, HumTracker
 from monitor.pipeline.framer import Framer, Samples
@@ -29,9 +30,11 @@ class Lane:
         self._gains = np.array([[channel.gain] for channel in channels.values()])
         self._offsets = np.array([[channel.offset] for channel in channels.values()])
         self._waveforms = [row for row, channel in enumerate(channels.values()) if channel.signal == "waveform"]
+        self._levels = [row for row in range(len(channels)) if row not in self._waveforms]
         # At 50 Hz and below the converter itself nulls the mains; a scanned input's dwell is too short to track it.
         self._canceller = HumTracker(rate_hz, len(channels)) if rate_hz > 60 and not scanned else None
         self._ac = AcMeter(rate_hz, self._canceller.hop) if self._canceller and self._waveforms else None
+        self._envelope = Envelope(rate_hz)
         self._repeats = Streaks(len(channels))
         self._last_codes: Ints = np.full((len(channels), 1), -1)
         self._waiting = Samples.none(len(channels))  # for their values to come out of the filters
@@ -77,10 +80,13 @@ class Lane:
             planes[Measure.AC_RMS, rows] = rms * np.abs(self._gains[rows])
             planes[Measure.RIPPLE, rows] = ripple * np.abs(self._gains[rows])
             planes[Measure.AC_HZ, rows] *= frequency_hz
+            gains = np.abs(self._gains[rows] / response(50, self._rate_hz))
+            planes[Measure.FAST, rows] = self._envelope.process(hum.samples[rows]) * gains
         self._frame(hum.clean)
 
     def _frame(self, volts: Floats) -> None:
         if count := volts.shape[1]:
             samples, self._waiting = self._waiting[:count], self._waiting[count:]
             samples.planes[Measure.LEVEL] = volts * self._gains + self._offsets
+            samples.planes[Measure.FAST, self._levels] = samples.planes[Measure.LEVEL, self._levels]
             self.framer.feed(samples)

@@ -33,7 +33,9 @@ class Pipeline:
         names = [name for unit in self.units.values() for lane in unit.lanes.values() for name in lane.names]
         self._is_channel = np.array([bool(name) for name in names])
         self._rows = {name: row for row, name in enumerate(filter(None, names))}
-        context = Context(config.settings.alarms.hold_s, {n: config.signal_of(n) for n in self._rows}, self._rows)
+        context = Context(
+            config.settings.alarms.hold_s, {n: config.signal_of(n) for n in self._rows}, self._rows, board.memory
+        )
         mains = {role.channel for _, _, name, role in config.roles() if name == "mains"}
         self._diagnostics = [d for d in (KINDS[k](a, context) for k, a in config.assets.items()) if d.conditions]
         hardware = Hardware(
@@ -67,6 +69,15 @@ class Pipeline:
     def feed_dump(self, unit: str, data: bytes) -> list[Report]:
         self.units[unit].feed_dump(data)
         return self._judge()
+
+    def obey(self, asset: str, action: str, arguments: Payload) -> None:
+        """A command for an asset's diagnostic. Raises ValueError if there is none that takes it."""
+        for diagnostic in self._diagnostics:
+            if code := diagnostic.obey(asset, action, self.utc_s(), arguments):
+                self._board.remember(diagnostic.take_memory())
+                self._board.log((asset, code), self.utc_s(), arguments)
+                return
+        raise ValueError("no such set of points")
 
     def finish(self, units: Collection[str] | None = None) -> list[Report]:
         """These units, or all, have no more data. They are blind for as long as the others have got."""
@@ -110,6 +121,8 @@ class Pipeline:
             return verdicts[at].evidence(row, frame)
 
         self._layer.judge(np.vstack([verdict.signals for verdict in verdicts]), frames.utc_s, evidence)
+        for diagnostic in self._diagnostics:
+            self._board.remember(diagnostic.take_memory())
         return sorted((report for verdict in verdicts for report in verdict.reports), key=lambda report: report.utc_s)
 
     def _take_frames(self, count: int) -> Frames:

@@ -33,6 +33,7 @@ class Acquisition:
         self.units: Mapping[str, Payload] = {}
         self.now_s = 0.0
 
+        outbox.obey = self.pipeline.obey
         watched = self.pipeline.watches()
         for key in list(outbox.board.alarms):
             if key not in watched and not (key[0] == config.settings.station and key[1].startswith("MONITOR_")):
@@ -57,8 +58,9 @@ class Acquisition:
                 await asyncio.sleep(max(0.005, due_s - clock()))
             if self._ticks:
                 self._feed()
-            self._publisher.report(self.pipeline.finish())
-            self._outbox.collect()
+            self._outbox.obey = None
+            self._publisher.report(reports := self.pipeline.finish())
+            self._outbox.collect(reports)
             await self.recorder.close()
         finally:
             await self._ports.close()
@@ -69,8 +71,8 @@ class Acquisition:
         ticks: list[Tick] = self._ticks
         self._ticks, self.now_s = [], ticks[-1].time_s
         seq = self._outbox.board.seq
-        self._publisher.report(self.pipeline.feed(ticks))
-        raised = any(event.state == "raised" for event in self._outbox.collect())
+        self._publisher.report(reports := self.pipeline.feed(ticks))
+        raised = any(event.state == "raised" for event in self._outbox.collect(reports))
         self.recorder.add(ticks, raised)
         return self._outbox.board.seq > seq
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 MAX_BYTES = 4096
 MAX_RESEND = 10_000
 
+Who = Annotated[str, Field(max_length=100)]
 Seq = Annotated[int, Field(ge=1, le=2**62)]
 
 
@@ -19,7 +20,7 @@ class Acknowledge(_Command):
     action: Literal["acknowledge"]
     asset: str
     code: str
-    by: Annotated[str, Field(max_length=100)] = ""
+    by: Who = ""
 
 
 class Resend(_Command):
@@ -28,7 +29,20 @@ class Resend(_Command):
     to_seq: Seq | None = None
 
 
-Command = Acknowledge | Resend
+class Relearn(_Command):
+    action: Literal["relearn"]
+    asset: str
+    by: Who = ""
+
+
+class GaugeTest(_Command):
+    action: Literal["gauge_test"]
+    asset: str
+    by: Who = ""
+    minutes: Annotated[float, Field(ge=0, le=240)] = 30.0
+
+
+Command = Acknowledge | Resend | Relearn | GaugeTest
 _COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="action")])
 
 
@@ -43,5 +57,5 @@ def parse_command(payload: bytes, retained: bool) -> Command:
     except ValidationError as failure:
         error = failure.errors()[0]
     if error["type"].startswith("union_tag"):
-        raise ValueError("action: expected acknowledge or resend")
+        raise ValueError("action: expected acknowledge, resend, relearn or gauge_test")
     raise ValueError(f"{error['loc'][-1]}: {error['msg']}" if error["loc"] else "not a JSON object")

@@ -1,23 +1,29 @@
-"""The journal: events and standing alarms in SQLite (docs/storage.md). Every method may block on the disk."""
+"""The journal: events, standing alarms, baselines and throws, in SQLite (docs/storage.md). Any call may block."""
 
 import json
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
 
 from drivers.errors import InputError
-from monitor.alarms.events import Alarm, Event, to_json
+from monitor.alarms.events import Alarm, Event, Payload, iso_time, to_json
+from monitor.diagnostics.base import Report
 
 VERSION = 1
+MAX_REPORTS = 2000  # for each asset and topic
 _CHECKED_UP_TO_BYTES = 64 << 20  # a larger file would delay the start; its damage is found when it is read
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE events (seq INTEGER PRIMARY KEY, time TEXT NOT NULL, payload TEXT NOT NULL);
 CREATE TABLE alarms (asset TEXT, code TEXT, event TEXT NOT NULL, facets TEXT NOT NULL, acknowledged INTEGER NOT NULL,
                      PRIMARY KEY (asset, code));
+CREATE TABLE memory (asset TEXT PRIMARY KEY, learned TEXT NOT NULL);
+CREATE TABLE reports (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, asset TEXT NOT NULL, time TEXT NOT NULL,
+                      payload TEXT NOT NULL);
+CREATE INDEX reports_by_asset ON reports (topic, asset, id);
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
@@ -33,8 +39,8 @@ class Journal:
         self.max_events = max_events
         self._db: sqlite3.Connection | None = None
 
-    def load(self) -> tuple[int, list[Alarm]]:
-        """The last seq, and the alarms on the board."""
+    def load(self) -> tuple[int, list[Alarm], dict[str, Payload]]:
+        """The last seq, the alarms on the board, and what has been learned."""
         with self._open() as db:
             if self.path.stat().st_size <= _CHECKED_UP_TO_BYTES:
                 (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
@@ -44,9 +50,15 @@ class Journal:
                 Alarm(Event.from_payload(json.loads(event)), frozenset(json.loads(facets)), bool(acknowledged))
                 for event, facets, acknowledged in db.execute("SELECT event, facets, acknowledged FROM alarms")
             ]
-            return db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0, alarms
+            return db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0, alarms, _memory(db)
 
-    def write(self, events: Sequence[Event], changed: Iterable[tuple[tuple[str, str], Alarm | None]]) -> None:
+    def write(
+        self,
+        events: Sequence[Event],
+        changed: Iterable[tuple[tuple[str, str], Alarm | None]],
+        memory: Iterable[tuple[str, Payload]] = (),
+        reports: Iterable[Report] = (),
+    ) -> None:
         """In one transaction, which is on the disk when this returns."""
         with self._open() as db, db:
             db.executemany(
@@ -58,6 +70,15 @@ class Journal:
                 if alarm:
                     row = (*key, to_json(alarm.event.payload()), json.dumps(sorted(alarm.facets)), alarm.acknowledged)
                     db.execute("INSERT INTO alarms VALUES (?, ?, ?, ?, ?)", row)
+            db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", [(a, to_json(m)) for a, m in memory])
+            for report in reports:
+                key = report.topic, report.asset
+                db.execute(
+                    "INSERT INTO reports VALUES (NULL, ?, ?, ?, ?)",
+                    (*key, iso_time(report.utc_s), to_json(report.body)),
+                )
+                oldest = "SELECT id FROM reports WHERE topic = ? AND asset = ? ORDER BY id DESC LIMIT -1 OFFSET ?"
+                db.execute(f"DELETE FROM reports WHERE id IN ({oldest})", (*key, MAX_REPORTS))
             if events:
                 db.execute("DELETE FROM events WHERE seq <= ?", (events[-1].seq - self.max_events,))
 
@@ -106,3 +127,16 @@ class Journal:
         if version != VERSION:
             db.executescript(_SCHEMA)
         return db
+
+
+def read_memory(path: Path) -> dict[str, Payload]:
+    """What a daemon has learned, read without changing its journal."""
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
+            return _memory(db)
+    except (sqlite3.Error, ValueError) as error:
+        raise InputError(f"{path}: the baselines cannot be read: {error}") from None
+
+
+def _memory(db: sqlite3.Connection) -> dict[str, Payload]:
+    return {asset: json.loads(learned) for asset, learned in db.execute("SELECT asset, learned FROM memory")}

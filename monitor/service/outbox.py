@@ -5,7 +5,7 @@ import contextlib
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -15,7 +15,8 @@ import structlog
 from drivers.threads import in_background
 from monitor.alarms.board import Board, Key
 from monitor.alarms.events import Alarm, Event, Payload
-from monitor.service.journal import DamagedError, Journal
+from monitor.diagnostics.base import Report
+from monitor.service.journal import MAX_REPORTS, DamagedError, Journal
 from monitor.service.state_lock import StateLock
 from monitor.service.tasks import wait_for
 
@@ -43,11 +44,14 @@ class Outbox:
         self.journal = Journal(directory / "journal.sqlite3", max_events)
         self._recent: deque[Event] = deque(maxlen=IN_MEMORY)
         self._unwritten: dict[Key, Alarm | None] = {}
+        self._unsaved: dict[str, Payload] = {}  # of the board's memory
+        self._reports: deque[Report] = deque(maxlen=MAX_REPORTS)
         self._unreleased: dict[Key, Alarm | None] = {}
         self._disk = asyncio.Lock()
         self._call: asyncio.Future[object] | None = None
         self._work = asyncio.Event()
         self.on_release: Callable[[], None] = lambda: None
+        self.obey: Callable[[str, str, Payload], None] | None = None  # takes an asset's command, while one is judged
         self.writable = True
         try:
             self._load(station)
@@ -55,14 +59,16 @@ class Outbox:
             self._lock.close()
             raise
 
-    def collect(self) -> list[Event]:
+    def collect(self, reports: Sequence[Report] = ()) -> list[Event]:
         changes = self.board.take_changes()
+        self._unsaved |= changes.memory
+        self._reports += reports
         self._recent += changes.events
         self._unwritten |= changes.alarms
         self._unreleased |= changes.alarms
         for event in changes.events:
             log.info(f"alarm {event.state}", asset=event.asset, code=event.code, seq=event.seq, evidence=event.evidence)
-        if changes:
+        if changes or reports:
             self._work.set()
         return changes.events
 
@@ -133,12 +139,13 @@ class Outbox:
         counters = self._lock.read()
         seq, delivered = counters or (0, 0)
         alarms: list[Alarm] = []
+        memory: dict[str, Payload] = {}
         trouble: tuple[str, Payload] | None = None
         path = self.journal.path
         try:
             if seq and path.exists() and not path.stat().st_size:
                 raise DamagedError("the file is empty")
-            last_seq, alarms = self.journal.load()
+            last_seq, alarms, memory = self.journal.load()
             seq = max(seq, last_seq)
         except DamagedError as error:
             trouble = "MONITOR_JOURNAL_DAMAGED", self._set_aside(error)
@@ -147,7 +154,7 @@ class Outbox:
         except _DISK_ERRORS as error:
             log.error("the journal cannot be opened", reason=str(error))
             self.writable = False
-        self.board = Board(station, seq, alarms)
+        self.board = Board(station, seq, alarms, memory)
         self.alarms = dict(self.board.alarms)
         self.seq = self._written = seq
         self.delivered = delivered
@@ -157,9 +164,10 @@ class Outbox:
 
     async def _write(self, seq: int) -> None:
         events, alarms = self._latest(self._written, IN_MEMORY, seq), dict(self._unwritten)
-        if events or alarms or not self.writable:
+        memory, reports = dict(self._unsaved), list(self._reports)
+        if events or alarms or memory or reports or not self.writable:
             try:
-                await self._on_disk(lambda: self.journal.write(events, alarms.items()))
+                await self._on_disk(lambda: self.journal.write(events, alarms.items(), memory.items(), reports))
             except DamagedError as error:
                 await self._replace_journal(error)
                 await self._write(seq)
@@ -170,6 +178,9 @@ class Outbox:
                 self.set_own_alarm("MONITOR_JOURNAL_UNWRITABLE", {"reason": str(error)})
                 return
         self._written, self.writable = seq, True
+        self._unsaved = {asset: learned for asset, learned in self._unsaved.items() if memory.get(asset) is not learned}
+        while self._reports and any(self._reports[0] is report for report in reports):
+            self._reports.popleft()
         self._unwritten = {key: alarm for key, alarm in self._unwritten.items() if alarms.get(key, ...) is not alarm}
         self.set_own_alarm("MONITOR_JOURNAL_UNWRITABLE", None)
 
@@ -177,7 +188,7 @@ class Outbox:
         async with self._disk:
             evidence = self._set_aside(error)
         self._written = 0
-        self._unwritten = dict(self.board.alarms)
+        self._unwritten, self._unsaved = dict(self.board.alarms), dict(self.board.memory)
         self.report("MONITOR_JOURNAL_DAMAGED", evidence)
 
     def _set_aside(self, error: DamagedError) -> Payload:

@@ -11,7 +11,7 @@ import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.alarms.events import Payload, to_json
-from monitor.service.commands import MAX_RESEND, Acknowledge, Resend, parse_command
+from monitor.service.commands import MAX_RESEND, Acknowledge, GaugeTest, Relearn, Resend, parse_command
 from monitor.service.outbox import Outbox
 from monitor.service.tasks import wait_for
 from monitor.service.topics import topic
@@ -82,6 +82,7 @@ class Session:
 
     async def send(self, until: asyncio.Event) -> None:
         """Once told to end, it still sends all that is waiting."""
+        await self._send_retained()  # how things stand comes before a backlog
         while True:
             self._outgoing.wake.clear()
             last = until.is_set()
@@ -176,17 +177,22 @@ class Session:
         try:
             command = parse_command(payload, retained)
             reply |= {"action": command.action, "request": command.request}
-            reply |= self._acknowledge(command) if isinstance(command, Acknowledge) else self._queue_resend(command)
+            reply |= self._queue_resend(command) if isinstance(command, Resend) else self._change(command)
         except ValueError as error:
             log.warning("command ignored", reason=str(error))
             reply |= {"ok": False, "error": str(error)}
         if not retained and len(self._outgoing.unretained) < MAX_REQUESTS:  # a flood must not push out the throws
             self._outgoing.unretained.append((topic(self._station, "replies"), to_json(reply)))
 
-    def _acknowledge(self, command: Acknowledge) -> Payload:
-        if (command.asset, command.code) not in self._outbox.board.alarms:
-            raise ValueError("no such alarm")
-        self._outbox.board.acknowledge((command.asset, command.code), self._outbox.clock(), command.by)
+    def _change(self, command: Acknowledge | Relearn | GaugeTest) -> Payload:
+        if isinstance(command, Acknowledge):
+            if (command.asset, command.code) not in self._outbox.board.alarms:
+                raise ValueError("no such alarm")
+            self._outbox.board.acknowledge((command.asset, command.code), self._outbox.clock(), command.by)
+        elif self._outbox.obey:
+            self._outbox.obey(command.asset, command.action, command.model_dump(exclude={"asset", "action", "request"}))
+        else:
+            raise ValueError("no asset is being judged just now")
         self._outbox.collect()
         return {}
 

@@ -1,44 +1,118 @@
-"""A DC series point motor on a rectified supply:  L di/dt = U - R i - c ω i,  J dω/dt = c i² - load."""
+"""Point machines, with each fault made from its cause.
+
+The DC series motor on its rectified supply obeys  L di/dt = U - R i - c ω i  and  J dω/dt = c i² - load.
+"""
 
 import math
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
 
 from firmware_protocol.converter import Floats
 
 STEP_HZ = 2000
+SUPPLY_V = 160.0
+MILD_C = 15.0
 
-# Chosen so that a healthy throw resembles a measured ZD6 one in its duration, inrush and running current.
-_SUPPLY_V, _R_OHM, _L_H, _C, _J = 160.0, 10.0, 0.1, 1.0, 0.012
-_THROW_RAD = 600.0
-_LOADS = ((0.12, 0.5), (0.9, 0.66), (1.0, 2.4))  # up to which share of the throw, and N·m: unlock, travel, lock
-_CLUTCH_NM = 3.0
+_L_H, _C = 0.06, 1.0
+_UNLOCKED, _LOCKING = 0.12, 0.9  # shares of the throw
 _OBSTRUCTED_AT = 0.6
-_CUT_OFF_S = 8.0  # the operator gives up on a slipping throw
-_INTERRUPTED_AT = 0.3
-_WEAK_SUPPLY = 0.45
+_GIVE_UP = 2.2  # the operator cuts off a slipping throw after so many normal ones
+_STIFFENING = 0.004  # of the load, for each °C that the grease is colder
+_COPPER = 0.004  # of the resistance, for each °C warmer
 
 
-@lru_cache(maxsize=64)
-def throw_current(fault: str | None, effort: float = 1.0) -> Floats:
+@dataclass(frozen=True)
+class Machine:
+    """The defaults resemble a ZD6 in duration and running current."""
+
+    resistance_ohm: float = 7.0
+    inertia: float = 0.004
+    throw_rad: float = 640.0
+    unlocking_nm: float = 0.5
+    travel_nm: float = 0.62
+    locking_nm: float = 1.4
+
+    @classmethod
+    def drawn(cls, random: np.random.Generator) -> "Machine":
+        sizes = random.uniform(0.8, 1.25, 6)
+        return cls(*(float(value * size) for value, size in zip(vars(cls()).values(), sizes, strict=True)))
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    fault: str | None = None
+    severity: float = 1.0  # 1 is a clear fault
+    load: float = 1.0
+    supply: float = 1.0  # of the nominal
+    temperature_c: float = MILD_C
+    seed: int = 0
+
+
+def _load_nm(machine: Machine, how: Circumstances) -> Floats:
+    """At each thousandth of the throw."""
+    random, done = np.random.default_rng(how.seed), np.arange(1000) / 1000
+    travelling = (done >= _UNLOCKED) * 1.0
+    lock_nm = (machine.locking_nm - machine.travel_nm) * random.uniform(0.75, 1.25)
+    load = machine.unlocking_nm + travelling * (machine.travel_nm - machine.unlocking_nm) + (done >= _LOCKING) * lock_nm
+    load *= 1 + 0.02 * random.normal() + np.interp(done, np.linspace(0, 1, 12), random.normal(0, 0.02, 12))
+    extra = np.zeros(len(done))
+    if how.fault == "POINT_DIRTY_CHAIRS":
+        extra = travelling * (0.4 + 0.6 * done)
+    elif how.fault == "POINT_SPRINGING":
+        extra = 6 * np.clip((done - 0.78) / 0.22, 0, 1)
+    elif how.fault == "POINT_JERKY":  # stones under the blade, each crushed in turn
+        stones = np.linspace(0.32, 0.8, 4) + random.uniform(-0.02, 0.02, 4)
+        extra = sum(random.uniform(3, 5) * (np.abs(done - at) < 0.012) for at in stones) + 0.2 * travelling * done
+    return np.asarray(
+        (load + how.severity * machine.travel_nm * extra) * how.load * (1 + _STIFFENING * (MILD_C - how.temperature_c))
+    )
+
+
+def _ends(how: Circumstances) -> tuple[float, float | None]:
+    """The share of the throw at which the supply is cut, and the clutch's torque over the travel's if it slips."""
+    clutch = {"POINT_FRICTION": 1.5, "POINT_FRICTION_CURRENT": 1.8 + 1.5 * how.severity}.get(how.fault or "")
+    return (max(0.05, 1 - 0.6 * how.severity) if how.fault == "POINT_INTERRUPTED" else 1.0), clutch
+
+
+def dc_current(machine: Machine, how: Circumstances) -> Floats:
     """Amperes at STEP_HZ, from switching on until the current has died away."""
-    supply_v = _SUPPLY_V * math.pi / 2 * (_WEAK_SUPPLY if fault == "POINT_SLOW" else 1)
-    end = _INTERRUPTED_AT if fault == "POINT_INTERRUPTED" else 1.0
-    dt = 1 / STEP_HZ
-    current = speed = done = 0.0
+    fault, severity, dt = how.fault, how.severity, 1 / STEP_HZ
+    peak_v = SUPPLY_V * how.supply * math.pi / 2 / (1 + 0.5 * severity * (fault == "POINT_SLOW"))
+    resistance = machine.resistance_ohm * (1 + _COPPER * (how.temperature_c - MILD_C))
+    leak = severity * (fault == "POINT_START_CURRENT") * 0.6 / SUPPLY_V  # through the cable's insulation, in siemens
+    shorted = min(0.95, 0.2 * severity) * (
+        fault == "POINT_MOTOR"
+    )  # of the armature, while its bad sections are in circuit
+    loads, (cut_at, clutch) = _load_nm(machine, how).tolist(), _ends(how)
+    give_up_s = _GIVE_UP * machine.throw_rad * math.sqrt(machine.travel_nm) / (0.9 * SUPPLY_V)
+    current = speed = angle = done = 0.0
     curve = [0.0]
-    while done < end:
-        time_s = len(curve) * dt
-        load = effort * next(torque for until, torque in _LOADS if done < until)
-        if fault == "POINT_FRICTION" and done >= _OBSTRUCTED_AT:
-            load = _CLUTCH_NM
-            if time_s > _CUT_OFF_S:
+    while done < cut_at and len(curve) < 60 * STEP_HZ:
+        time_s, load = len(curve) * dt, loads[int(done * 1000)]
+        if clutch and done >= _OBSTRUCTED_AT:
+            load = clutch * machine.travel_nm * how.load
+            if time_s > give_up_s:
                 break
         else:
-            done += speed * dt / _THROW_RAD
-        volts = supply_v * abs(math.sin(2 * math.pi * 50 * time_s))
-        current = (current + dt * volts / _L_H) / (1 + dt * (_R_OHM + _C * speed) / _L_H)
-        speed = max(0.0, speed + dt * (_C * current**2 - load) / _J)
-        curve.append(current)
+            done += speed * dt / machine.throw_rad
+        angle += speed * dt
+        c = _C * (1 - shorted) if angle % math.pi < 0.4 else _C
+        volts = peak_v * abs(math.sin(2 * math.pi * 50 * time_s))
+        current = (current + dt * volts / _L_H) / (1 + dt * (resistance + c * speed) / _L_H)
+        speed = max(0.0, speed + dt * (c * current**2 - load) / machine.inertia)
+        curve.append(current + leak * volts)
     return np.array([*curve, current / 2, 0.0])
+
+
+def three_phase_currents(machine: Machine, how: Circumstances) -> Floats:
+    """RMS amperes at STEP_HZ, shaped (3, steps). An induction motor holds its speed; its load adds in quadrature."""
+    duration_s, (cut_at, clutch) = 5.2 * machine.throw_rad / Machine().throw_rad, _ends(how)
+    duration_s *= 1 + 0.5 * how.severity * (how.fault == "POINT_SLOW")
+    time_s = np.arange(round(duration_s * (_GIVE_UP if clutch else cut_at) * STEP_HZ)) / STEP_HZ
+    load = _load_nm(machine, how)[np.minimum(time_s / duration_s * 1000, 999).astype(int)] / machine.travel_nm
+    if clutch:
+        load = np.where(time_s > _OBSTRUCTED_AT * duration_s, 2 * clutch, load)
+    current = np.hypot(2.1 * how.supply, 0.6 * np.minimum(load, 6) / how.supply) + 5 * np.exp(-time_s / 0.03)
+    shares = {"POINT_PHASE_LOST": (1.6, 0, 1.6), "POINT_IMBALANCE": (1 + 0.1 * how.severity, 1 - 0.2 * how.severity, 1)}
+    return np.outer(np.maximum(shares.get(how.fault or "", (1, 1.01, 0.99)), 0), current)

@@ -26,6 +26,9 @@ TRACK_FAULTS = {
     "FR14": "code_transformer",
     "FR15": "mains",
 }
+_LOADS = ("FRICTION", "FRICTION_CURRENT", "SPRINGING", "DIRTY_CHAIRS", "JERKY", "SLOW", "INTERRUPTED")
+DC_FAULTS = tuple(f"POINT_{name}" for name in (*_LOADS, "START_CURRENT", "MOTOR"))
+THREE_PHASE_FAULTS = tuple(f"POINT_{name}" for name in (*_LOADS, "PHASE_LOST", "IMBALANCE"))
 
 
 class Spell(Section):
@@ -64,7 +67,11 @@ class Fault(Spell):
 class Throw(Section):
     points: str
     at_s: Seconds
-    fault: Literal["POINT_FRICTION", "POINT_SLOW", "POINT_INTERRUPTED"] | None = None
+    fault: str | None = None
+    severity: Annotated[float, Field(ge=0, le=5)] = 1.0
+    load: Annotated[float, Field(ge=0.2, le=10)] = 1.0
+    supply: Annotated[float, Field(ge=0.3, le=1.5)] = 1.0
+    temperature_c: Annotated[float, Field(ge=-50, le=70)] = 15.0
     direction: Literal["positive", "negative"] = "positive"
     every_s: Annotated[float, Field(ge=1)] | None = None
 
@@ -136,6 +143,12 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
         for at, entry in enumerate(getattr(scenario, table)):
             if (name := getattr(entry, key)) not in choices:
                 raise InputError(f"{dotted(table, at, key)}: got {name!r}, {expected(name, choices)}")
+    for at, throw in enumerate(scenario.throws):
+        faults = DC_FAULTS if "current" in dict(config.assets["points"][throw.points].roles()) else THREE_PHASE_FAULTS
+        if throw.fault not in (None, *faults):
+            raise InputError(
+                f"{dotted('throws', at, 'fault')}: got {throw.fault!r}, {expected(throw.fault or '', faults)}"
+            )
     for at, fault in enumerate(scenario.faults):
         key = dotted("faults", at, "code")
         if fault.code == "FR16":

@@ -9,8 +9,9 @@ from drivers.recordings.open import read_whole
 from drivers.simulated_unit import RAIL_V, SimulatedUnit, Trouble
 from firmware_protocol.converter import MODULES, POWER_UP_DIVIDER, Floats, divider_for
 from monitor.config.model import Config
+from monitor.diagnostics.points.config import PointsConfig
 from monitor.diagnostics.track.config import TrackCircuitConfig
-from monitor.simulation.motor import STEP_HZ, throw_current
+from monitor.simulation.points import PointsModel
 from monitor.simulation.scenario import TRACK_FAULTS, Recording, Scenario
 from monitor.simulation.track import CircuitModel
 from monitor.simulation.waves import Curve, MainsModel
@@ -41,14 +42,12 @@ class SimulatedStation:
             )
             for name, circuit in circuits.items()
         }
-        # By channel: each curve, when it begins, how often, and by what it is multiplied.
-        self._curves: dict[str, list[tuple[Curve, float, float | None, float]]] = {name: [] for name in channels}
-        for throw in scenario.throws:
-            curve = Curve(throw_current(throw.fault, round(random.uniform(0.94, 1.06), 2)), STEP_HZ)
-            channel = dict(config.assets["points"][throw.points].roles())["current"].channel
-            self._curves[channel].append((curve, throw.at_s, throw.every_s, 1 if throw.direction == "positive" else -1))
-        for recording in scenario.recordings:
-            self._curves[recording.channel].append((self._load(recording, folder), recording.at_s, None, 1))
+        points = {n: c for n, c in config.assets["points"].items() if isinstance(c, PointsConfig)}
+        self._points = {
+            name: PointsModel(table, [t for t in scenario.throws if t.points == name], random, typical=not at)
+            for at, (name, table) in enumerate(points.items())
+        }
+        self._recordings = [(played, self._load(played, folder)) for played in scenario.recordings]
 
     def unit(self, name: str, configured: bool = False) -> SimulatedUnit:
         """As after power-up, or else already at its configured rate."""
@@ -77,6 +76,8 @@ class SimulatedStation:
         story_s = np.where(time_s < 0, 0, story_s)
         asset, role = self._roles.get(name, ("", ""))
         value = self._circuits[asset].voltage(role, story_s) if asset in self._circuits else np.zeros(len(time_s))
+        if asset in self._points:
+            value = self._points[asset].value(role, story_s)
         for level in self.scenario.levels:
             if level.channel == name:
                 share = np.clip((story_s - level.at_s) / level.ramp_s, 0, 1) if level.ramp_s else story_s >= level.at_s
@@ -84,13 +85,13 @@ class SimulatedStation:
         channel = self.config.settings.channels[name]
         if role == "supply":
             value = _SUPPLY_SHARE * 10 * channel.gain + channel.offset + value * np.sin(2 * angle)
+        elif channel.signal == "waveform" and role.startswith("phase_"):
+            value = value * np.sqrt(2) * np.sin(angle - 2 * np.pi / 3 * "abc".index(role[-1]))
         elif channel.signal == "waveform":
             value = value * np.sqrt(2) * self._mains.voltage(time_s, angle)
-        for curve, at_s, every_s, sign in self._curves[name]:
-            since_s = story_s - at_s
-            since_s = np.where(since_s < 0, since_s, since_s % every_s) if every_s else since_s
-            if ((since_s > -0.01) & (since_s < curve.duration_s + 0.01)).any():
-                value = value + sign * curve.at(since_s, time_s[1] - time_s[0])
+        for played, curve in self._recordings:
+            if played.channel == name:
+                value = value + curve.at(story_s - played.at_s, time_s[1] - time_s[0])
         return value
 
     def _load(self, recording: Recording, folder: Path) -> Curve:

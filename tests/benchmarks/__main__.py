@@ -5,7 +5,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("replay", "daemon", "passages", "hum", "carriers", "long_files", "backlog", "chaos", "week")
+NAMES = ("replay", "daemon", "passages", "points", "hum", "carriers", "long_files", "backlog", "chaos", "week")
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -39,6 +39,7 @@ def measure(folder):
     memory, largest, events = asyncio.run(_week(folder, host, chunks[0].rates_hz))
     yield f"memory after each of seven days, with {events} events", f"{', '.join(f'{mb:.0f}' for mb in memory)} MB"
     yield f"the most that captures took of a budget of {BUDGET / 1e6:.0f} MB", f"{largest / 1e6:.2f} MB"
+    yield "the journal, with each throw's curve", f"{(folder / 'journal.sqlite3').stat().st_size / 1e6:.1f} MB"
     yield "worst error of sample time in three days, 100 ppm off, with losses", f"{worst_timing_error_s(72, 100):.3f} s"
     assert largest <= BUDGET
 
@@ -52,8 +53,8 @@ async def _week(folder, host, rates_hz):
         for lap in range(7 * 144):
             for first in range(1, len(host.ticks), 600):
                 ticks = [replace(tick, time_s=tick.time_s + lap * lap_s) for tick in host.ticks[first : first + 600]]
-                pipeline.feed(ticks)
-                store.append(Chunk("week", number := number + 1, rates_hz, ticks), bool(outbox.collect()))
+                events = outbox.collect(pipeline.feed(ticks))
+                store.append(Chunk("week", number := number + 1, rates_hz, ticks), bool(events))
                 await outbox.flush()
             largest = max(largest, sum(path.stat().st_size for path in (folder / "captures").iterdir()))
             if lap % 144 == 143:

@@ -5,8 +5,11 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from drivers.captures import chunks
 from monitor.alarms.board import Board
+from monitor.diagnostics.points.judge import Judge
 from monitor.pipeline.replay import replay_chunks
 from monitor.service import journal
 from monitor.service.outbox import Outbox
@@ -46,3 +49,6 @@ def test_journal_1(tmp_path):
         ("2-4СП", "FR7"): ({"occupied"}, True),
     }
     assert outbox.delivered == 2
+    judge = Judge(config_of(one_unit()).assets["points"]["1/3"], outbox.board.memory["1/3"])
+    assert (judge.state()["learning"], judge.state()["health"]) == (False, 100)
+    assert judge.baselines["positive"].reference.duration_s == pytest.approx(3.4, abs=0.3)

@@ -59,7 +59,7 @@ def test_every_code_reaches_a_subscriber_and_mosquitto_sub_shows_the_same(cabin,
         ],
         throws=[
             {"points": "1/3", "at_s": 4},
-            {"points": "1/3", "at_s": 9, "fault": point_fault},
+            {"points": "1/3", "at_s": 9, "fault": point_fault, "severity": 1 + (part == 1)},
             {"points": "1/3", "at_s": 18},
         ],
     )

@@ -64,14 +64,14 @@ def simulate(duration_s, data=None, **scenario):
 class VirtualHost:
     """Polls simulated units as the daemon does, with jitter, and sends them its control words."""
 
-    def __init__(self, data=None, **scenario):
+    def __init__(self, data=None, memory=None, **scenario):
         station = station_of(data, scenario)
         self.config = config = station.config
         self.units = {name: station.unit(name) for name in config.settings.units}
         self._controls = {n: UnitControl(u.rate_hz, config.inputs_of(n)) for n, u in config.settings.units.items()}
         self._open = set()
         self._random = np.random.default_rng(5)
-        self.board = Board("east")
+        self.board = Board("east", memory=memory)
         self.pipeline = Pipeline(config, self.board)
         self.ticks = [Tick(0.0, 0.0)]
         self.utc_offset_s = 0.0

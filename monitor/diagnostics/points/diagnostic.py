@@ -1,9 +1,8 @@
-"""Follows each set of points through its throws, and says what each one shows."""
+"""Follows each set of points live, and says what its throws show."""
 
-from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import product
-from statistics import median
 
 import numpy as np
 
@@ -14,123 +13,162 @@ from monitor.diagnostics.base import Context, Diagnostic, Report, Verdict, View
 from monitor.diagnostics.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Frames, Measure, Quality, number
 from monitor.diagnostics.history import History
 from monitor.diagnostics.points.config import PointsConfig
-from monitor.diagnostics.points.segment import Run, Segmenter
-from monitor.diagnostics.points.throw import SLIP_S, Throw
+from monitor.diagnostics.points.follower import Follower
+from monitor.diagnostics.points.judge import ANOTHER_KIND, DIRECTIONS, FINDINGS, FROM_MIDWAY, Judge, Result, Setting
 
-FRICTION, SLOW, INTERRUPTED = CODES = ("POINT_FRICTION", "POINT_SLOW", "POINT_INTERRUPTED")
-DIRECTIONS = ("positive", "negative")
-SHORT, SHORT_AT_FIRST, LONG = 0.6, 0.5, 1.5  # of the machine's usual duration
-_USUAL_FROM, _USUAL_OF = 3, 15  # healthy throws
-_ROWS = list(product(CODES, DIRECTIONS))
+TREND, GAUGE_TEST, MISSED = "POINT_TREND", "POINT_GAUGE_TEST", "POINT_GAUGE_TEST_MISSED"
+_ROWS = [*product((*FINDINGS, TREND), DIRECTIONS), (GAUGE_TEST, ""), (MISSED, "")]
+_SCHEDULE_FRAMES = 600
+_SETTING_FRAMES = 16  # kept, so that a throw's setting can be read from just before it began
+_BEFORE_FRAMES = 3  # the position's reading drops out as soon as the throw is ordered
 
-Finding = tuple[int, str, str, int, Payload]  # frame, code, direction, signal, evidence
+Said = tuple[tuple[str, str], int, Payload]  # a row, its signal, and the evidence
 
 
 class Machine:
-    def __init__(self, name: str, config: PointsConfig, row: int) -> None:
-        self.name, self.config, self.row = name, config, row
-        self.segmenter = Segmenter(config.idle_a)
-        self.last_throw: Payload | None = None
-        self._durations_s = {direction: deque[float](maxlen=_USUAL_OF) for direction in DIRECTIONS}
-        self._found: dict[str, Payload] = {}  # in the run that is going on
-        self._run: Run | None = None
-        self._pairs = History(1, 2)
+    def __init__(self, name: str, config: PointsConfig, context: Context) -> None:
+        self.name, self._config = name, config
+        self.rows = [context.rows[channel] for channel in config.currents]
+        beside = (config.position, config.supply_voltage, config.temperature)
+        self.beside = np.array([context.rows.get(role.channel, -1) if role else -1 for role in beside])
+        self.follower = Follower(config.idle_a)
+        self.judge = Judge(config)
+        with suppress(ValueError, LookupError, TypeError, AttributeError):  # then it says that it is learning
+            self.judge = Judge(config, context.memory.get(name))
+        self.remember = False
+        self.last: Payload | None = None
+        self._readings = History(len(beside), _SETTING_FRAMES)
+        self._setting: tuple[int, Setting] | None = None  # of the throw that began at that point
+        self._raised: dict[str, Payload] = {}  # during it
 
-    def follow(self, frames: Frames, reports: list[Report]) -> Iterator[Finding]:
-        quality = frames.values[Measure.QUALITY, self.row]
-        sharp = np.where((quality == Quality.DAMAGED).repeat(TRACE_POINTS), np.nan, frames.trace(self.row))
-        # Beside a large enough transient the canceller cannot see the hum. The mean of two points nulls 50 Hz anyway.
-        trace = self._pairs.windows(sharp[None]).mean(axis=2).reshape(-1, TRACE_POINTS)
-        sharp = sharp.reshape(trace.shape)
-        frame = 0
-        while (frame := frame + self.segmenter.skip_rest(trace[frame : frame + 600])) < len(trace):
-            first = (frames.first + frame - 1) * TRACE_POINTS + 1
-            run = self.segmenter.step(first, trace[frame], sharp[frame], bool(quality[frame] == Quality.CLIPPED))
-            if run is not self._run:
-                self._run, self._found = run, {}
-            if run and run.can_be_judged and quality[frame] != Quality.STUCK:
-                yield from self._judge(run, frames, frame, reports)
-            frame += 1
+    def follow(self, frames: Frames, reports: list[Report]) -> Iterator[tuple[int, Said]]:
+        quality = frames.values[Measure.QUALITY, self.rows]
+        traces = np.array([frames.trace(row) for row in self.rows])
+        traces[:, (quality == Quality.DAMAGED).any(axis=0).repeat(TRACE_POINTS)] = np.nan
+        readings = self._readings.windows(
+            np.where(self.beside[:, None] >= 0, frames.reading(Measure.LEVEL, self.beside), np.nan)
+        )
+        checks = list(range(-frames.first % _SCHEDULE_FRAMES, len(frames), _SCHEDULE_FRAMES))
+        for frame, throw in self.follower.follow(frames.first, traces, (quality == Quality.CLIPPED).any(axis=0)):
+            while checks and checks[0] < frame:
+                yield checks[0], self._schedule(frames.utc_s(checks.pop(0)))
+            if (quality[:, frame] == Quality.STUCK).any() and not throw.ended:
+                continue
+            age = frames.first + frame - throw.start // TRACE_POINTS
+            if not self._setting or self._setting[0] != throw.start:
+                utc_s = frames.utc_s(frame) - (frames.first + frame) * FRAME_S + throw.start / TRACE_HZ
+                position, *rest = readings[:, frame, max(0, _SETTING_FRAMES - 1 - age - _BEFORE_FRAMES)]
+                self._setting, self._raised = (
+                    (throw.start, Setting(utc_s, self._direction(position), np.array(rest))),
+                    {},
+                )
+            result = self.judge.judge(throw, self._setting[1])
+            yield from ((frame, said) for said in self._say(result))
+            if throw.ended:
+                self.remember = True
+                self.last = {"start": iso_time(self._setting[1].utc_s), **result.summary()}
+                body = self.last | {"health": self.judge.state()["health"]} | result.details()
+                reports.append(Report("throws", self.name, frames.utc_s(frame), body))
+        for frame in checks:
+            yield frame, self._schedule(frames.utc_s(frame))
 
-    def _judge(self, run: Run, frames: Frames, frame: int, reports: list[Report]) -> Iterator[Finding]:
-        # While the motor runs, a look twice a second finds a throw that will never end.
-        if not run.ended and (run.duration_s < SLIP_S or (frames.first + frame) % 5 or FRICTION in self._found):
+    def _say(self, result: Result) -> Iterator[Said]:
+        facts = {"direction": result.direction, **result.throw.measures()}
+        if result.not_diagnosed == ANOTHER_KIND:  # live, that is itself abnormal
+            result.findings["POINT_ABNORMAL"] = {"reason": ANOTHER_KIND}
+        for code, evidence in result.findings.items():
+            if code not in self._raised:
+                self._raised[code] = evidence
+                yield (code, result.direction), layer.HOLDS, facts | evidence
+        if not result.throw.ended:
             return
-        throw = Throw.measure(run.curve())
-        min_s, max_s = self._limits_s(throw.direction)
-        measures = {
-            "direction": throw.direction,
-            "duration_s": run.duration_s,
-            "inrush_a": number(throw.inrush_a, 3),
-            "running_a": number(throw.running_a, 3),
-        }
-        found: dict[str, Payload] = {}
-        if slip_a := throw.slip_a(overdue=run.duration_s > max_s):
-            found[FRICTION] = {"friction_a": number(slip_a, 3)}
-        elif run.duration_s > (max_s if run.ended else 2 * max_s) and FRICTION not in self._found:
-            found[SLOW] = {"max_duration_s": number(max_s, 3)}
-        elif run.ended and run.seen_from_rest and run.duration_s < min_s and not self._found:
-            found[INTERRUPTED] = {"min_duration_s": number(min_s, 3)}
-        for code in found.keys() - self._found.keys():
-            self._found[code] = found[code]
-            yield frame, code, throw.direction, layer.HOLDS, measures | found[code]
-        if not run.ended:
-            return
+        result.findings = self._raised | result.findings
+        if result.whole:
+            yield from (
+                ((code, result.direction), layer.HEALTHY, facts) for code in FINDINGS if code not in result.findings
+            )
+        if result.trend:
+            signal = layer.HOLDS if result.trend.pop("rising") else layer.HEALTHY
+            yield (TREND, result.direction), signal, {"direction": result.direction} | result.trend
+        elif result.whole and result.norm is None:  # it has been told to learn again
+            yield (TREND, result.direction), layer.HEALTHY, facts
+        if result.gauge_test:
+            yield (GAUGE_TEST, ""), layer.HOLDS, facts | result.gauge_test
 
-        if run.seen_from_rest and not self._found:  # only a whole, sound throw shows that the points are free again
-            self._durations_s[throw.direction].append(run.duration_s)
-            for code in CODES:
-                yield frame, code, throw.direction, layer.HEALTHY, measures
-        start_utc_s = frames.utc_s(frame) - (frames.first + frame) * FRAME_S + run.start / TRACE_HZ
-        self.last_throw = {"start": iso_time(start_utc_s), **measures, "findings": list(self._found)}
-        body = self.last_throw | {
-            "complete": run.seen_from_rest,
-            "clipped": run.clipped,
-            "phases": throw.phases(),
-            "curve": {"rate_hz": TRACE_HZ, "current_a": (np.round(throw.curve_a, 3) + 0.0).tolist()},
-        }
-        reports.append(Report("throws", self.name, frames.utc_s(frame), body))
+    def _schedule(self, utc_s: float) -> Said:
+        before = self.judge.gauge.stored()
+        missed = self.judge.gauge.missed(self.judge.baselines or DIRECTIONS[:1], utc_s)
+        self.remember |= self.judge.gauge.stored() != before
+        return (MISSED, ""), layer.HOLDS if missed else layer.HEALTHY, missed or {}
 
-    def _limits_s(self, direction: str) -> tuple[float, float]:
-        recent = self._durations_s[direction]
-        if len(recent) < _USUAL_FROM:  # a first throw may itself be faulty, so it is trusted less
-            seen = [duration_s for durations in self._durations_s.values() for duration_s in durations]
-            return max(self.config.min_duration_s, SHORT_AT_FIRST * min(seen, default=0)), self.config.max_duration_s
-        usual_s = median(recent)
-        return max(self.config.min_duration_s, SHORT * usual_s), min(self.config.max_duration_s, LONG * usual_s)
+    def _direction(self, position_v: float) -> str | None:
+        """Towards plus is positive. From neither position, the blades go back the way they came."""
+        if (position := self._config.position) is None or np.isnan(position_v):
+            return None
+        if position_v > position.plus_above_v:
+            return "negative"
+        if position.minus_below_v is None or position_v < position.minus_below_v:
+            return "positive"
+        return "negative" if self.last and self.last["direction"] == "positive" else "positive"
 
 
 class Points(Diagnostic):
     config_model = PointsConfig
 
     def __init__(self, assets: Mapping[str, PointsConfig], context: Context) -> None:
-        self._machines = [
-            Machine(name, config, context.rows[config.current.channel])
+        self._machines = {
+            name: Machine(name, config, context)
             for name, config in assets.items()
-            if config.current.channel in context.rows
+            if all(channel in context.rows for channel in config.currents)
+        }
+        self.conditions = [
+            Condition(name, code, 0.0, facet, only_logged=code == GAUGE_TEST)
+            for name in self._machines
+            for code, facet in _ROWS
         ]
-        self.conditions = [Condition(m.name, code, 0.0, direction) for m in self._machines for code, direction in _ROWS]
 
     def judge(self, frames: Frames) -> Verdict:
         signals = np.zeros((len(self.conditions), len(frames)), np.int8)
         evidence: dict[tuple[int, int], Payload] = {}
         reports: list[Report] = []
-        for at, machine in enumerate(self._machines):
-            for frame, code, direction, signal, facts in machine.follow(frames, reports):
-                row = at * len(_ROWS) + _ROWS.index((code, direction))
+        for at, machine in enumerate(self._machines.values()):
+            for frame, (what, signal, facts) in machine.follow(frames, reports):
+                row = at * len(_ROWS) + _ROWS.index(what)
                 signals[row, frame], evidence[row, frame] = signal, facts
         return Verdict(signals, lambda row, frame: evidence[row, frame], reports)
 
+    def take_memory(self) -> dict[str, Payload]:
+        changed = {name: machine.judge.memory() for name, machine in self._machines.items() if machine.remember}
+        for name in changed:
+            self._machines[name].remember = False
+        return changed
+
+    def obey(self, asset: str, action: str, utc_s: float, arguments: Payload) -> str | None:
+        if (machine := self._machines.get(asset)) is None:
+            return None
+        machine.remember = True
+        if action == "relearn":
+            machine.judge.baselines.clear()
+            return "POINT_RELEARN"
+        machine.judge.gauge.announce(utc_s, arguments["minutes"])
+        return "POINT_GAUGE_TEST_ANNOUNCED"
+
     def views(self, frames: Frames) -> dict[str, View]:
         views = {}
-        for machine in self._machines:
-            quality = frames.quality(machine.row)
-            current_a = number(frames.values[Measure.LEVEL, machine.row, -1], 3) if quality == "good" else None
-            body = {
-                "kind": "points",
-                "moving": machine.segmenter.run is not None,
-                "readings": {"current_a": {"value": current_a, "quality": quality}},
-                "last_throw": machine.last_throw,
-            }
-            views[machine.name] = View(quality != "good", True, body)
+        for name, machine in self._machines.items():
+            currents = ("current_a",) if len(machine.rows) == 1 else ("phase_a_a", "phase_b_a", "phase_c_a")
+            rows = zip(
+                (*currents, "position_v", "supply_v", "temperature_c"), (*machine.rows, *machine.beside), strict=True
+            )
+            readings = {key: _reading(frames, row, key in currents) for key, row in rows if row >= 0}
+            undiagnosed = machine.last and machine.last["not_diagnosed"] not in (None, FROM_MIDWAY, ANOTHER_KIND)
+            blind = bool(undiagnosed) or any(reading["quality"] != "good" for reading in readings.values())
+            body = {"kind": "points", "moving": machine.follower.segmenter.moving, **machine.judge.state()}
+            views[name] = View(blind, True, body | {"readings": readings, "last_throw": machine.last})
         return views
+
+
+def _reading(frames: Frames, row: int, is_current: bool) -> Payload:
+    quality = frames.quality(row)
+    value = frames.values[Measure.TRACE :, row, -1].mean() if is_current else frames.values[Measure.LEVEL, row, -1]
+    return {"value": number(value, 3) if quality == "good" else None, "quality": quality}

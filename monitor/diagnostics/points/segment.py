@@ -1,105 +1,142 @@
 """Finds the throws in a point machine's current, frame by frame."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from firmware_protocol.converter import Flags, Floats
 from monitor.diagnostics.frames import TRACE_HZ, TRACE_POINTS
+from monitor.diagnostics.points.throw import Throw
 
-BLIP_S = 0.15  # anything shorter is a relay's blip or a glitch
-END_S = 0.1  # at rest for this long, the throw is over
-MAX_GAP_S = 0.5  # with more than this missing or clipped, a throw cannot be judged
-MAX_KEPT_S = 120.0
-MAX_ZERO = 2.0  # in idle currents: a steady reading beyond this is a current, not the sensor's offset
+BLIP = 15  # points; anything shorter is a relay's blip or a glitch
+REST = 10  # at rest for this long, the throw is over
+MAX_MISSING = 50  # with more than this missing or clipped, the throw is given up
+MAX_KEPT = 120 * TRACE_HZ
+OFFSET = 10 * TRACE_HZ  # a small current that was there from the first and lasts so long is the sensor's offset
+_AFTER_PEAK = 15  # points in which an inrush dies away
 
 
 @dataclass
-class Run:
-    """The current since it left its rest."""
+class _Run:
+    """The current since it left its rest. Row 0 is that in which it is found, and the others are the phases'."""
 
     start: int  # the trace's point, counted from the first ever
-    zero_a: float
+    rows: Floats
     seen_from_rest: bool  # else its beginning was missed
-    pieces: list[Floats] = field(default_factory=list)
-    points: int = 0
-    resting: int = 0  # points at its end
+    dropped: int = 0  # points from the middle of one that is too long to keep
     blind: int = 0
     clipped: bool = False
-    ended: bool = False
-
-    @property
-    def duration_s(self) -> float:
-        return (self.points - self.resting) / TRACE_HZ
-
-    @property
-    def can_be_judged(self) -> bool:
-        return self.duration_s >= BLIP_S and self.blind <= MAX_GAP_S * TRACE_HZ
-
-    def curve(self) -> Floats:
-        """Amperes above the sensor's zero, signed, with short gaps bridged."""
-        curve = np.concatenate(self.pieces)[: self.points - self.resting]
-        known = np.flatnonzero(~np.isnan(curve))
-        return np.asarray(np.interp(np.arange(len(curve)), known, curve[known]))
 
 
 class Segmenter:
     def __init__(self, idle_a: float) -> None:
         self._idle_a = idle_a
-        self._rest_a: float | None = None  # the sensor's zero: the last frame at rest
+        self._offset_a = 0.0  # the zero may wander up to `idle_a` from this
+        self._zero_a: float | None = None  # the last frame at rest
         self._was_resting = False
-        self.run: Run | None = None
+        self._run: _Run | None = None
+
+    @property
+    def moving(self) -> bool:
+        return self._run is not None
 
     def skip_rest(self, frames: Floats) -> int:
-        """Passes over the leading frames that no offset of the sensor could make into a throw. Returns how many."""
-        if self.run or self._rest_a is None:
+        """Passes over the leading frames that no wandering of the zero could make into a throw. Returns how many."""
+        if self._run or self._zero_a is None:
             return 0
-        low = np.minimum.accumulate(np.minimum(frames.min(axis=1), self._rest_a))
-        high = np.maximum.accumulate(np.maximum(frames.max(axis=1), self._rest_a))
-        count = int(
-            np.count_nonzero((high - low <= self._idle_a) & (np.maximum(high, -low) <= MAX_ZERO * self._idle_a))
-        )
+        low = np.minimum.accumulate(np.minimum(frames.min(axis=1), self._zero_a)) - self._offset_a
+        high = np.maximum.accumulate(np.maximum(frames.max(axis=1), self._zero_a)) - self._offset_a
+        count = int(np.count_nonzero((high - low <= self._idle_a) & (np.maximum(high, -low) <= self._idle_a)))
         if count:
             self._rest(frames[count - 1])
         return count
 
-    def step(self, first: int, points: Floats, sharp: Floats, clipped: bool) -> Run | None:
-        """Takes the frame that begins at point `first`. Returns the run that is going on, or that ended in it.
+    def step(self, first: int, rows: Floats, clipped: bool) -> Throw | None:
+        """Takes the frame that begins at point `first`, in rows as a run's. Returns a throw that ended in it."""
+        if not self._run and np.isnan(rows[0]).any():
+            self._was_resting = False
+            return None
+        zero_a = self._offset_a if self._zero_a is None else self._zero_a
+        if self._run:
+            self._run.rows = np.hstack((self._run.rows, rows - zero_a))
+        elif (away := self._away(rows[0] - zero_a)).any():
+            self._run = _Run(first + int(away.argmax()), rows[:, away.argmax() :] - zero_a, self._was_resting)
+        else:
+            self._rest(rows[0])
+            return None
 
-        The throw is found in `points`, and its curve is taken from `sharp`.
-        """
-        if not self.run:
-            if np.isnan(points).any():
-                self._was_resting = False
-                return None
-            zero_a = self._zero_a(points)
-            away = np.abs(points - zero_a) > self._idle_a
-            if not away.any():
-                self._rest(points)
-                return None
-            begins = int(away.argmax())
-            self.run = Run(first + begins, zero_a, self._was_resting)
-            points, sharp = points[begins:], sharp[begins:]
-
-        run = self.run
-        points = points - run.zero_a
-        if run.points < MAX_KEPT_S * TRACE_HZ:
-            run.pieces.append(sharp - run.zero_a)
-        run.points += len(points)
+        run = self._run
         run.clipped |= clipped
-        run.blind += TRACE_POINTS if clipped else int(np.isnan(points).sum())
-        away_at = np.flatnonzero(~(np.abs(points) <= self._idle_a))
-        run.resting = len(points) - 1 - int(away_at[-1]) if len(away_at) else run.resting + len(points)
-        if run.resting >= END_S * TRACE_HZ:
-            run.ended, self.run, self._was_resting = True, None, True
-        elif run.blind > MAX_GAP_S * TRACE_HZ:
-            self.run, self._was_resting = None, False
-        return run
+        run.blind += TRACE_POINTS if clipped else int(np.isnan(rows[0]).sum())
+        length = run.rows.shape[1]
+        if length > REST and not self._away(run.rows[0, -REST:]).any():
+            self._run, self._was_resting = None, True
+            return self._throw(run, length, ended=True)
+        if run.blind > MAX_MISSING and not run.clipped:
+            return self.give_up()
+        if not run.seen_from_rest and length >= OFFSET and np.abs(run.rows[0]).max() <= 3 * self._idle_a:
+            self._run, self._offset_a, self._zero_a = None, zero_a + float(np.median(run.rows[0])), None
+        elif at := self._reversal(run.rows[0]):
+            self._run = _Run(run.start + run.dropped + at, run.rows[:, at:], seen_from_rest=True)
+            return self._throw(run, at, ended=True)
+        elif length > MAX_KEPT:
+            run.rows = np.delete(run.rows, np.arange(TRACE_POINTS) + MAX_KEPT // 2, axis=1)
+            run.dropped += TRACE_POINTS
+        return None
 
-    def _zero_a(self, points: Floats) -> float:
-        zero_a = float(np.median(points)) if self._rest_a is None else self._rest_a
-        return zero_a if abs(zero_a) <= MAX_ZERO * self._idle_a else 0.0
+    def so_far(self) -> Throw | None:
+        return self._throw(self._run, self._run.rows.shape[1], ended=False) if self._run else None
+
+    def give_up(self) -> Throw | None:
+        """The samples have stopped. Returns the throw that they stopped in, if any."""
+        run, self._run, self._was_resting = self._run, None, False
+        if not run:
+            return None
+        return self._throw(run, run.rows.shape[1], ended=not self._away(run.rows[0, -3:]).any(), cut_off=True)
+
+    def _away(self, current: Floats) -> Flags:
+        return ~(np.abs(current) <= self._idle_a)
 
     def _rest(self, points: Floats) -> None:
-        self._rest_a = float(np.median(points))
+        zero_a = float(np.median(points))
+        if abs(zero_a - self._offset_a) <= self._idle_a:
+            self._zero_a = zero_a
         self._was_resting = True
+
+    def _reversal(self, current: Floats) -> int | None:
+        """Where a second throw begins with no rest before it: the sign turns, or a new inrush comes and dies away."""
+        first = len(current) - _AFTER_PEAK - 2 * TRACE_POINTS
+        if first < BLIP:
+            return None
+        sign = np.sign(np.nansum(current[: first + TRACE_POINTS]))
+        recent = np.nan_to_num(sign * current[first:])
+        if (recent[-TRACE_POINTS:] < -self._idle_a).all():
+            return first + int(np.argmax(recent <= 0))
+        peak = int(recent.argmax())
+        if not TRACE_POINTS <= peak < 2 * TRACE_POINTS or recent[peak] < 0.75 * np.nanmax(
+            np.abs(current[: TRACE_HZ // 2][:first])
+        ):
+            return None
+        before = recent[peak - 8 : peak]
+        if before.min() > 0.45 * recent[peak] or recent[peak + 10 : peak + _AFTER_PEAK].mean() > 0.7 * recent[peak]:
+            return None
+        return first + peak - 8 + int(np.flatnonzero(before <= before.min() + 0.05 * recent[peak])[-1]) + 1
+
+    def _throw(self, run: _Run, length: int, ended: bool, cut_off: bool = False) -> Throw | None:
+        """Without the blips at its ends."""
+        away = np.abs(run.rows[0, :length]) > self._idle_a
+        gaps = np.isnan(run.rows[0, :length])
+        edges = np.flatnonzero(np.diff(away | gaps, prepend=False, append=False)).reshape(-1, 2)
+        long = [(first, last) for first, last in edges.tolist() if away[first:last].sum() >= BLIP]
+        if not long:
+            return None
+        first, last = long[0][0], int(np.flatnonzero(away[: long[-1][1]])[-1]) + 1
+        known = np.flatnonzero(~np.isnan(run.rows[1:, first:last]).any(axis=0))
+        phases = np.array([np.interp(np.arange(last - first), known, row[known]) for row in run.rows[1:, first:last]])
+        flaws = (
+            (not run.seen_from_rest and first < REST, "the recording begins while the current flows"),
+            (cut_off and not ended, "the recording ends while the current flows"),
+            (run.clipped, "the current is clipped"),
+        )
+        flaw = next((text for so, text in flaws if so), None)
+        return Throw(run.start + first, phases, (last - first + run.dropped) / TRACE_HZ, ended or cut_off, flaw)

@@ -1,6 +1,7 @@
-"""Measures one throw from its curve, and finds the gross faults in it."""
+"""One throw's curve, and what can be measured in it without a baseline."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,53 +9,51 @@ from firmware_protocol.converter import Floats
 from monitor.alarms.events import Payload
 from monitor.diagnostics.frames import TRACE_HZ, number
 
-SLIP_S = 1.5  # a plateau this long is no locking
-SLIP_RATIO = 1.5  # of the travel's current; a healthy locking rises too, but briefly
-OVERDUE_SLIP_RATIO = 1.15
-STALL_SHARE = 0.3  # of the inrush: a motor that runs free draws far less
-FLAT = 0.12  # the spread of a plateau, as a share of its height
-_SMOOTH_POINTS = 10
+_CALM_POINTS = 10
 
 
 @dataclass(frozen=True)
 class Throw:
-    direction: str  # the current's sign
-    curve_a: Floats  # its size, at TRACE_HZ
-    inrush_a: float
-    running_a: float
-    travel: tuple[int, int]  # the points at which it begins and ends
+    start: int  # the trace's point, counted from the first ever
+    phases_a: Floats  # (1 or 3, points) at TRACE_HZ, above the sensor's zero: a signed DC, or RMS
+    duration_s: float
+    ended: bool
+    flaw: str | None = None  # why it cannot be diagnosed
 
-    @classmethod
-    def measure(cls, signed_a: Floats) -> "Throw":
-        positive = signed_a.sum() >= 0
-        curve = signed_a if positive else -signed_a
-        peak = int(curve[: max(TRACE_HZ // 2, 1)].argmax())
-        running_a = float(np.median(curve))
-        # The start lasts until nine tenths of the inrush has died away. The locking is the last rise, if there is one.
+    @cached_property
+    def sign(self) -> str:
+        return "positive" if self.phases_a.sum() >= 0 else "negative"
+
+    @cached_property
+    def curve_a(self) -> Floats:
+        return np.asarray(self.phases_a.mean(axis=0) * (1 if self.sign == "positive" else -1))
+
+    @cached_property
+    def inrush_a(self) -> float:
+        return float(self.curve_a[: TRACE_HZ // 2].max())
+
+    @cached_property
+    def running_a(self) -> float:
+        return float(np.median(self.curve_a))
+
+    @cached_property
+    def travel(self) -> tuple[int, int]:
+        """Its first and last point. The start lasts until nine tenths of the inrush has died away."""
+        curve, running_a = self.curve_a, self.running_a
+        peak = int(curve[: TRACE_HZ // 2].argmax())
         begins = peak + int(np.argmax(curve[peak:] <= running_a + 0.1 * (curve[peak] - running_a)))
-        smooth = _smoothed(curve[begins:])
-        level = np.flatnonzero(smooth[: max(1, len(smooth) - _SMOOTH_POINTS)] <= 1.1 * running_a)
-        ends = min(len(curve), begins + int(level[-1]) + _SMOOTH_POINTS // 2) if len(level) else len(curve)
-        if len(curve) - ends < 2 * _SMOOTH_POINTS and curve[ends:].max(initial=0) <= 1.1 * running_a:
-            ends = len(curve)
-        return cls("positive" if positive else "negative", curve, float(curve[peak]), running_a, (begins, ends))
+        calm = np.flatnonzero(smoothed(curve, _CALM_POINTS)[begins:-_CALM_POINTS] <= 1.1 * running_a)
+        ends = begins + int(calm[-1]) + 1 if len(calm) else len(curve)
+        return begins, ends if curve[ends:].max(initial=0) > 1.1 * running_a else len(curve)
 
-    def slip_a(self, overdue: bool) -> float | None:
-        """The height of the plateau at the curve's end, if the clutch is slipping there."""
-        length = round(SLIP_S * TRACE_HZ)
-        before, plateau = self.curve_a[self.travel[0] : -length], self.curve_a[-length:]
-        if len(self.curve_a) < self.travel[0] + length:
-            return None
-        low, height, high = np.percentile(_smoothed(plateau), (5, 50, 95))
-        if high - low > FLAT * height:
-            return None
-        travel_a = np.percentile(_smoothed(before), 15) if len(before) >= 2 * _SMOOTH_POINTS else np.inf
-        slips = height >= SLIP_RATIO * travel_a and height - travel_a >= 0.1 * self.inrush_a
-        if overdue:
-            slips |= height >= OVERDUE_SLIP_RATIO * travel_a or height >= STALL_SHARE * self.inrush_a
-        return float(height) if slips else None
+    def measures(self) -> Payload:
+        return {
+            "duration_s": self.duration_s,
+            "inrush_a": number(self.inrush_a, 3),
+            "running_a": number(self.running_a, 3),
+        }
 
-    def phases(self) -> list[Payload]:
+    def stages(self) -> list[Payload]:
         edges = (0, *self.travel, len(self.curve_a))
         return [
             {
@@ -68,6 +67,7 @@ class Throw:
         ]
 
 
-def _smoothed(curve: Floats) -> Floats:
-    length = min(_SMOOTH_POINTS, len(curve))
-    return np.convolve(curve, np.full(length, 1 / length), "valid")
+def smoothed(curve: Floats, length: int) -> Floats:
+    """A running mean, of the same length and not shifted by more than half a point."""
+    padded = np.pad(curve, (length // 2, (length - 1) // 2), "edge")
+    return np.asarray(np.convolve(padded, np.full(length, 1 / length), "valid"))

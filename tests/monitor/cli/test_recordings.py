@@ -11,6 +11,7 @@ import pytest
 import soundfile
 
 from drivers.captures.chunks import encode
+from monitor.simulation.motor import Circumstances, Machine, dc_current
 from tests.support import handmade
 from tests.support.captures import chunks_of
 from tests.support.hum import RATE_HZ, drifting, noise, score
@@ -32,6 +33,9 @@ def folder(tmp_path_factory):
         "time,=cmd(),$\\frac$\n" + "".join(f"{5 + n / 100},{'' if n == 40 else n % 3},1\n" for n in range(300))
     )
     (folder / "rack.bin").write_bytes(handmade.rack(handmade.times(5)))
+    for name, fault in (("throw", None), ("spring", "POINT_SPRINGING")):
+        np.savetxt(folder / f"{name}.txt", np.pad(dc_current(Machine(), Circumstances(fault)), 1000))
+    np.savetxt(folder / "flat.txt", noise(4000, 0.01))
     write_toml(folder / "station.toml", tables())
     host = VirtualHost(
         wire=[{"unit": "rack2", "trouble": "unplug", "at_s": 8, "until_s": 11}], trains=[{"circuit": "1P", "at_s": 14}]
@@ -89,6 +93,27 @@ def test_a_gap_is_reported_and_kept_and_names_stay_text(folder):
     assert (folder / "gap.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_throws_prints_a_line_for_each_throw_draws_them_and_says_where_there_is_none(folder):
+    result = run(
+        folder, "throws throw.txt spring.txt flat.txt --rate 2000 --baseline throw.txt --json --plot throws.svg"
+    )
+    healthy, faulty = map(json.loads, result.stdout.splitlines())
+    assert (healthy["start_s"], healthy["findings"], faulty["findings"]) == (
+        pytest.approx(0.5, abs=0.02),
+        [],
+        ["POINT_SPRINGING"],
+    )
+    assert healthy["inrush_a"] > 3 * healthy["running_a"] and faulty["evidence"]["POINT_SPRINGING"]["from_s"] > 2.5
+    assert "flat.txt: no throw" in result.stderr
+    assert "POINT_SPRINGING" in (folder / "throws.svg").read_text()
+
+
+def test_three_files_of_ac_are_one_three_phase_throw(folder, recordings):
+    files = " ".join(str(path) for path in sorted(recordings.glob("points/s700k*")))
+    (throw,) = map(json.loads, run(folder, f"throws {files} --rate 20000 --json").stdout.splitlines())
+    assert (throw["currents"], throw["findings"], throw["duration_s"]) == (3, [], pytest.approx(5.3, abs=0.05))
+
+
 def test_a_raw_dump_is_read_by_module_or_by_its_configured_names(folder):
     assert [c["level"] for c in inspect(folder, "rack.bin --rate 171")["channels"]] == pytest.approx(
         [1.8, 3, 0, 0], abs=0.001
@@ -130,6 +155,9 @@ def test_a_capture_is_exported_with_its_units_in_step_and_its_gaps(folder):
         ("inspect in.wav --from 40", "the recording lasts 30 s"),
         ("inspect in.wav --rate 0", "expected a number above 0"),
         ("inspect captures --unit rack9", "no unit 'rack9'"),
+        ("throws column.txt", "no rate"),
+        ("throws in.wav", "expected one current; use --channel"),
+        ("throws throw.txt --rate 2000 --baseline flat.txt", "flat.txt: the baseline has no throw"),
         ("cancel in.wav in.wav", "would overwrite the input"),
         ("cancel in.wav link.wav", "would overwrite the input"),
         ("cancel in.wav out.mp3", "ends in .wav, .csv or .cfg"),

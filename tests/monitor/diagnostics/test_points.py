@@ -34,8 +34,13 @@ def test_a_healthy_throw_is_measured_with_its_phases_and_curve(rate_hz):
 
 
 @pytest.mark.parametrize("code", ["POINT_FRICTION", "POINT_SLOW", "POINT_INTERRUPTED"])
-def test_a_finding_is_cleared_only_by_a_sound_throw_in_its_own_direction(code):
-    throws = [throw(3), throw(10, fault=code), throw(22, direction="negative"), throw(30)]
+def test_a_gross_fault_is_found_while_learning_and_cleared_only_by_a_sound_throw_in_its_direction(code):
+    throws = [
+        throw(3),
+        throw(10, fault=code, severity=1 + (code == "POINT_SLOW")),
+        throw(22, direction="negative"),
+        throw(30),
+    ]
     outcome = simulate(38, one_unit(), throws=throws)
     assert outcome.story == [(code, "raised"), (code, "cleared")]
     assert outcome.when(code, "cleared") > 33
@@ -43,7 +48,7 @@ def test_a_finding_is_cleared_only_by_a_sound_throw_in_its_own_direction(code):
 
 
 def test_a_slip_is_raised_while_the_motor_still_runs():
-    assert simulate(15, one_unit(), throws=[throw(3, fault="POINT_FRICTION")]).when("POINT_FRICTION") < 8
+    assert simulate(15, one_unit(), throws=[throw(3, fault="POINT_FRICTION")]).when("POINT_FRICTION") < 9.5
 
 
 def test_blades_that_never_move_are_friction_too():
@@ -73,7 +78,7 @@ def test_a_throw_whose_beginning_was_missed_is_not_called_interrupted():
     t = handmade.times(8)
     outcome = by_hand(t, shaped(t, -2.8, 3.2))
     assert outcome.story == []
-    assert [found["complete"] for found in outcome.throws] == [False]
+    assert [found["not_diagnosed"] for found in outcome.throws] == ["the recording begins while the current flows"]
 
 
 @pytest.mark.parametrize("clamped", [True, False], ids=["through the simulated unit", "with the glitch at full size"])

@@ -1,7 +1,7 @@
 import pytest
 
 from drivers.errors import InputError
-from monitor.simulation.motor import STEP_HZ, throw_current
+from monitor.simulation.motor import STEP_HZ, Circumstances, Machine, dc_current
 from monitor.simulation.scenario import load_scenario
 from tests.support.stations import config_of, one_unit, write_toml
 
@@ -24,7 +24,7 @@ def test_a_wrong_scenario_is_refused_in_one_line(tmp_path, scenario, message):
 
 
 def test_the_motor_draws_more_and_takes_longer_under_a_heavier_load():
-    light, heavy = throw_current(None, 1.0), throw_current(None, 1.5)
-    travel = slice(STEP_HZ * 27 // 10, STEP_HZ * 3)
+    light, heavy = (dc_current(Machine(), Circumstances(load=load)) for load in (1.0, 1.5))
+    travel = slice(STEP_HZ * 23 // 10, STEP_HZ * 28 // 10)
     assert len(heavy) > 1.1 * len(light)
     assert heavy[travel].mean() / light[travel].mean() == pytest.approx(1.5**0.5, rel=0.05)  # torque goes as i²
