@@ -51,7 +51,7 @@ class Recording:
         for first in range(0, self.samples, step):
             with np.errstate(invalid="ignore", over="ignore"):
                 block = self.read(first, min(step, self.samples - first))
-                yield np.where(np.abs(block) < LARGEST, block, np.nan)
+            yield np.where(np.abs(block) < LARGEST, block, np.nan)
 
     def select(
         self, names: Sequence[str] = (), from_s: float = 0, to_s: float = math.inf, scale: float = 1

@@ -80,7 +80,7 @@ class Acquisition:
         units = {name: unit.health() for name, unit in self.pipeline.units.items()}
         for name, health in units.items():
             if name in self.units and health["state"] != self.units[name]["state"]:
-                write = log.info if health["state"] == "ok" else log.warning
+                write = log.info if health["state"] in ("ok", "starting") else log.warning
                 write(f"unit is {health['state']}", unit=name, rate_hz=health["rate_hz"])
         self.assets, self.units = self.pipeline.assets(), units
         self._publisher.show(self.assets, units, self.now_s)

@@ -14,14 +14,20 @@ def measure(folder):
         cabin.configure(tables(), broker.port)
         began = time.monotonic()
         cabin.units(
-            faults=[{"circuit": "1P", "code": "FR7", "at_s": 15, "until_s": 25}],
-            throws=[{"points": "1/3", "at_s": 6, "every_s": 30}],
+            faults=[{"circuit": "1P", "code": "FR7", "at_s": 15, "until_s": 22}],
+            throws=[
+                {"points": "1/3", "at_s": 20, "every_s": 30},
+                {"points": "1/3", "at_s": 28, "fault": "POINT_INTERRUPTED", "severity": 1.2},
+            ],
         )
         daemon = cabin.daemon()
         wait_until(lambda: subscriber.latest("east/assets/1P").get("state") == "healthy")
         yield "from starting the process to the first judgement", f"{time.monotonic() - began:.1f} s"
         wait_until(subscriber.events)
         yield "from a fault's onset to the subscriber, with hold_s = 3", f"{time.monotonic() - began - 15:.1f} s"
+        wait_until(lambda: ("POINT_INTERRUPTED", "raised") in subscriber.story())
+        late_s = time.monotonic() - began - 28 - subscriber.events()[-1]["evidence"]["duration_s"]
+        yield "from a throw's end to its finding at the subscriber", f"{late_s:.1f} s"
         before_s = cpu_s(daemon.process.pid)
         time.sleep(60)
         share = (cpu_s(daemon.process.pid) - before_s) / 60

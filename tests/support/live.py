@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shlex
 import signal
 import socket
 import subprocess
@@ -24,6 +25,13 @@ TRACKSIDE = str(Path(sys.executable).with_name("trackside"))
 
 def trackside(*arguments, **options):
     return subprocess.run([TRACKSIDE, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+
+
+def refusal(command, folder):
+    """The one line with which a command is refused."""
+    result = trackside(*shlex.split(command), cwd=folder)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1), result.stderr
+    return result.stderr
 
 
 def wait_until(condition, timeout_s=40):

@@ -1,13 +1,12 @@
 """The installed command, as a user runs it."""
 
 import json
-import shlex
 
 import pytest
 
 from drivers.captures.chunks import encode
 from tests.support.captures import chunks_of
-from tests.support.live import TRACKSIDE, Process, trackside, wait_until
+from tests.support.live import TRACKSIDE, Process, refusal, trackside, wait_until
 from tests.support.offline import VirtualHost
 from tests.support.stations import one_unit, tables, write_toml
 
@@ -105,9 +104,7 @@ def test_a_damaged_capture_gives_all_its_other_events_and_says_so(folder, tmp_pa
     ],
 )
 def test_bad_input_gets_exit_2_and_one_line(folder, command, message):
-    result = trackside(*shlex.split(command), cwd=folder)
-    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
-    assert message in result.stderr
+    assert message in refusal(command, folder)
 
 
 def test_probe_shows_the_volts_of_a_simulated_unit_whose_real_port_name_is_left_alone(tmp_path):

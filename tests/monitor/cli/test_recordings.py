@@ -15,7 +15,7 @@ from monitor.simulation.motor import Circumstances, Machine, dc_current
 from tests.support import handmade
 from tests.support.captures import chunks_of
 from tests.support.hum import RATE_HZ, drifting, noise, score
-from tests.support.live import trackside
+from tests.support.live import refusal, trackside
 from tests.support.offline import VirtualHost
 from tests.support.stations import tables, write_toml
 
@@ -166,9 +166,7 @@ def test_a_capture_is_exported_with_its_units_in_step_and_its_gaps(folder):
     ],
 )
 def test_bad_input_gets_exit_2_and_one_line(folder, command, message):
-    result = trackside(*shlex.split(command), cwd=folder)
-    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
-    assert message in result.stderr
+    assert message in refusal(command, folder)
 
 
 @pytest.mark.parametrize("name", ["out.wav", "out.csv", "out.cfg"])

@@ -92,6 +92,18 @@ def test_a_disk_that_hangs_holds_up_no_alarm(tmp_path, monkeypatch):
     asyncio.run(scene())
 
 
+def test_alarms_go_out_although_nothing_can_be_written_from_the_start(tmp_path):
+    for name in ("journal.sqlite3", "counters"):
+        (tmp_path / name).mkdir()  # which not even root can write to
+
+    async def scene():
+        with opened(tmp_path) as outbox:
+            await raise_fr4(outbox)
+            assert await codes(outbox) == [("FR4", "raised"), ("MONITOR_JOURNAL_UNWRITABLE", "raised")]
+
+    asyncio.run(scene())
+
+
 def test_a_journal_of_a_later_format_is_refused_and_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / "journal.sqlite3")) as db:
         db.execute("PRAGMA user_version = 2")
