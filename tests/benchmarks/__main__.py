@@ -12,4 +12,4 @@ for name in sys.argv[1:] or NAMES:
         sys.exit(f"no benchmark {name}; expected some of {', '.join(NAMES)}")
     with tempfile.TemporaryDirectory() as folder:
         for what, figure in import_module(f"tests.benchmarks.{name}").measure(Path(folder)):
-            print(f"{name:<11}{what:<66}{figure}", flush=True)
+            print(f"{name:<11}{what:<68}{figure}", flush=True)

@@ -1,4 +1,4 @@
-"""Simulated machines. The thresholds were tuned on seeds below 1000; these begin at 5000."""
+"""Simulated machines. No seed from 6000 on has been used in tuning."""
 
 import os
 from collections import Counter
@@ -7,7 +7,7 @@ from multiprocessing import Pool
 from monitor.simulation.scenario import DC_FAULTS
 from tests.support.throws import Site
 
-FIRST_SEED = int(os.environ.get("FIRST_SEED", 5000))
+FIRST_SEED = int(os.environ.get("FIRST_SEED", 6000))
 MACHINES, HEALTHY_EACH = int(os.environ.get("MACHINES", 40)), 500
 SEVERITIES = (0.1, 0.25, 0.5, 1.0, 1.5)  # from 1 on, a fault is clear
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from firmware_protocol.converter import Floats
 from monitor.alarms.events import Payload
@@ -21,7 +22,8 @@ MOTOR_RATIO, MOTOR_SHARE = 4.0, 0.02  # of a band's power, and its RMS rise as a
 BAND_EDGES_HZ = (20, 90, 250, 600, 1000, 1600, 3000, 6000)
 
 _MIDDLE, _SWINGS, _TREND = part(0.47, 0.67), part(0.2, 0.92), part(0.3, 0.66)
-_LAST = part(0.68, 0.985)
+_LAST, _LOCKING = part(0.68, 0.985), part(0.86, 1)
+_SLACK = 4  # points
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,10 @@ def is_short(shape: Shape, norm: Norm) -> bool:
 def read_signs(shape: Shape, norm: Norm) -> Findings:
     usual = norm.shape
     ratio = smoothed(shape.current_a, 3) / np.maximum(smoothed(usual.current_a, 3), 1e-3)
+    # Locking comes a little sooner or later in each throw, and its edge is no sign. So there the nearest match counts.
+    near = sliding_window_view(np.pad(usual.current_a, _SLACK, "edge"), 2 * _SLACK + 1)[_LOCKING]
+    current_a = smoothed(shape.current_a, 3)[_LOCKING]
+    ratio[_LOCKING] = current_a / np.maximum(np.clip(current_a, near.min(axis=1), near.max(axis=1)), 1e-3)
     inrush, unloaded, travel, duration = np.exp(shape.features() - usual.features()) - 1
     most_inrush, most_unloaded, most_travel, most_duration = norm.tolerances
     found: Findings = {}
