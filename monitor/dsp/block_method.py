@@ -69,7 +69,8 @@ def _solve(bins: np.ndarray, values: np.ndarray, length: int) -> tuple[float, co
     for _ in range(4):
         line = values - np.conj(phasor) * shape(-place)
         turn = (line[0] - line[1]) * np.conj(line[0] - line[1] * np.exp(2j * np.pi * (bins[0] - bins[1]) / length))
-        place = bins[0] + float(np.clip(np.angle(turn) * length / (2 * np.pi), -1, 1))
+        # A line is within half a bin of its largest. Noise solves to anywhere, even a null that needs a vast size.
+        place = bins[0] + float(np.clip(np.angle(turn) * length / (2 * np.pi), -0.6, 0.6))
         waves = np.column_stack((shape(place) + shape(-place), 1j * (shape(place) - shape(-place))))
         phasor = complex(
             *np.linalg.lstsq(np.vstack((waves.real, waves.imag)), np.append(values.real, values.imag), 1e-3)[0]

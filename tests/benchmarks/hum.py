@@ -11,8 +11,11 @@ from tests.support import hum as signals
 
 
 def measure(_folder):
-    hum = signals.drifting(signals.RATE_HZ, 600)
-    cases = {"simulated, 171.43 Hz": (signals.noise(len(hum), 1e-3), hum, signals.RATE_HZ)}
+    cases = {}
+    for periods_s in ((10, 60), (300, 1000)):
+        hum = signals.drifting(signals.RATE_HZ, 1200, periods_s=periods_s)
+        name = "simulated at 171.43 Hz, wandering over {} to {} s".format(*periods_s)
+        cases[name] = signals.noise(len(hum), 1e-3), hum, signals.RATE_HZ
     if folder := os.environ.get("TRACKSIDE_RECORDINGS"):
         cases |= {name: signals.measured(Path(folder, "mains", f"{name}.wav")) for name in signals.MAINS_RECORDINGS}
     yield (

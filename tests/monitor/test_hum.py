@@ -35,6 +35,12 @@ def test_the_published_method_is_exact_on_steady_hum_and_is_undone_by_drift():
     assert 10 < score(published(hum, RATE_HZ), 0, hum, RATE_HZ) < 50
 
 
+@pytest.mark.parametrize("rate_hz", [75, 100, RATE_HZ, 400])
+def test_the_published_method_makes_nothing_up_where_there_is_only_noise(rate_hz):
+    wanted = noise(int(600 * rate_hz), 1)
+    assert np.std(published(wanted, rate_hz) - wanted) < 0.3
+
+
 @pytest.mark.parametrize("rate_hz", [75, 100, 150, RATE_HZ, 19200 / 77, 400, 8000])
 def test_harmonics_that_fold_are_cancelled(rate_hz):
     on_dc = {75: 3, 150: 3, 100: 2, 19200 / 77: 5}.get(rate_hz)  # the converter nulls that one

@@ -41,13 +41,15 @@ def measured(path):
     return np.random.default_rng(0).normal(0, hum.std() / 100, len(hum)), hum, rate_hz
 
 
-def drifting(rate_hz, duration_s, sizes=(1, 0.3, 0.2, 0, 0.1), mains_hz=50, seed=0, jump_at_s=np.inf):
+def drifting(
+    rate_hz, duration_s, sizes=(1, 0.3, 0.2, 0, 0.1), mains_hz=50, seed=0, jump_at_s=np.inf, periods_s=(10, 60)
+):
     """Hum of RMS 1 that drifts by 0.02 Hz RMS, with 1 % of slow change in its size."""
     random, time_s = np.random.default_rng(seed), np.arange(round(duration_s * rate_hz)) / rate_hz
 
     def slow():
         wave = sum(
-            np.sin(2 * np.pi * time_s / period_s + random.uniform(0, 7)) for period_s in random.uniform(10, 60, 5)
+            np.sin(2 * np.pi * time_s / period_s + random.uniform(0, 7)) for period_s in random.uniform(*periods_s, 5)
         )
         return wave / np.sqrt(2.5)
 
