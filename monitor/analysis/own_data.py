@@ -31,6 +31,7 @@ class _Track:
     def __init__(self, rate_hz: float) -> None:
         self.spool = Spool(2 * MODULES, "i4")
         self.inputs: set[int] = set()
+        self.first: int | None = None  # row
         self._rate_hz = rate_hz
 
     def put(self, timed: Timed, shift_s: float = 0.0) -> None:
@@ -46,6 +47,7 @@ class _Track:
             at = self.spool.rows
             if not at or slots["missed"][done] or abs(places[done] - at) > MAX_SKEW_S * self._rate_hz:
                 at = int(places[done])
+            self.first = at if self.first is None else self.first
             off = np.abs(places[done:] - at - np.arange(len(slots) - done)) > MAX_SKEW_S * self._rate_hz
             breaks = np.flatnonzero((off | (slots["missed"][done:] > 0))[1:])
             count = int(breaks[0]) + 1 if len(breaks) else len(slots) - done
@@ -137,13 +139,16 @@ def _recording(
             for module in range(MODULES)
         }
 
+    begins = min((track.first for track in tracks.values() if track.first is not None), default=0)
+
     def read(first: int, count: int) -> Floats:
-        rows = {unit: track.spool.read(first, count) for unit, track in tracks.items()}
+        rows = {unit: track.spool.read(begins + first, count) for unit, track in tracks.items()}
         codes = np.array([rows[c.unit][:, MODULES * c.input + c.module] for c in channels.values()])
         volts = np.where(codes > 0, to_volts(codes - 1), math.nan)
         return np.array([row * c.gain + c.offset for row, c in zip(volts, channels.values(), strict=True)])
 
-    samples = max(track.spool.rows for track in tracks.values())
+    samples = max(track.spool.rows for track in tracks.values()) - begins
+    start_utc_s = None if start_utc_s is None else start_utc_s + begins / rate_hz
     if not (samples and channels):
         raise InputError(f"{paths[0]}: no samples{' of the configured units' * bool(config)} in that range")
     traces = tuple(Trace(name, "" if config else "V") for name in channels)

@@ -118,7 +118,7 @@ async def _subscribe(port: int) -> None:
 def _state_line(body: Payload) -> str | None:
     if "asset" not in body:
         units = ", ".join(f"{name} {unit['state']}" for name, unit in body.get("units", {}).items())
-        return f"{body['station']:<8} {body['state']:<17} {units}".rstrip()
+        return f"{body['station']:<8} {body['state']:<22} {units}".rstrip()
     if body["state"] in ("pending", "unknown") or body.get("occupancy") == "unknown":
         return None
-    return f"{body['asset']:<8} {body['state']:<17} {body.get('occupancy', '')}".rstrip()
+    return f"{body['asset']:<8} {body['state']:<22} {body.get('occupancy', '')}".rstrip()

@@ -20,7 +20,7 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 
 def event_line(event: Payload) -> str:
     facts = ", ".join(f"{key} {value}" for key, value in event["evidence"].items())
-    line = f"{event['time']}  {event['asset']:<8} {event['code']:<17} {event['state']:<8}"
+    line = f"{event['time']}  {event['asset']:<8} {event['code']:<22} {event['state']:<8}"
     if event["state"] not in ("raised", "logged"):
         return line.rstrip()
     return f"{line} {event['severity']}: {event['message']} ({facts}). {event['action']}"
@@ -30,7 +30,7 @@ def throw_line(throw: Payload) -> str:
     flaw = throw["not_diagnosed"]
     verdict = f"not diagnosed: {flaw}" if flaw else ", ".join(throw["findings"]) or "no finding"
     return (
-        f"{throw['time']}  {throw['asset']:<8} {'throw':<17} {throw['duration_s']:.2f} s, "
+        f"{throw['time']}  {throw['asset']:<8} {'throw':<22} {throw['duration_s']:.2f} s, "
         f"inrush {throw['inrush_a']} A, running {throw['running_a']} A: {verdict}"
     )
 

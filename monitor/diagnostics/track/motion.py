@@ -10,6 +10,7 @@ MAX_WINDOW_S = 3.0
 # Shares of the level. A train that takes 40 s moves it by 4 % a second, and an hour's drift by 0.03 %.
 UNSTEADY = 0.0025  # from one third of the window to the next
 SWEEP_PER_S = 0.0006  # so low that the slowest train is followed until it has all but stopped
+_GENTLE = 60  # times that
 _SWEEP_STEPS, _SWEEP_STEP_FRAMES = 4, 3
 
 
@@ -42,6 +43,7 @@ class Motion:
         least = SWEEP_PER_S * _SWEEP_STEP_FRAMES * FRAME_S * size
         sweeping = steps.min(axis=2) > np.maximum(least, 0.1 * steps.max(axis=2))
         # One damaged sample can break the run just as a slow sweep is dying away. The creep after it still counts.
-        creeping = (np.abs(steps[:, :, -1]) > least) & (np.abs(steps[:, :, -1]) < 20 * least)
-        sweeping |= creeping & self._runs.windows(sweeping.astype(float)).any(axis=2)
+        gentle = np.abs(steps[:, :, -2:]).max(axis=2) < _GENTLE * least
+        creeping = gentle & (np.abs(steps[:, :, -2:]).min(axis=2) > least) & (steps[:, :, -1] * steps[:, :, -2] > 0)
+        sweeping |= creeping & self._runs.windows((sweeping & gentle).astype(float)).any(axis=2)
         return unsteady, np.asarray(self._sweeps.windows(sweeping.astype(float)).any(axis=2))

@@ -45,6 +45,15 @@ def test_trains_neither_clear_nor_repeat_a_fault(code):
     assert simulate(195, trains=trains, faults=[fault(code, 5)]).story == [(code, "raised")]
 
 
+@pytest.mark.parametrize("code", ["FR10", "RELAY_MISMATCH", "FR14"])
+@pytest.mark.parametrize("shape", ["linear", "smooth", "geometric"])
+def test_a_fault_that_shows_under_the_shortest_train_is_raised_in_time_once_the_level_is_steady(code, shape):
+    for ramp_s in (0.3, 1, 1.5, 3, 10, 40):
+        trains = [train(5, fall_s=ramp_s, stay_s=5, relay_lag_s=0.2, shape=shape)]
+        outcome = simulate(ramp_s + 12, trains=trains, faults=[fault(code, 0)])
+        assert outcome.when(code) <= 5 + ramp_s + 5 - PIPELINE_DELAY_S, ramp_s
+
+
 def test_fr1_and_fr2_stand_through_trains_with_no_generator_level_beside_them():
     trains = [train(15, fall_s=20, rise_s=20), train(80, relay_lag_s=2)]
     outcome = simulate(110, trains=trains, faults=[fault("FR1", 5, 100)])
