@@ -171,7 +171,7 @@ class Timebase:
             self._wrong = self._wrong + sign if self._wrong * sign > 0 else sign
         self._slips.append((time_s, slip_s))
         if abs(self._wrong) >= _WRONG_WINDOWS:
-            (first_s, first_slip_s) = self._slips[0]
+            first_s, first_slip_s = self._slips[0]
             self._wrong_rate(now_s, self._nominal_hz * (1 - (slip_s - first_slip_s) / (time_s - first_s)))
             return
         if self._late_since_s is None:

@@ -44,7 +44,8 @@ class Machine:
     def follow(self, frames: Frames, reports: list[Report]) -> Iterator[tuple[int, Said]]:
         quality = frames.values[Measure.QUALITY, self.rows]
         traces = np.array([frames.trace(row) for row in self.rows])
-        traces[:, (quality == Quality.DAMAGED).any(axis=0).repeat(TRACE_POINTS)] = np.nan
+        stuck = (quality == Quality.STUCK) & (np.abs(frames.values[Measure.LEVEL, self.rows]) > self._config.idle_a)
+        traces[:, (stuck | (quality == Quality.DAMAGED)).any(axis=0).repeat(TRACE_POINTS)] = np.nan
         readings = self._readings.windows(
             np.where(self.beside[:, None] >= 0, frames.reading(Measure.LEVEL, self.beside), np.nan)
         )
@@ -52,8 +53,6 @@ class Machine:
         for frame, throw in self.follower.follow(frames.first, traces, (quality == Quality.CLIPPED).any(axis=0)):
             while checks and checks[0] < frame:
                 yield checks[0], self._schedule(frames.utc_s(checks.pop(0)))
-            if (quality[:, frame] == Quality.STUCK).any() and not throw.ended:
-                continue
             age = frames.first + frame - throw.start // TRACE_POINTS
             if not self._setting or self._setting[0] != throw.start:
                 utc_s = frames.utc_s(frame) - (frames.first + frame) * FRAME_S + throw.start / TRACE_HZ

@@ -135,7 +135,7 @@ class Segmenter:
         phases = np.array([np.interp(np.arange(last - first), known, row[known]) for row in run.rows[1:, first:last]])
         flaws = (
             (not run.seen_from_rest and first < REST, "the recording begins while the current flows"),
-            (cut_off and not ended, "the recording ends while the current flows"),
+            ((cut_off and not ended) or long[-1][1] - last > REST // 2, "the recording ends while the current flows"),
             (run.clipped, "the current is clipped"),
         )
         flaw = next((text for so, text in flaws if so), None)

@@ -129,6 +129,12 @@ def test_the_way_back_from_an_obstruction_is_no_interrupted_throw():
     assert list(site.throw().findings) == ["POINT_INTERRUPTED"]
 
 
+def test_a_throw_whose_end_was_lost_on_the_wire_is_not_called_interrupted():
+    wire = [{"unit": "rack1", "trouble": "drop", "at_s": 35.95, "until_s": 36.35}]
+    outcome = VirtualHost(one_unit(), throws=throws(*[None] * 6, apart_s=6), wire=wire).run(40)
+    assert (outcome.story, outcome.throws[5]["not_diagnosed"]) == ([], "the recording ends while the current flows")
+
+
 def test_a_clipped_throw_is_not_diagnosed_and_leaves_the_asset_unknown():
     outcome = simulate(12, points(current=0.2), throws=throws(None), mains={"hum_v": 0.1})
     assert [throw["not_diagnosed"] for throw in outcome.throws] == ["the current is clipped"]

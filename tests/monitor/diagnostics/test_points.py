@@ -74,6 +74,13 @@ def test_an_offset_a_blip_and_a_wild_sample_are_no_throw():
     assert (outcome.story, outcome.throws) == ([], [])
 
 
+def test_a_converter_that_sticks_at_some_current_is_no_slipping_clutch():
+    wire = [{"unit": "rack1", "trouble": "stuck", "module": 3, "at_s": 5, "until_s": 25}]
+    outcome = simulate(40, one_unit(), wire=wire, throws=[throw(32)])
+    assert outcome.story == [("CHANNEL_STUCK", "raised"), ("CHANNEL_STUCK", "cleared")]
+    assert (outcome.throws[-1]["findings"], outcome.throws[-1]["not_diagnosed"]) == ([], None)
+
+
 def test_a_throw_whose_beginning_was_missed_is_not_called_interrupted():
     t = handmade.times(8)
     outcome = by_hand(t, shaped(t, -2.8, 3.2))
