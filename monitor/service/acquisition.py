@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import structlog
 
-from drivers.ticks import TICK_S, Tick
-from monitor.alarms.events import Payload
+from drivers.ticks import TICK_S
+from monitor.alarms.events import Event, Payload
 from monitor.config.model import Config
+from monitor.diagnostics.base import Report
 from monitor.pipeline.station import Pipeline
 from monitor.service.outbox import Outbox
 from monitor.service.ports import Ports
@@ -59,8 +60,7 @@ class Acquisition:
             if self._ticks:
                 self._feed()
             self._outbox.obey = None
-            self._publisher.report(reports := self.pipeline.finish())
-            self._outbox.collect(reports)
+            self._hand_on(self.pipeline.finish())
             await self.recorder.close()
         finally:
             await self._ports.close()
@@ -68,13 +68,15 @@ class Acquisition:
 
     def _feed(self) -> bool:
         """Returns whether there were events."""
-        ticks: list[Tick] = self._ticks
-        self._ticks, self.now_s = [], ticks[-1].time_s
-        seq = self._outbox.board.seq
-        self._publisher.report(reports := self.pipeline.feed(ticks))
-        raised = any(event.state == "raised" for event in self._outbox.collect(reports))
-        self.recorder.add(ticks, raised)
-        return self._outbox.board.seq > seq
+        ticks, self._ticks = self._ticks, []
+        self.now_s = ticks[-1].time_s
+        events = self._hand_on(self.pipeline.feed(ticks))
+        self.recorder.add(ticks, any(event.state == "raised" for event in events))
+        return bool(events)
+
+    def _hand_on(self, reports: list[Report]) -> list[Event]:
+        self._publisher.report(reports)
+        return self._outbox.collect(reports)
 
     def _show(self) -> None:
         units = {name: unit.health() for name, unit in self.pipeline.units.items()}

@@ -52,15 +52,14 @@ class Machine:
         checks = list(range(-frames.first % _SCHEDULE_FRAMES, len(frames), _SCHEDULE_FRAMES))
         for frame, throw in self.follower.follow(frames.first, traces, (quality == Quality.CLIPPED).any(axis=0)):
             while checks and checks[0] < frame:
-                yield checks[0], self._schedule(frames.utc_s(checks.pop(0)))
-            age = frames.first + frame - throw.start // TRACE_POINTS
+                due = checks.pop(0)
+                yield due, self._schedule(frames.utc_s(due))
             if not self._setting or self._setting[0] != throw.start:
                 utc_s = frames.utc_s(frame) - (frames.first + frame) * FRAME_S + throw.start / TRACE_HZ
+                age = frames.first + frame - throw.start // TRACE_POINTS
                 position, *rest = readings[:, frame, max(0, _SETTING_FRAMES - 1 - age - _BEFORE_FRAMES)]
-                self._setting, self._raised = (
-                    (throw.start, Setting(utc_s, self._direction(position), np.array(rest))),
-                    {},
-                )
+                self._setting = throw.start, Setting(utc_s, self._direction(position), np.array(rest))
+                self._raised = {}
             result = self.judge.judge(throw, self._setting[1])
             yield from ((frame, said) for said in self._say(result))
             if throw.ended:
