@@ -14,9 +14,9 @@ def check(config_path: Path) -> None:
     config = load_config(config_path)
     settings, mqtt = config.settings, config.settings.mqtt
     if mqtt.tls or mqtt.password_file:
-        from monitor.service.broker import BrokerAccess
+        from monitor.mqtt.broker import BrokerAccess
 
-        BrokerAccess.load(config)
+        BrokerAccess.load(config.settings.mqtt, config.folder)
     rows = [
         ("station", settings.station, f"alarms are raised and cleared after {settings.alarms.hold_s:g} s"),
         ("broker", f"{mqtt.host}:{mqtt.port}", "TLS" if mqtt.tls else "no TLS"),

@@ -21,7 +21,7 @@ from monitor.cli.options import POSITIVE
 from monitor.cli.output import event_line, throw_line
 from monitor.config.load import load_config
 from monitor.demo.broker import broker_command, find_mosquitto, free_port
-from monitor.service.tasks import race
+from monitor.process.tasks import race
 from monitor.simulation.play import play, plugged_in
 from monitor.simulation.scenario import load_scenario
 from monitor.simulation.station import SimulatedStation

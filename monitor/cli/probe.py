@@ -14,7 +14,7 @@ from monitor.config.load import parse_config
 from monitor.config.model import Config
 from monitor.diagnostics.frames import Measure, Quality
 from monitor.pipeline.station import Pipeline
-from monitor.service.logs import configure_logging
+from monitor.process.logs import configure_logging
 from monitor.service.ports import Ports
 
 

@@ -21,7 +21,7 @@ from monitor.config.model import Config, Name
 from monitor.config.toml_file import validated
 from monitor.diagnostics.base import Report
 from monitor.pipeline.replay import Step, replay_chunks, replay_dumps
-from monitor.service.journal import read_memory
+from monitor.storage.journal import read_memory
 
 Advance = Callable[[float], None]
 
@@ -89,13 +89,17 @@ def replay(
             for step in steps(board):
                 printer.show(board.take_changes().events, step.reports)
         else:
-            from monitor.service.broker import BrokerAccess
-            from monitor.service.logs import configure_logging
+            from monitor.mqtt.broker import BrokerAccess
+            from monitor.process.logs import configure_logging
             from monitor.service.rebroadcast import rebroadcast
 
             configure_logging(logging.WARNING)
             name: str = validated(Name, station, ["--publish-as"])
-            asyncio.run(rebroadcast(BrokerAccess.load(config), name, steps, speed, span[0], printer.show))
+            asyncio.run(
+                rebroadcast(
+                    BrokerAccess.load(config.settings.mqtt, config.folder), name, steps, speed, span[0], printer.show
+                )
+            )
     printer.finish(config)
 
 

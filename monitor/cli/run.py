@@ -18,8 +18,8 @@ from monitor.config.model import Config
 def run(config_path: Path, ports: tuple[str, ...], log_json: bool) -> None:
     """Run the daemon. SIGHUP reloads the configuration; SIGTERM or Ctrl-C stops it."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
+    from monitor.process.logs import configure_logging
     from monitor.service.daemon import Daemon
-    from monitor.service.logs import configure_logging
 
     def load() -> Config:
         config = load_config(config_path)

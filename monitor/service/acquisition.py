@@ -10,11 +10,11 @@ from monitor.alarms.events import Event, Payload
 from monitor.config.model import Config
 from monitor.diagnostics.base import Report
 from monitor.pipeline.station import Pipeline
+from monitor.process.systemd import Watchdog
 from monitor.service.outbox import Outbox
 from monitor.service.ports import Ports
 from monitor.service.publisher import Publisher
 from monitor.service.recorder import Recorder
-from monitor.service.systemd import Watchdog
 
 log = structlog.get_logger()
 

@@ -12,13 +12,13 @@ from drivers.errors import InputError
 from drivers.serial_link import is_locked
 from monitor.config.model import Config
 from monitor.config.toml_file import dotted
+from monitor.mqtt.broker import BrokerAccess
+from monitor.process.systemd import notify
+from monitor.process.tasks import race
 from monitor.service.acquisition import Acquisition
-from monitor.service.broker import BrokerAccess
 from monitor.service.metrics import Snapshot, serve_metrics
 from monitor.service.outbox import Outbox
 from monitor.service.publisher import Publisher
-from monitor.service.systemd import notify
-from monitor.service.tasks import race
 
 log = structlog.get_logger()
 
@@ -32,7 +32,7 @@ class Daemon:
 
     async def run(self) -> None:
         config = self._config
-        access = BrokerAccess.load(config)
+        access = BrokerAccess.load(config.settings.mqtt, config.folder)
         settings = config.settings
         with closing(Outbox(settings.station, config.state_directory, settings.storage.journal_events)) as outbox:
             for name in settings.units:
@@ -58,7 +58,7 @@ class Daemon:
         old = self._config
         try:
             new = self._load()
-            access = BrokerAccess.load(new)
+            access = BrokerAccess.load(new.settings.mqtt, new.folder)
             if (new.settings.station, new.state_directory) != (old.settings.station, old.state_directory):
                 raise InputError("station and storage.directory can change only with a restart")
         except InputError as error:

@@ -16,9 +16,9 @@ from drivers.threads import in_background
 from monitor.alarms.board import Board, Key
 from monitor.alarms.events import Alarm, Event, Payload
 from monitor.diagnostics.base import Report
-from monitor.service.journal import MAX_REPORTS, DamagedError, Journal
-from monitor.service.state_lock import StateLock
-from monitor.service.tasks import wait_for
+from monitor.process.tasks import wait_for
+from monitor.storage.journal import MAX_REPORTS, DamagedError, Journal
+from monitor.storage.state_lock import StateLock
 
 T = TypeVar("T")
 log = structlog.get_logger()

@@ -10,11 +10,11 @@ import structlog
 
 from monitor.alarms.events import Payload, iso_time, to_json
 from monitor.diagnostics.base import Report
-from monitor.service.broker import BrokerAccess, connect, is_refusal
+from monitor.mqtt.broker import BrokerAccess, connect, is_refusal
+from monitor.mqtt.topics import topic
+from monitor.process.tasks import race, wait_for
 from monitor.service.outbox import Outbox
 from monitor.service.session import Session
-from monitor.service.tasks import race, wait_for
-from monitor.service.topics import topic
 
 log = structlog.get_logger()
 

@@ -10,11 +10,11 @@ from drivers.errors import InputError
 from monitor.alarms.board import Board
 from monitor.alarms.events import Event
 from monitor.diagnostics.base import Report
+from monitor.mqtt.broker import TIMEOUT_S, BrokerAccess
 from monitor.pipeline.replay import Step
-from monitor.service.broker import TIMEOUT_S, BrokerAccess
+from monitor.process.tasks import race
 from monitor.service.outbox import Outbox
 from monitor.service.publisher import Publisher
-from monitor.service.tasks import race
 
 _PATIENCE_S = 2 * TIMEOUT_S
 _LONGEST_PAUSE_S = 5.0  # a stretch that was not recorded is not waited out

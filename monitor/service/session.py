@@ -11,10 +11,10 @@ import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.alarms.events import Payload, to_json
-from monitor.service.commands import MAX_RESEND, Acknowledge, GaugeTest, Relearn, Resend, parse_command
+from monitor.mqtt.commands import MAX_RESEND, Acknowledge, GaugeTest, Relearn, Resend, parse_command
+from monitor.mqtt.topics import topic
+from monitor.process.tasks import wait_for
 from monitor.service.outbox import Outbox
-from monitor.service.tasks import wait_for
-from monitor.service.topics import topic
 
 log = structlog.get_logger()
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from drivers.captures.chunks import Chunk, encode
 from drivers.captures.store import CaptureStore
 from monitor.pipeline.station import Pipeline
-from monitor.service.logs import configure_logging
+from monitor.process.logs import configure_logging
 from monitor.service.outbox import Outbox
 from tests.benchmarks.meters import memory_mb
 from tests.support.captures import chunks_of

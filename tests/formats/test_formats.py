@@ -11,8 +11,8 @@ from drivers.captures import chunks
 from monitor.alarms.board import Board
 from monitor.diagnostics.points.judge import Judge
 from monitor.pipeline.replay import replay_chunks
-from monitor.service import journal
 from monitor.service.outbox import Outbox
+from monitor.storage import journal
 from tests.support.stations import config_of, one_unit
 
 HERE = Path(__file__).parent

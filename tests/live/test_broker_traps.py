@@ -11,11 +11,11 @@ import aiomqtt
 import pytest
 
 from monitor.diagnostics.base import Report
-from monitor.service import broker as broker_module
-from monitor.service.broker import MAX_INCOMING, BrokerAccess, connect
+from monitor.mqtt import broker as broker_module
+from monitor.mqtt.broker import MAX_INCOMING, BrokerAccess, connect
+from monitor.process.tasks import stop
 from monitor.service.outbox import Outbox
 from monitor.service.publisher import MAX_REPORTS, Publisher
-from monitor.service.tasks import stop
 from tests.support.journals import fill_journal
 from tests.support.live import trackside, wait_until
 from tests.support.stations import config_of, one_unit
@@ -24,7 +24,7 @@ DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
 def access(port):
-    return BrokerAccess.load(config_of(one_unit(mqtt={"port": port})))
+    return BrokerAccess(config_of(one_unit(mqtt={"port": port})).settings.mqtt)
 
 
 async def until(condition):

@@ -1,7 +1,7 @@
 from contextlib import closing
 
 from monitor.alarms.board import Board
-from monitor.service.journal import Journal
+from monitor.storage.journal import Journal
 
 
 def fill_journal(folder, count, max_events=1_000_000):

@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 from drivers.errors import InputError
-from monitor.service import journal as journal_module
 from monitor.service import outbox as outbox_module
 from monitor.service.outbox import Outbox
+from monitor.storage import journal as journal_module
 from tests.support.journals import fill_journal
 
 FR4 = ("1P", "FR4")

@@ -1,9 +1,9 @@
 import pytest
 import structlog
 
-from monitor.service import systemd
-from monitor.service.logs import SUMMARY_S, Summariser
-from monitor.service.topics import topic
+from monitor.mqtt.topics import topic
+from monitor.process import systemd
+from monitor.process.logs import SUMMARY_S, Summariser
 
 
 def test_a_name_stays_one_level_of_a_topic():

@@ -17,7 +17,7 @@ from paho.mqtt.properties import Properties
 
 from drivers.errors import InputError
 from drivers.text import unicode_encoding
-from monitor.config.model import Config, Mqtt
+from monitor.config.model import Mqtt
 
 TIMEOUT_S = 5.0
 MAX_PACKET_BYTES = 1 << 20
@@ -31,15 +31,14 @@ class BrokerAccess:
     tls: ssl.SSLContext | None = None
 
     @classmethod
-    def load(cls, config: Config) -> "BrokerAccess":
+    def load(cls, mqtt: Mqtt, folder: Path) -> "BrokerAccess":
         """Reads the secrets. A relative name is looked for among systemd's credentials first."""
-        mqtt = config.settings.mqtt
 
         def find(key: str) -> Path | None:
             if (name := getattr(mqtt, key)) is None:
                 return None
-            credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", config.folder), name)
-            path = credential if os.access(credential, os.R_OK) else config.folder / str(name)
+            credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", folder), name)
+            path = credential if os.access(credential, os.R_OK) else folder / str(name)
             try:
                 path.open("rb").close()
             except OSError as error:
