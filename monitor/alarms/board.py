@@ -3,13 +3,24 @@
 import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from monitor.alarms.catalogue import CATALOGUE, SEVERITIES, Severity
-from monitor.alarms.events import Alarm, Event, Payload, iso_time
+from monitor.alarms.events import Alarm, Event, Mute, Payload, iso_time, utc_seconds
 
+T = TypeVar("T")
 Key = tuple[str, str]  # asset, code
 
+REST_S = 600.0  # an alarm that comes back sooner than this is chattering, and its count goes on
 _IDS = uuid.UUID("6f1d6c0e-5b0a-4f0b-9a57-3c1f4e1b7d22")
+
+
+def apply(table: dict[Key, T], changes: Mapping[Key, T | None]) -> None:
+    for key, value in changes.items():
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = value
 
 
 @dataclass
@@ -17,19 +28,24 @@ class Changes:
     events: list[Event] = field(default_factory=list)
     alarms: dict[Key, Alarm | None] = field(default_factory=dict)  # None: gone from the board
     memory: dict[str, Payload] = field(default_factory=dict)
-
-    def __bool__(self) -> bool:
-        return bool(self.events or self.alarms or self.memory)
+    mutes: dict[Key, Mute | None] = field(default_factory=dict)
 
 
 class Board:
     def __init__(
-        self, station: str, seq: int = 0, alarms: Iterable[Alarm] = (), memory: Mapping[str, Payload] | None = None
+        self,
+        station: str,
+        seq: int = 0,
+        alarms: Iterable[Alarm] = (),
+        memory: Mapping[str, Payload] | None = None,
+        mutes: Mapping[Key, Mute] | None = None,
     ) -> None:
         self.memory = dict(memory or {})  # what the diagnostics have learned, by asset
         self.station = station
         self.seq = seq
         self.alarms = {(alarm.event.asset, alarm.event.code): alarm for alarm in alarms}
+        self.mutes = dict(mutes or {})
+        self._cleared: dict[Key, Alarm] = {}  # each alarm as it last cleared
         self._changes = Changes()
 
     def take_changes(self) -> Changes:
@@ -48,7 +64,8 @@ class Board:
         severity = severity or CATALOGUE[key[1]].severity
         facets = self.facets(key)
         if not facets or SEVERITIES.index(severity) > SEVERITIES.index(self.alarms[key].event.severity):
-            self._put(key, Alarm(self._event(key, "raised", utc_s, severity, evidence), facets | {facet}))
+            event = self._event(key, "raised", utc_s, severity, evidence)
+            self._put(key, Alarm(event, facets | {facet}, count=self._count(key, utc_s)))
         elif facet not in facets:
             self._put(key, replace(self.alarms[key], facets=facets | {facet}))
 
@@ -61,17 +78,29 @@ class Board:
             self._put(key, replace(alarm, facets=alarm.facets - {facet}))
             return
         event = self._event(key, "cleared", utc_s, alarm.event.severity, evidence)
-        self._put(key, None if alarm.acknowledged else Alarm(event, frozenset()))
+        cleared = self._cleared[key] = Alarm(event, frozenset(), count=alarm.count, cleared_from=alarm.event)
+        self._put(key, None if alarm.acknowledged else cleared)
 
     def acknowledge(self, key: Key, utc_s: float, by: str) -> None:
         alarm = self.alarms[key]
         if not alarm.acknowledged:
             self._event(key, "acknowledged", utc_s, alarm.event.severity, {"by": by})
-            self._put(key, replace(alarm, acknowledged=True) if alarm.facets else None)
+            self._put(key, replace(alarm, acknowledged=True, acknowledged_by=by) if alarm.facets else None)
 
-    def log(self, key: Key, utc_s: float, evidence: Payload) -> None:
-        """An event that is no alarm."""
-        self._event(key, "logged", utc_s, CATALOGUE[key[1]].severity, evidence)
+    def call_again(self, key: Key) -> None:
+        """An alarm that still stands asks to be acknowledged once more."""
+        if self.facets(key):
+            self._put(key, replace(self.alarms[key], acknowledged=False, acknowledged_by=None))
+
+    def log(
+        self, key: Key, utc_s: float, evidence: Payload, state: str = "logged", severity: Severity | None = None
+    ) -> None:
+        """An event that neither raises nor clears."""
+        self._event(key, state, utc_s, severity or CATALOGUE[key[1]].severity, evidence)
+
+    def set_mute(self, key: Key, mute: Mute | None) -> None:
+        self._changes.mutes[key] = mute
+        apply(self.mutes, {key: mute})
 
     def remember(self, memory: Mapping[str, Payload]) -> None:
         self.memory.update(memory)
@@ -82,12 +111,15 @@ class Board:
         self.clear(key, utc_s, {"reason": "no longer configured"})
         self._put(key, None)
 
+    def _count(self, key: Key, utc_s: float) -> int:
+        if listed := self.alarms.get(key):
+            return listed.count + (not listed.facets)
+        last = self._cleared.get(key)
+        return last.count + 1 if last and abs(utc_s - utc_seconds(last.event.time)) < REST_S else 1
+
     def _put(self, key: Key, alarm: Alarm | None) -> None:
         self._changes.alarms[key] = alarm
-        if alarm:
-            self.alarms[key] = alarm
-        else:
-            self.alarms.pop(key, None)
+        apply(self.alarms, {key: alarm})
 
     def _event(self, key: Key, state: str, utc_s: float, severity: Severity, evidence: Payload) -> Event:
         self.seq += 1

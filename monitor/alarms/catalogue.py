@@ -98,6 +98,7 @@ CATALOGUE = {
     "POINT_GAUGE_TEST": Entry("info", "The clutch slipped in a gauge test", "None."),
     "POINT_GAUGE_TEST_ANNOUNCED": Entry("info", "A gauge test was announced: a slip is no alarm meanwhile", "None."),
     "POINT_RELEARN": Entry("info", "The baselines are being learned again", "None."),
+    "MAINTENANCE": Entry("info", "Maintenance window: this asset's alarms are set aside", "None."),
     "UNIT_ABSENT": Entry(
         "major", "The unit's port cannot be opened", "Check the adapter, its cable and the port's name."
     ),

@@ -21,7 +21,7 @@ from monitor.config.model import Config, Name
 from monitor.config.toml_file import validated
 from monitor.diagnostics.base import Report
 from monitor.pipeline.replay import Step, replay_chunks, replay_dumps
-from monitor.storage.journal import read_memory
+from monitor.storage.journal import FILE_NAME, read_memory
 
 Advance = Callable[[float], None]
 
@@ -71,7 +71,7 @@ def replay(
     with progress("replaying", sum(path.stat().st_size for path in (*files, *dumps.values()))) as advance:
 
         def steps(board: Board) -> Iterator[Step]:
-            board.memory.update(read_memory(baselines / "journal.sqlite3") if baselines else {})
+            board.memory.update(read_memory(baselines / FILE_NAME) if baselines else {})
             step_s = min(max(0.25, speed / 4), 5) if station else 60
             if captures:
                 made = replay_chunks(config, board, _chunks(files, span, config, advance), int(20 * step_s))
@@ -89,17 +89,12 @@ def replay(
             for step in steps(board):
                 printer.show(board.take_changes().events, step.reports)
         else:
-            from monitor.mqtt.broker import BrokerAccess
             from monitor.process.logs import configure_logging
             from monitor.service.rebroadcast import rebroadcast
 
             configure_logging(logging.WARNING)
             name: str = validated(Name, station, ["--publish-as"])
-            asyncio.run(
-                rebroadcast(
-                    BrokerAccess.load(config.settings.mqtt, config.folder), name, steps, speed, span[0], printer.show
-                )
-            )
+            asyncio.run(rebroadcast(config, name, steps, speed, span[0], printer.show))
     printer.finish(config)
 
 

@@ -58,6 +58,7 @@ class Context:
     signals: Mapping[str, Signal]  # of the channels that have samples; a role on any other is as if not wired
     rows: Mapping[str, int]  # of the same channels in the frames
     memory: Mapping[str, Payload] = field(default_factory=dict)  # what was learned before, by asset
+    in_maintenance: Callable[[str], bool] = lambda asset: False
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from drivers.ticks import Tick
 from monitor.alarms.board import Board, Key
 from monitor.alarms.events import Payload, iso_time
 from monitor.alarms.layer import AlarmLayer
+from monitor.alarms.muting import in_maintenance
 from monitor.config.model import Config
 from monitor.diagnostics.base import Context, Diagnostic, Report
 from monitor.diagnostics.frames import FRAME_S, Frames, Measure, Quality, missing
@@ -34,7 +36,11 @@ class Pipeline:
         self._is_channel = np.array([bool(name) for name in names])
         self._rows = {name: row for row, name in enumerate(filter(None, names))}
         context = Context(
-            config.settings.alarms.hold_s, {n: config.signal_of(n) for n in self._rows}, self._rows, board.memory
+            config.settings.alarms.hold_s,
+            {n: config.signal_of(n) for n in self._rows},
+            self._rows,
+            board.memory,
+            partial(in_maintenance, board),
         )
         mains = {role.channel for _, _, name, role in config.roles() if name == "mains"}
         self._diagnostics = [d for d in (KINDS[k](a, context) for k, a in config.assets.items()) if d.conditions]

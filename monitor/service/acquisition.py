@@ -7,6 +7,7 @@ import structlog
 
 from drivers.ticks import TICK_S
 from monitor.alarms.events import Event, Payload
+from monitor.alarms.muting import keep_time
 from monitor.config.model import Config
 from monitor.diagnostics.base import Report
 from monitor.pipeline.station import Pipeline
@@ -15,6 +16,7 @@ from monitor.service.outbox import Outbox
 from monitor.service.ports import Ports
 from monitor.service.publisher import Publisher
 from monitor.service.recorder import Recorder
+from monitor.storage.logbook import Logbook
 
 log = structlog.get_logger()
 
@@ -34,11 +36,8 @@ class Acquisition:
         self.units: Mapping[str, Payload] = {}
         self.now_s = 0.0
 
-        outbox.obey = self.pipeline.obey
-        watched = self.pipeline.watches()
-        for key in list(outbox.board.alarms):
-            if key not in watched and not (key[0] == config.settings.station and key[1].startswith("MONITOR_")):
-                outbox.board.withdraw(key, outbox.clock())
+        self._logbook = Logbook()
+        publisher.desk.attend(config, self.pipeline)
         outbox.collect()
         self._show()
 
@@ -59,8 +58,9 @@ class Acquisition:
                 await asyncio.sleep(max(0.005, due_s - clock()))
             if self._ticks:
                 self._feed()
-            self._outbox.obey = None
+            self._publisher.desk.pipeline = None
             self._hand_on(self.pipeline.finish())
+            self._outbox.collect(spans=self._logbook.spans())
             await self.recorder.close()
         finally:
             await self._ports.close()
@@ -76,6 +76,7 @@ class Acquisition:
 
     def _hand_on(self, reports: list[Report]) -> list[Event]:
         self._publisher.report(reports)
+        keep_time(self._outbox.board, self._outbox.clock())
         return self._outbox.collect(reports)
 
     def _show(self) -> None:
@@ -86,3 +87,4 @@ class Acquisition:
                 write(f"unit is {health['state']}", unit=name, rate_hz=health["rate_hz"])
         self.assets, self.units = self.pipeline.assets(), units
         self._publisher.show(self.assets, units, self.now_s)
+        self._outbox.collect(spans=self._logbook.note(self.pipeline.utc_s(), self.assets))

@@ -6,6 +6,7 @@ import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -13,11 +14,11 @@ from typing import TypeVar
 import structlog
 
 from drivers.threads import in_background
-from monitor.alarms.board import Board, Key
-from monitor.alarms.events import Alarm, Event, Payload
+from monitor.alarms.board import Board, Key, apply
+from monitor.alarms.events import Alarm, Event, Mute, Payload
 from monitor.diagnostics.base import Report
 from monitor.process.tasks import wait_for
-from monitor.storage.journal import MAX_REPORTS, DamagedError, Journal
+from monitor.storage.journal import FILE_NAME, Batch, DamagedError, Journal, Span
 from monitor.storage.state_lock import StateLock
 
 T = TypeVar("T")
@@ -34,6 +35,7 @@ class Outbox:
 
     board: Board
     alarms: dict[Key, Alarm]  # as they may be published
+    mutes: dict[Key, Mute]
     seq: int  # of the last event that may be published
     delivered: int
     _counters: tuple[int, int] | None  # as they are on the disk
@@ -41,17 +43,13 @@ class Outbox:
     def __init__(self, station: str, directory: Path, max_events: int, clock: Callable[[], float] = time.time) -> None:
         self.clock = clock
         self._lock = StateLock(directory)
-        self.journal = Journal(directory / "journal.sqlite3", max_events)
+        self.journal = Journal(directory / FILE_NAME, max_events)
         self._recent: deque[Event] = deque(maxlen=IN_MEMORY)
-        self._unwritten: dict[Key, Alarm | None] = {}
-        self._unsaved: dict[str, Payload] = {}  # of the board's memory
-        self._reports: deque[Report] = deque(maxlen=MAX_REPORTS)
-        self._unreleased: dict[Key, Alarm | None] = {}
-        self._disk = asyncio.Lock()
+        self._unwritten, self._unreleased = Batch(), Batch()
+        self._disk, self._flushing = asyncio.Lock(), asyncio.Lock()
         self._call: asyncio.Future[object] | None = None
         self._work = asyncio.Event()
         self.on_release: Callable[[], None] = lambda: None
-        self.obey: Callable[[str, str, Payload], None] | None = None  # takes an asset's command, while one is judged
         self.writable = True
         try:
             self._load(station)
@@ -59,16 +57,15 @@ class Outbox:
             self._lock.close()
             raise
 
-    def collect(self, reports: Sequence[Report] = ()) -> list[Event]:
+    def collect(self, reports: Sequence[Report] = (), spans: Sequence[Span] = ()) -> list[Event]:
         changes = self.board.take_changes()
-        self._unsaved |= changes.memory
-        self._reports += reports
         self._recent += changes.events
-        self._unwritten |= changes.alarms
-        self._unreleased |= changes.alarms
+        if batch := Batch.of(changes, reports, spans):
+            self._unwritten += batch
+            self._unreleased += Batch(changes.alarms, changes.mutes)
         for event in changes.events:
             log.info(f"alarm {event.state}", asset=event.asset, code=event.code, seq=event.seq, evidence=event.evidence)
-        if changes or reports:
+        if changes.events or batch:
             self._work.set()
         return changes.events
 
@@ -113,22 +110,20 @@ class Outbox:
             await self.flush()
 
     async def flush(self) -> None:
-        self._work.clear()
-        seq, alarms = self.board.seq, dict(self._unreleased)
-        await self._write(seq)
-        if (counters := (seq, self.delivered)) != self._counters:
-            with contextlib.suppress(*_DISK_ERRORS):
-                await self._on_disk(lambda: self._lock.write(*counters))
-                self._counters = counters
-        for key, alarm in alarms.items():
-            self.alarms.pop(key, None)
-            if alarm:
-                self.alarms[key] = alarm
-            if self._unreleased.get(key) is alarm:
-                self._unreleased.pop(key, None)
-        if seq > self.seq or alarms:
-            self.seq = max(self.seq, seq)
-            self.on_release()
+        async with self._flushing:
+            self._work.clear()
+            seq, released, self._unreleased = self.board.seq, self._unreleased, Batch()
+            try:
+                await self._write(seq)
+                await self._write_counters(seq)
+            except asyncio.CancelledError:
+                self._unreleased = released + self._unreleased
+                raise
+            apply(self.alarms, released.alarms)
+            apply(self.mutes, released.mutes)
+            if seq > self.seq or released:
+                self.seq = max(self.seq, seq)
+                self.on_release()
 
     def close(self) -> None:
         if self._call is None or self._call.done():
@@ -140,12 +135,13 @@ class Outbox:
         seq, delivered = counters or (0, 0)
         alarms: list[Alarm] = []
         memory: dict[str, Payload] = {}
+        mutes: dict[Key, Mute] = {}
         trouble: tuple[str, Payload] | None = None
         path = self.journal.path
         try:
             if seq and path.exists() and not path.stat().st_size:
                 raise DamagedError("the file is empty")
-            last_seq, alarms, memory = self.journal.load()
+            last_seq, alarms, memory, mutes = self.journal.load()
             seq = max(seq, last_seq)
         except DamagedError as error:
             trouble = "MONITOR_JOURNAL_DAMAGED", self._set_aside(error)
@@ -154,8 +150,8 @@ class Outbox:
         except _DISK_ERRORS as error:
             log.error("the journal cannot be opened", reason=str(error))
             self.writable = False
-        self.board = Board(station, seq, alarms, memory)
-        self.alarms = dict(self.board.alarms)
+        self.board = Board(station, seq, alarms, memory, mutes)
+        self.alarms, self.mutes = dict(self.board.alarms), dict(mutes)
         self.seq = self._written = seq
         self.delivered = delivered
         self._counters = counters
@@ -163,32 +159,37 @@ class Outbox:
             self.report(*trouble)
 
     async def _write(self, seq: int) -> None:
-        events, alarms = self._latest(self._written, IN_MEMORY, seq), dict(self._unwritten)
-        memory, reports = dict(self._unsaved), list(self._reports)
-        if events or alarms or memory or reports or not self.writable:
-            try:
-                await self._on_disk(lambda: self.journal.write(events, alarms.items(), memory.items(), reports))
-            except DamagedError as error:
+        events = self._latest(self._written, IN_MEMORY, seq)
+        batch, self._unwritten = self._unwritten, Batch()
+        try:
+            if events or batch or not self.writable:
+                await self._on_disk(partial(self.journal.write, events, batch))
+        except BaseException as error:
+            self._unwritten = batch + self._unwritten
+            if isinstance(error, DamagedError):
                 await self._replace_journal(error)
                 await self._write(seq)
-                return
-            except _DISK_ERRORS as error:
+            elif isinstance(error, _DISK_ERRORS):
                 log.error("the journal cannot be written", reason=str(error))
                 self.writable = False
                 self.set_own_alarm("MONITOR_JOURNAL_UNWRITABLE", {"reason": str(error)})
-                return
-        self._written, self.writable = seq, True
-        self._unsaved = {asset: learned for asset, learned in self._unsaved.items() if memory.get(asset) is not learned}
-        while self._reports and any(self._reports[0] is report for report in reports):
-            self._reports.popleft()
-        self._unwritten = {key: alarm for key, alarm in self._unwritten.items() if alarms.get(key, ...) is not alarm}
-        self.set_own_alarm("MONITOR_JOURNAL_UNWRITABLE", None)
+            else:
+                raise
+        else:
+            self._written, self.writable = seq, True
+            self.set_own_alarm("MONITOR_JOURNAL_UNWRITABLE", None)
+
+    async def _write_counters(self, seq: int) -> None:
+        if (counters := (seq, self.delivered)) != self._counters:
+            with contextlib.suppress(*_DISK_ERRORS):
+                await self._on_disk(lambda: self._lock.write(*counters))
+                self._counters = counters
 
     async def _replace_journal(self, error: DamagedError) -> None:
         async with self._disk:
             evidence = self._set_aside(error)
         self._written = 0
-        self._unwritten, self._unsaved = dict(self.board.alarms), dict(self.board.memory)
+        self._unwritten += Batch(dict(self.board.alarms), dict(self.board.mutes), dict(self.board.memory))
         self.report("MONITOR_JOURNAL_DAMAGED", evidence)
 
     def _set_aside(self, error: DamagedError) -> Payload:

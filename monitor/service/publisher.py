@@ -11,8 +11,10 @@ import structlog
 from monitor.alarms.events import Payload, iso_time, to_json
 from monitor.diagnostics.base import Report
 from monitor.mqtt.broker import BrokerAccess, connect, is_refusal
+from monitor.mqtt.commands import Change
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import race, wait_for
+from monitor.service.desk import Desk
 from monitor.service.outbox import Outbox
 from monitor.service.session import Session
 
@@ -31,12 +33,14 @@ class Publisher:
         self.denied: set[str] = set()
         self.unretained: deque[tuple[str, str]] = deque(maxlen=MAX_REPORTS)
         self.connected = False
+        self.desk = Desk(outbox)
         self._access = access
         self._version: str = access.settings.version
         self._outbox = outbox
         self._station = outbox.board.station
         self._shown: dict[str, tuple[object, float, str]] = {}  # by topic: what matters in it, when, and its payload
-        self._alarms: dict[str, str] | None = None
+        self._listing: dict[str, str] | None = None
+        self._listed_s = 0.0
         self._leave = asyncio.Event()
         self._closing = False
         self._session: Session | None = None
@@ -45,6 +49,8 @@ class Publisher:
     def show(self, assets: Mapping[str, Payload], units: Mapping[str, Payload], now_s: float) -> None:
         """The station as it stands. `now_s` only paces the messages."""
         before, self._shown = self._shown, {}
+        if not 0 <= now_s - self._listed_s < HEARTBEAT_S:  # groups come apart with time alone
+            self._listing, self._listed_s = None, now_s
 
         def put(name: str, gist: object, every_s: float, body: Payload) -> None:
             if name in before and before[name][0] == gist and 0 <= now_s - before[name][1] < every_s:
@@ -74,16 +80,18 @@ class Publisher:
     def report(self, reports: Iterable[Report]) -> None:
         for report in reports:
             if len(self.unretained) == MAX_REPORTS:
-                log.warning("the oldest throw gives way, as the broker has been away for too long")
+                log.warning("the oldest throw or passage gives way, as the broker has been away for too long")
             body = {"v": 1, "station": self._station, "asset": report.asset, "time": iso_time(report.utc_s)}
             self.unretained.append((topic(self._station, report.topic, report.asset), to_json(body | report.body)))
             self.wake.set()
 
     def retained(self) -> Mapping[str, str]:
-        if self._alarms is None:
-            alarms = self._outbox.alarms.items()
-            self._alarms = {topic(self._station, "alarms", *key): to_json(alarm.payload()) for key, alarm in alarms}
-        return self._alarms | {name: payload for name, (_, _, payload) in self._shown.items()}
+        if self._listing is None:
+            self._listing = self.desk.listing()
+        return self._listing | {name: payload for name, (_, _, payload) in self._shown.items()}
+
+    def obey(self, command: Change) -> None:
+        self.desk.obey(command)
 
     @property
     def backlog(self) -> int:
@@ -134,7 +142,7 @@ class Publisher:
         await asyncio.sleep(GOODBYE_S if self.connected else 0.3)
 
     def _released(self) -> None:
-        self._alarms = None
+        self._listing = None
         self.wake.set()
 
     def _explain(self, error: aiomqtt.MqttError) -> None:

@@ -9,6 +9,8 @@ from pathlib import Path
 from drivers.errors import InputError
 from monitor.alarms.board import Board
 from monitor.alarms.events import Event
+from monitor.alarms.muting import keep_time
+from monitor.config.model import Config
 from monitor.diagnostics.base import Report
 from monitor.mqtt.broker import TIMEOUT_S, BrokerAccess
 from monitor.pipeline.replay import Step
@@ -21,7 +23,7 @@ _LONGEST_PAUSE_S = 5.0  # a stretch that was not recorded is not waited out
 
 
 async def rebroadcast(
-    access: BrokerAccess,
+    config: Config,
     station: str,
     replay: Callable[[Board], Iterator[Step]],
     speed: float,
@@ -29,8 +31,10 @@ async def rebroadcast(
     show: Callable[[list[Event], list[Report]], None],
 ) -> None:
     """What lies before `from_utc_s` goes by at full speed."""
+    access = BrokerAccess.load(config.settings.mqtt, config.folder)
     with tempfile.TemporaryDirectory() as folder, closing(Outbox(station, Path(folder), 1_000_000)) as outbox:
         publisher = Publisher(access, outbox)
+        publisher.desk.attend(config, None)
         clock = asyncio.get_running_loop().time
 
         async def until(done: Callable[[], bool]) -> None:
@@ -58,6 +62,7 @@ async def rebroadcast(
                 else:
                     await asyncio.sleep(0)
                     due_s = clock()
+                keep_time(outbox.board, now_s)
                 show(outbox.collect(), reports)
             await outbox.flush()
             await until(lambda: publisher.connected and not publisher.backlog)

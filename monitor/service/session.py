@@ -11,7 +11,7 @@ import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.alarms.events import Payload, to_json
-from monitor.mqtt.commands import MAX_RESEND, Acknowledge, GaugeTest, Relearn, Resend, parse_command
+from monitor.mqtt.commands import MAX_RESEND, Change, Resend, parse_command, request_of
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import wait_for
 from monitor.service.outbox import Outbox
@@ -22,6 +22,7 @@ BATCH = 100
 ECHO_S = 4.0  # a message that the broker accepted and has not sent back by now was denied
 SAFE_S = 2.0  # a broker that dies sooner than this after taking an event may not have passed it on
 MAX_REQUESTS = 16
+MAX_REPLIES = 2000
 
 
 class Outgoing(Protocol):
@@ -32,6 +33,8 @@ class Outgoing(Protocol):
     unretained: deque[tuple[str, str]]
 
     def retained(self) -> Mapping[str, str]: ...
+
+    def obey(self, command: Change) -> None: ...
 
 
 class Session:
@@ -50,6 +53,7 @@ class Session:
         self._all_heard = asyncio.Event()
         self._retry_s = 0.0
         self._resends: deque[tuple[int, int]] = deque()
+        self._replies: deque[tuple[int, str]] = deque(maxlen=MAX_REPLIES)  # each waits for that event to be journalled
 
     async def subscribe(self, version: str) -> None:
         """To all our own topics: a denied publish looks like a good one, and shows only by never coming back."""
@@ -64,7 +68,7 @@ class Session:
     async def listen(self) -> None:
         """Ends as soon as the connection does, which a publish would only find out by its timeout."""
         commands = topic(self._station, "commands")
-        owned = tuple(f"{topic(self._station, kind)}/" for kind in ("alarms", "assets"))
+        owned = tuple(f"{topic(self._station, kind)}/" for kind in ("alarms", "assets", "shelves", "maintenance"))
         async for message in self._client.messages:
             name, payload = message.topic.value, message.payload
             self._unheard.pop(name, None)
@@ -95,6 +99,7 @@ class Session:
         """Returns whether more is waiting."""
         more = await self._send_events() | await self._resend()
         await self._send_retained()
+        await self._send_replies()
         waiting = self._outgoing.unretained
         while waiting:
             await self._publish([message := waiting[0]])
@@ -145,6 +150,12 @@ class Session:
             self._resends.appendleft((events[-1].seq, last))
         return True
 
+    async def _send_replies(self) -> None:
+        due = []
+        while self._replies and self._replies[0][0] <= self._outbox.seq:
+            due.append((topic(self._station, "replies"), self._replies.popleft()[1]))
+        await self._publish(due)
+
     async def _send_retained(self) -> None:
         wanted = self._outgoing.retained()
         changes = [(name, payload) for name, payload in wanted.items() if self._at_broker.get(name) != payload]
@@ -173,28 +184,19 @@ class Session:
             self._at_broker[name] = "to be tried again"
 
     def _obey(self, payload: bytes, retained: bool) -> None:
-        reply: Payload = {"ok": True}
+        reply: Payload = {"ok": True, "request": request_of(payload)}
         try:
             command = parse_command(payload, retained)
-            reply |= {"action": command.action, "request": command.request}
-            reply |= self._queue_resend(command) if isinstance(command, Resend) else self._change(command)
+            reply["action"] = command.action
+            if isinstance(command, Resend):
+                reply |= self._queue_resend(command)
+            else:
+                self._outgoing.obey(command)
         except ValueError as error:
             log.warning("command ignored", reason=str(error))
             reply |= {"ok": False, "error": str(error)}
-        if not retained and len(self._outgoing.unretained) < MAX_REQUESTS:  # a flood must not push out the throws
-            self._outgoing.unretained.append((topic(self._station, "replies"), to_json(reply)))
-
-    def _change(self, command: Acknowledge | Relearn | GaugeTest) -> Payload:
-        if isinstance(command, Acknowledge):
-            if (command.asset, command.code) not in self._outbox.board.alarms:
-                raise ValueError("no such alarm")
-            self._outbox.board.acknowledge((command.asset, command.code), self._outbox.clock(), command.by)
-        elif self._outbox.obey:
-            self._outbox.obey(command.asset, command.action, command.model_dump(exclude={"asset", "action", "request"}))
-        else:
-            raise ValueError("no asset is being judged just now")
-        self._outbox.collect()
-        return {}
+        if not retained:
+            self._replies.append((self._outbox.board.seq, to_json(reply)))
 
     def _queue_resend(self, command: Resend) -> Payload:
         last = min(command.to_seq or self.cursor, self.cursor, command.from_seq + MAX_RESEND - 1)

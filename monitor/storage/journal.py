@@ -1,32 +1,84 @@
-"""The journal: events, standing alarms, baselines and throws, in SQLite (docs/storage.md). Any call may block."""
+"""The journal, in SQLite (docs/storage.md). Any call may block."""
 
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass, field
 from itertools import count
 from pathlib import Path
 
 from drivers.errors import InputError
-from monitor.alarms.events import Alarm, Event, Payload, iso_time, to_json
+from monitor.alarms.board import Changes, Key
+from monitor.alarms.events import Alarm, Event, Mute, Payload, iso_time, to_json
 from monitor.diagnostics.base import Report
 
-VERSION = 1
+FILE_NAME = "journal.sqlite3"
 MAX_REPORTS = 2000  # for each asset and topic
+MAX_SPANS = 10_000  # for each asset and kind
 _CHECKED_UP_TO_BYTES = 64 << 20  # a larger file would delay the start; its damage is found when it is read
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE events (seq INTEGER PRIMARY KEY, time TEXT NOT NULL, payload TEXT NOT NULL);
-CREATE TABLE alarms (asset TEXT, code TEXT, event TEXT NOT NULL, facets TEXT NOT NULL, acknowledged INTEGER NOT NULL,
-                     PRIMARY KEY (asset, code));
-CREATE TABLE memory (asset TEXT PRIMARY KEY, learned TEXT NOT NULL);
-CREATE TABLE reports (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, asset TEXT NOT NULL, time TEXT NOT NULL,
-                      payload TEXT NOT NULL);
-CREATE INDEX reports_by_asset ON reports (topic, asset, id);
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
+
+# Each takes the file from one format to the next. Those that have been released never change.
+_MIGRATIONS = (
+    """
+    CREATE TABLE events (seq INTEGER PRIMARY KEY, time TEXT NOT NULL, payload TEXT NOT NULL);
+    CREATE TABLE alarms (asset TEXT, code TEXT, event TEXT NOT NULL, facets TEXT NOT NULL,
+                         acknowledged INTEGER NOT NULL, PRIMARY KEY (asset, code));
+    CREATE TABLE memory (asset TEXT PRIMARY KEY, learned TEXT NOT NULL);
+    CREATE TABLE reports (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, asset TEXT NOT NULL, time TEXT NOT NULL,
+                          payload TEXT NOT NULL);
+    CREATE INDEX reports_by_asset ON reports (topic, asset, id);
+    """,
+    """
+    ALTER TABLE alarms ADD COLUMN count INTEGER NOT NULL DEFAULT 1;
+    ALTER TABLE alarms ADD COLUMN cleared_from TEXT;
+    ALTER TABLE alarms ADD COLUMN acknowledged_by TEXT;
+    CREATE TABLE mutes (asset TEXT, code TEXT, mute TEXT NOT NULL, PRIMARY KEY (asset, code));
+    CREATE TABLE spans (kind TEXT, asset TEXT, from_s REAL, to_s REAL NOT NULL, summary TEXT NOT NULL,
+                        PRIMARY KEY (kind, asset, from_s));
+    CREATE INDEX reports_by_time ON reports (topic, asset, time);
+    """,
+)
+VERSION = len(_MIGRATIONS)
+
+
+@dataclass(frozen=True)
+class Span:
+    """What was so of an asset for a stretch of time. One with the same beginning takes its place."""
+
+    kind: str
+    asset: str
+    from_s: float
+    to_s: float
+    summary: Payload
+
+
+@dataclass
+class Batch:
+    """All that goes to the journal beside the events. Writing it twice does no harm."""
+
+    alarms: dict[Key, Alarm | None] = field(default_factory=dict)
+    mutes: dict[Key, Mute | None] = field(default_factory=dict)
+    memory: dict[str, Payload] = field(default_factory=dict)
+    reports: list[Report] = field(default_factory=list)
+    spans: list[Span] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def __add__(self, later: "Batch") -> "Batch":
+        return Batch(
+            self.alarms | later.alarms,
+            self.mutes | later.mutes,
+            self.memory | later.memory,
+            (self.reports + later.reports)[-MAX_REPORTS:],
+            (self.spans + later.spans)[-MAX_SPANS:],
+        )
+
+    @classmethod
+    def of(cls, changes: Changes, reports: Sequence[Report] = (), spans: Sequence[Span] = ()) -> "Batch":
+        return cls(changes.alarms, changes.mutes, changes.memory, list(reports), list(spans))
 
 
 class DamagedError(Exception):
@@ -39,53 +91,52 @@ class Journal:
         self.max_events = max_events
         self._db: sqlite3.Connection | None = None
 
-    def load(self) -> tuple[int, list[Alarm], dict[str, Payload]]:
-        """The last seq, the alarms on the board, and what has been learned."""
+    def load(self) -> tuple[int, list[Alarm], dict[str, Payload], dict[Key, Mute]]:
+        """The last seq, the alarms on the board, what has been learned, and the shelves and maintenance windows."""
         with self._open() as db:
             if self.path.stat().st_size <= _CHECKED_UP_TO_BYTES:
                 (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
                 if verdict != "ok":
                     raise DamagedError(verdict)
+            rows = db.execute("SELECT event, facets, acknowledged, count, cleared_from, acknowledged_by FROM alarms")
             alarms = [
-                Alarm(Event.from_payload(json.loads(event)), frozenset(json.loads(facets)), bool(acknowledged))
-                for event, facets, acknowledged in db.execute("SELECT event, facets, acknowledged FROM alarms")
+                Alarm(_event(event), frozenset(json.loads(facets)), bool(seen), times, raised and _event(raised), by)
+                for event, facets, seen, times, raised, by in rows
             ]
-            return db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0, alarms, _memory(db)
+            mutes = {(asset, code): Mute(**json.loads(mute)) for asset, code, mute in db.execute("SELECT * FROM mutes")}
+            return db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0, alarms, _memory(db), mutes
 
-    def write(
-        self,
-        events: Sequence[Event],
-        changed: Iterable[tuple[tuple[str, str], Alarm | None]],
-        memory: Iterable[tuple[str, Payload]] = (),
-        reports: Iterable[Report] = (),
-    ) -> None:
+    def write(self, events: Sequence[Event], batch: Batch) -> None:
         """In one transaction, which is on the disk when this returns."""
         with self._open() as db, db:
             db.executemany(
                 "INSERT OR REPLACE INTO events VALUES (?, ?, ?)",
                 [(e.seq, e.time, to_json(e.payload())) for e in events],
             )
-            for key, alarm in changed:
-                db.execute("DELETE FROM alarms WHERE asset = ? AND code = ?", key)
-                if alarm:
-                    row = (*key, to_json(alarm.event.payload()), json.dumps(sorted(alarm.facets)), alarm.acknowledged)
-                    db.execute("INSERT INTO alarms VALUES (?, ?, ?, ?, ?)", row)
-            db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?)", [(a, to_json(m)) for a, m in memory])
-            for report in reports:
-                key = report.topic, report.asset
-                db.execute(
-                    "INSERT INTO reports VALUES (NULL, ?, ?, ?, ?)",
-                    (*key, iso_time(report.utc_s), to_json(report.body)),
-                )
-                oldest = "SELECT id FROM reports WHERE topic = ? AND asset = ? ORDER BY id DESC LIMIT -1 OFFSET ?"
-                db.execute(f"DELETE FROM reports WHERE id IN ({oldest})", (*key, MAX_REPORTS))
+            db.executemany("DELETE FROM alarms WHERE asset = ? AND code = ?", batch.alarms)
+            db.executemany(
+                "INSERT INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                [(*key, *_alarm_row(alarm)) for key, alarm in batch.alarms.items() if alarm],
+            )
+            db.executemany("DELETE FROM mutes WHERE asset = ? AND code = ?", batch.mutes)
+            db.executemany(
+                "INSERT INTO mutes VALUES (?, ?, ?)",
+                [(*key, to_json(asdict(mute))) for key, mute in batch.mutes.items() if mute],
+            )
+            db.executemany(
+                "INSERT OR REPLACE INTO memory VALUES (?, ?)", [(a, to_json(m)) for a, m in batch.memory.items()]
+            )
+            for report in batch.reports:
+                _add_report(db, report)
+            for span in batch.spans:
+                _add_span(db, span)
             if events:
                 db.execute("DELETE FROM events WHERE seq <= ?", (events[-1].seq - self.max_events,))
 
     def read(self, after_seq: int, limit: int) -> list[Event]:
         with self._open() as db:
             rows = db.execute("SELECT payload FROM events WHERE seq > ? ORDER BY seq LIMIT ?", (after_seq, limit))
-            return [Event.from_payload(json.loads(payload)) for (payload,) in rows]
+            return [_event(payload) for (payload,) in rows]
 
     def set_aside(self) -> Path:
         """Renames the files before closing them, since closing would write to them."""
@@ -122,20 +173,65 @@ class Journal:
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if VERSION < version < 1000:
             self.close()
-            raise InputError(f"{self.path}: journal format {version}, expected up to {VERSION}; upgrade trackside")
+            raise _too_new(self.path, version)
         db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4194304;")
-        if version != VERSION:
-            db.executescript(_SCHEMA)
+        if not 0 <= version <= VERSION:
+            raise DamagedError(f"its format reads {version}")
+        if version < VERSION:
+            db.executescript(f"BEGIN; {''.join(_MIGRATIONS[version:])} PRAGMA user_version = {VERSION}; COMMIT;")
         return db
 
 
-def read_memory(path: Path) -> dict[str, Payload]:
-    """What a daemon has learned, read without changing its journal."""
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """A journal of any format as it is at one moment, left unchanged, whether or not a daemon is writing it."""
+    if not path.is_file():
+        raise InputError(f"{path}: no journal here; has the daemon run with this state directory?")
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
-            return _memory(db)
-    except (sqlite3.Error, ValueError) as error:
-        raise InputError(f"{path}: the baselines cannot be read: {error}") from None
+            db.execute("BEGIN")
+            if (version := db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
+                raise _too_new(path, version)
+            yield db
+    except (sqlite3.Error, json.JSONDecodeError) as error:
+        raise InputError(f"{path}: the journal cannot be read: {error}") from None
+
+
+def read_memory(path: Path) -> dict[str, Payload]:
+    with reading(path) as db:
+        return _memory(db)
+
+
+def _too_new(path: Path, version: int) -> InputError:
+    return InputError(f"{path}: journal format {version}, expected up to {VERSION}; upgrade trackside")
+
+
+def _event(payload: str) -> Event:
+    return Event.from_payload(json.loads(payload))
+
+
+def _alarm_row(alarm: Alarm) -> tuple[object, ...]:
+    raised = alarm.cleared_from and to_json(alarm.cleared_from.payload())
+    facets = json.dumps(sorted(alarm.facets))
+    return to_json(alarm.event.payload()), facets, alarm.acknowledged, alarm.count, raised, alarm.acknowledged_by
+
+
+def _add_report(db: sqlite3.Connection, report: Report) -> None:
+    key = report.topic, report.asset
+    row = *key, iso_time(report.utc_s), to_json(report.body)
+    db.execute("DELETE FROM reports WHERE topic = ? AND asset = ? AND time = ? AND payload = ?", row)
+    db.execute("INSERT INTO reports VALUES (NULL, ?, ?, ?, ?)", row)
+    oldest = "SELECT id FROM reports WHERE topic = ? AND asset = ? ORDER BY id DESC LIMIT -1 OFFSET ?"
+    db.execute(f"DELETE FROM reports WHERE id IN ({oldest})", (*key, MAX_REPORTS))
+
+
+def _add_span(db: sqlite3.Connection, span: Span) -> None:
+    key = span.kind, span.asset
+    grown = "UPDATE spans SET to_s = ?, summary = ? WHERE kind = ? AND asset = ? AND from_s = ?"
+    if not db.execute(grown, (span.to_s, to_json(span.summary), *key, span.from_s)).rowcount:
+        db.execute("INSERT INTO spans VALUES (?, ?, ?, ?, ?)", (*key, span.from_s, span.to_s, to_json(span.summary)))
+        oldest = "SELECT rowid FROM spans WHERE kind = ? AND asset = ? ORDER BY from_s DESC LIMIT -1 OFFSET ?"
+        db.execute(f"DELETE FROM spans WHERE rowid IN ({oldest})", (*key, MAX_SPANS))
 
 
 def _memory(db: sqlite3.Connection) -> dict[str, Payload]:

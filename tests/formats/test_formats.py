@@ -2,6 +2,7 @@
 
 import asyncio
 import shutil
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 from drivers.captures import chunks
 from monitor.alarms.board import Board
+from monitor.alarms.muting import shelve
 from monitor.diagnostics.points.judge import Judge
 from monitor.pipeline.replay import replay_chunks
 from monitor.service.outbox import Outbox
@@ -16,6 +18,10 @@ from monitor.storage import journal
 from tests.support.stations import config_of, one_unit
 
 HERE = Path(__file__).parent
+
+
+def opened(folder):
+    return closing(Outbox("east", folder, 1000))
 
 
 def test_every_version_has_a_sample():
@@ -52,3 +58,30 @@ def test_journal_1(tmp_path):
     judge = Judge(config_of(one_unit()).assets["points"]["1/3"], outbox.board.memory["1/3"])
     assert (judge.state()["learning"], judge.state()["health"]) == (False, 100)
     assert judge.baselines["positive"].reference.duration_s == pytest.approx(3.4, abs=0.3)
+
+
+def test_journal_1_is_migrated_with_every_row_and_then_takes_a_shelf(tmp_path):
+    def rows(folder):
+        with closing(sqlite3.connect(folder / "journal.sqlite3")) as db:
+            return [db.execute(f"SELECT * FROM {table}").fetchall() for table in ("events", "memory", "reports")]
+
+    folder = shutil.copytree(HERE / "journal-1", tmp_path / "state")
+    before = rows(folder)
+    with opened(folder) as outbox:
+        assert rows(folder) == before
+        shelve(outbox.board, ("1P", "FR4"), 0, 1, "desk 2", "why")
+        outbox.collect()
+        asyncio.run(outbox.flush())
+    with opened(folder) as outbox:
+        assert (list(outbox.mutes), len(outbox.alarms)) == ([("1P", "FR4")], 2)
+
+
+def test_journal_2(tmp_path):
+    with opened(shutil.copytree(HERE / "journal-2", tmp_path / "state")) as outbox:
+        assert len(asyncio.run(outbox.read(0, 10))) == 8
+    fr4, fr7 = outbox.alarms["1P", "FR4"], outbox.alarms["2-4СП", "FR7"]
+    assert (fr4.count, fr4.raised.evidence["receiver_v"], fr7.acknowledged_by) == (2, 1.62, "desk 2")
+    assert {key: (mute.reason, mute.until_s - mute.from_s, mute.begun) for key, mute in outbox.mutes.items()} == {
+        ("1P", "FR4"): ("crew on the way", 3600, True),
+        ("1/3", "MAINTENANCE"): ("new motor", 1800, False),
+    }

@@ -67,5 +67,6 @@ def run_chaos(cabin, blows, seed):
         rows = journal.execute("SELECT asset, code, event, acknowledged FROM alarms")
         standing = {f"{a}/{c}": json.loads(event) | {"acknowledged": bool(seen)} for a, c, event, seen in rows}
     at_broker = {unquote(t.split("/alarms/")[1]): body for t, body in retained(broker.port).items() if "/alarms/" in t}
+    at_broker = {name: {key: body[key] for key in standing.get(name, body)} for name, body in at_broker.items()}
     received = subscriber.events()
     return Chaos(dealt, journalled, received, len(subscriber.on("east/events")) - len(received), standing, at_broker)

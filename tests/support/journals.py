@@ -1,7 +1,7 @@
 from contextlib import closing
 
 from monitor.alarms.board import Board
-from monitor.storage.journal import Journal
+from monitor.storage.journal import Batch, Journal
 
 
 def fill_journal(folder, count, max_events=1_000_000):
@@ -13,4 +13,4 @@ def fill_journal(folder, count, max_events=1_000_000):
             (board.clear if n % 2 else board.raise_)(("1P", "FR5"), 1e9 + n, {"receiver_v": 1.35})
             if n % 5000 == 4999 or n == count - 1:
                 changes = board.take_changes()
-                journal.write(changes.events, changes.alarms.items())
+                journal.write(changes.events, Batch.of(changes))

@@ -35,6 +35,7 @@ class Machine:
         self.judge = Judge(config)
         with suppress(ValueError, LookupError, TypeError, AttributeError):  # then it says that it is learning
             self.judge = Judge(config, context.memory.get(name))
+        self._in_maintenance = context.in_maintenance
         self.remember = False
         self.last: Payload | None = None
         self._readings = History(len(beside), _SETTING_FRAMES)
@@ -58,10 +59,16 @@ class Machine:
                 utc_s = frames.utc_s(frame) - (frames.first + frame) * FRAME_S + throw.start / TRACE_HZ
                 age = frames.first + frame - throw.start // TRACE_POINTS
                 position, *rest = readings[:, frame, max(0, _SETTING_FRAMES - 1 - age - _BEFORE_FRAMES)]
-                self._setting = throw.start, Setting(utc_s, self._direction(position), np.array(rest))
+                direction, maintenance = self._direction(position), self._in_maintenance(self.name)
+                self._setting = throw.start, Setting(utc_s, direction, np.array(rest), maintenance=maintenance)
                 self._raised = {}
             result = self.judge.judge(throw, self._setting[1])
-            yield from ((frame, said) for said in self._say(result))
+            if result.not_diagnosed == ANOTHER_KIND:  # live, that is itself abnormal
+                result.findings["POINT_ABNORMAL"] = {"reason": ANOTHER_KIND}
+            fresh = {code: evidence for code, evidence in result.findings.items() if code not in self._raised}
+            self._raised |= fresh
+            result.findings = self._raised | result.findings
+            yield from ((frame, said) for said in _say(result, fresh))
             if throw.ended:
                 self.remember = True
                 self.last = {"start": iso_time(self._setting[1].utc_s), **result.summary()}
@@ -69,29 +76,6 @@ class Machine:
                 reports.append(Report("throws", self.name, frames.utc_s(frame), body))
         for frame in checks:
             yield frame, self._schedule(frames.utc_s(frame))
-
-    def _say(self, result: Result) -> Iterator[Said]:
-        facts = {"direction": result.direction, **result.throw.measures()}
-        if result.not_diagnosed == ANOTHER_KIND:  # live, that is itself abnormal
-            result.findings["POINT_ABNORMAL"] = {"reason": ANOTHER_KIND}
-        for code, evidence in result.findings.items():
-            if code not in self._raised:
-                self._raised[code] = evidence
-                yield (code, result.direction), layer.HOLDS, facts | evidence
-        if not result.throw.ended:
-            return
-        result.findings = self._raised | result.findings
-        if result.whole:
-            yield from (
-                ((code, result.direction), layer.HEALTHY, facts) for code in FINDINGS if code not in result.findings
-            )
-        if result.trend:
-            signal = layer.HOLDS if result.trend.pop("rising") else layer.HEALTHY
-            yield (TREND, result.direction), signal, {"direction": result.direction} | result.trend
-        elif result.whole and result.norm is None:  # it has been told to learn again
-            yield (TREND, result.direction), layer.HEALTHY, facts
-        if result.gauge_test:
-            yield (GAUGE_TEST, ""), layer.HOLDS, facts | result.gauge_test
 
     def _schedule(self, utc_s: float) -> Said:
         before = self.judge.gauge.stored()
@@ -164,6 +148,24 @@ class Points(Diagnostic):
             body = {"kind": "points", "moving": machine.follower.segmenter.moving, **machine.judge.state()}
             views[name] = View(blind, True, body | {"readings": readings, "last_throw": machine.last})
         return views
+
+
+def _say(result: Result, fresh: Mapping[str, Payload]) -> Iterator[Said]:
+    """`fresh` are the findings that this throw has not shown before."""
+    direction = result.direction
+    facts = {"direction": direction, **result.throw.measures()}
+    yield from (((code, direction), layer.HOLDS, facts | evidence) for code, evidence in fresh.items())
+    if not result.throw.ended:
+        return
+    if result.whole:
+        yield from (((code, direction), layer.HEALTHY, facts) for code in FINDINGS if code not in result.findings)
+    if result.trend:
+        trend = {"direction": direction} | result.trend
+        yield (TREND, direction), layer.HOLDS if trend.pop("rising") else layer.HEALTHY, trend
+    elif result.whole and result.norm is None:  # it has been told to learn again
+        yield (TREND, direction), layer.HEALTHY, facts
+    if result.gauge_test:
+        yield (GAUGE_TEST, ""), layer.HOLDS, facts | result.gauge_test
 
 
 def _reading(frames: Frames, row: int, is_current: bool) -> Payload:

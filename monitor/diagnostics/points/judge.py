@@ -37,6 +37,7 @@ class Setting:
     direction: str | None = None  # from the position channel; else the current's sign tells
     readings: Floats = field(default_factory=lambda: np.full(2, np.nan))  # supply volts, and °C
     bands: Floats | None = None
+    maintenance: bool = False  # such a throw is judged, and not learned from
 
 
 @dataclass
@@ -152,7 +153,8 @@ class Judge:
             found.setdefault("POINT_SLOW", _timing(throw, max_duration_s=max_s))
         result.whole = True
         self.baselines[result.direction] = baseline
-        baseline.observe(shape, setting.readings, healthy=not (found or self._midway))
+        if not setting.maintenance:
+            baseline.observe(shape, setting.readings, healthy=not (found or self._midway))
         result.trend = _trend(baseline)
 
     def _limits_s(self, baseline: Baseline, norm: Norm | None) -> tuple[float, float]:

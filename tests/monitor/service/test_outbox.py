@@ -53,7 +53,7 @@ def test_a_damaged_journal_is_set_aside_whole_and_seq_goes_on(tmp_path, damage, 
         with opened(tmp_path) as outbox:
             await outbox.flush()
         data = path.read_bytes()
-        middle = data[:40960] + bytes(8192) + data[49152:]
+        middle = data[:81920] + bytes(8192) + data[90112:]
         data = {"head": b"x" * 99 + data[99:], "cut": data[:9999], "emptied": b""}.get(damage, middle)
         path.write_bytes(data)
         if damage == "all files":
@@ -106,7 +106,7 @@ def test_alarms_go_out_although_nothing_can_be_written_from_the_start(tmp_path):
 
 def test_a_journal_of_a_later_format_is_refused_and_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / "journal.sqlite3")) as db:
-        db.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="journal format 2"):
+        db.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match="journal format 99"):
         opened(tmp_path)
     assert not list(tmp_path.glob("*damaged*"))

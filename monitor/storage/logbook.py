@@ -1,0 +1,86 @@
+"""Sums up for the maintenance report when each asset was in sight, and what its readings were hour by hour."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from monitor.alarms.events import Payload
+from monitor.diagnostics.frames import number
+from monitor.storage.journal import Span
+
+SIGHT, LEVELS = "sight", "levels"
+MAX_STEP_S = 3.0  # between two looks; what lies in a longer one was not seen
+SAMPLE_S = 2.0
+WRITE_S = 30.0  # so much can be lost in a power cut, and then counts as blind
+WRITE_LEVELS_S = 300.0
+HOUR_S = 3600
+# By occupancy, how far the receiver's voltage may move between two samples. Any more is a train coming or going.
+_STEADY = {"clear": 0.02, "occupied": 0.2}
+
+
+@dataclass
+class _Hour:
+    from_s: float
+    to_s: float
+    values: dict[tuple[str, str], "array[float]"] = field(default_factory=lambda: defaultdict(lambda: array("f")))
+
+    def span(self, asset: str) -> Span:
+        """By occupancy and reading: the 5th percentile, the median, the 95th, and the number of samples."""
+        summary: Payload = defaultdict(dict)
+        for (occupancy, name), values in self.values.items():
+            ordered = np.sort(values)
+            places = (round(share * (len(values) - 1)) for share in (0.05, 0.5, 0.95))
+            summary[occupancy][name] = [*(number(ordered[place]) for place in places), len(values)]
+        return Span(LEVELS, asset, self.from_s, self.to_s, summary)
+
+
+class Logbook:
+    def __init__(self) -> None:
+        self._sight: dict[str, Span] = {}
+        self._hours: dict[str, _Hour] = {}
+        self._last: dict[str, tuple[str, float]] = {}  # each circuit's occupancy and receiver voltage
+        self._done_s = dict.fromkeys((SAMPLE_S, WRITE_S, WRITE_LEVELS_S), -np.inf)
+
+    def note(self, utc_s: float, assets: Mapping[str, Payload]) -> list[Span]:
+        """Returns the spans that are due to be written."""
+        spans = []
+        sampling = self._is_due(SAMPLE_S, utc_s)
+        for name, asset in assets.items():
+            sight = self._sight.pop(name, None)
+            if sight and (asset["state"] == "unknown" or not 0 <= utc_s - sight.to_s <= MAX_STEP_S):
+                spans.append(sight)
+                sight = None
+            if asset["state"] != "unknown":
+                self._sight[name] = replace(sight, to_s=utc_s) if sight else Span(SIGHT, name, utc_s, utc_s, {})
+            if sampling and "occupancy" in asset:
+                spans += self._sample(name, asset, utc_s)
+        if self._is_due(WRITE_LEVELS_S, utc_s):
+            return spans + self.spans()
+        return spans + list(self._sight.values()) if self._is_due(WRITE_S, utc_s) else spans
+
+    def spans(self) -> list[Span]:
+        """Those that are still growing."""
+        return [*self._sight.values(), *(hour.span(name) for name, hour in self._hours.items())]
+
+    def _is_due(self, every_s: float, utc_s: float) -> bool:
+        due = not 0 <= utc_s - self._done_s[every_s] < every_s
+        if due:
+            self._done_s[every_s] = utc_s
+        return due
+
+    def _sample(self, name: str, asset: Payload, utc_s: float) -> list[Span]:
+        hour = self._hours.get(name)
+        ended = [self._hours.pop(name).span(name)] if hour and hour.from_s // HOUR_S != utc_s // HOUR_S else []
+        occupancy, level_v = asset["occupancy"], asset["readings"]["receiver_v"]["value"]
+        before, before_v = self._last.get(name, ("", 0.0))
+        self._last[name] = occupancy, level_v
+        if occupancy == before and occupancy in _STEADY and abs(level_v - before_v) <= _STEADY[occupancy] * level_v:
+            hour = self._hours.setdefault(name, _Hour(utc_s, utc_s))
+            hour.to_s = utc_s
+            for reading, shown in asset["readings"].items():
+                if shown["value"] is not None:
+                    hour.values[occupancy, reading].append(shown["value"])
+        return ended
