@@ -39,9 +39,10 @@ done
 
 keep() { [ -e "$2" ] || install -D -m 644 "$here/$1" "$2"; }
 keep station.toml "$config"
+keep screen.toml "$root/etc/trackside/screen.toml"
 keep 70-trackside.rules "$root/etc/udev/rules.d/70-trackside.rules"
 install -d -m 700 "$root/etc/trackside/secrets"
-install -D -m 644 "$here/trackside.service" "$root/usr/local/lib/systemd/system/trackside.service"
+install -D -m 644 -t "$root/usr/local/lib/systemd/system" "$here"/trackside{,-screen}.service
 install -D -m 644 "$here/trackside-modules.conf" "$root/etc/modules-load.d/trackside.conf"
 mkdir -p "$root/usr/local/bin"
 ln -sfn "$home/current/bin/trackside" "$root/usr/local/bin/trackside"
@@ -52,7 +53,7 @@ if [ -z "$root" ]; then
         modprobe -a usbserial cdc-acm || true
         udevadm control --reload || true
         systemctl daemon-reload
-        systemctl try-restart trackside
+        systemctl try-restart trackside trackside-screen
     fi
 fi
 

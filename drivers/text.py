@@ -36,3 +36,8 @@ def any_encoding(head: bytes) -> str:
             beside_latin = re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", head)
             return "cp1251" if len(re.findall(rb"[\xc0-\xff]", head)) > 2 * len(beside_latin) else "cp1252"
     return encoding
+
+
+def as_cell(text: str) -> str:
+    """For a CSV file. A spreadsheet would take text that begins with one of these for a formula."""
+    return f"'{text}" if text.lstrip(" ").startswith(tuple("=+-@\t\r")) else text

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support.browser import chromium
 from tests.support.live import Cabin
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -38,6 +39,13 @@ def need():
             pytest.skip(f"{program} is not installed")
 
     return need
+
+
+@pytest.fixture
+def browser(need):
+    need("chromium")
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

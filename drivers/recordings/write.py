@@ -13,6 +13,7 @@ import soundfile
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording
 from drivers.recordings.wav import EXACT_RATE
+from drivers.text import as_cell
 from drivers.whole_file import whole_file
 from firmware_protocol.converter import Floats
 
@@ -57,8 +58,7 @@ def _wav(path: Path, like: Recording, blocks: Blocks) -> list[str]:
 
 
 def _csv(path: Path, like: Recording, blocks: Blocks, dated: bool) -> None:
-    # A spreadsheet would take a name that begins with one of these for a formula.
-    names = [re.sub(r"^(?=[=+\-@\t\r])", "'", c.name) + (f" ({c.unit})" if c.unit else "") for c in like.channels]
+    names = [as_cell(c.name) + (f" ({c.unit})" if c.unit else "") for c in like.channels]
     start_utc_s = like.start_utc_s if dated and like.rate_hz < 1e4 else None
     decimals = max(1, math.ceil(math.log10(like.rate_hz)) + 5)
     row = ",".join([f"%.{decimals}f" if start_utc_s is None else "%sZ", *["%.9g"] * len(names)]) + "\n"

@@ -22,6 +22,7 @@ from monitor.cli.output import event_line, throw_line
 from monitor.config.load import load_config
 from monitor.demo.broker import broker_command, find_mosquitto, free_port
 from monitor.process.tasks import race
+from monitor.screen.settings import Http
 from monitor.simulation.play import play, plugged_in
 from monitor.simulation.scenario import load_scenario
 from monitor.simulation.station import SimulatedStation
@@ -31,7 +32,7 @@ from monitor.simulation.station import SimulatedStation
 @click.option("--duration", "duration_s", type=POSITIVE, metavar="SECONDS", help="Default: until Ctrl-C.")
 @click.option("--no-mosquitto", is_flag=True, help="Use the broker from pip even where Mosquitto is installed.")
 def demo(duration_s: float | None, no_mosquitto: bool) -> None:
-    """Run a simulated station, a broker and the daemon, and show what a separate MQTT subscriber receives."""
+    """Run a simulated station, a broker, the daemon and the screen, and show what a subscriber receives."""
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: stop.set())
@@ -51,22 +52,26 @@ def demo(duration_s: float | None, no_mosquitto: bool) -> None:
             f"{'Mosquitto' if mosquitto else 'amqtt'} is up. To listen too: mosquitto_sub -p {port} -v -t '#'",
             err=True,
         )
-        click.echo(
-            "Three simulated units are on ptys. This is what a subscriber receives (Ctrl-C ends it):\n", err=True
-        )
+        command = [sys.executable, "-P", "-m", "monitor"]
+        page_port, settings = free_port(Http().port), ["--config", str(folder / "station.toml")]
+        screen = [*command, "screen", *settings, "--listen", str(page_port)]
+        page = stack.enter_context(_process(screen, folder / "screen.log"))
+        _wait_for_port(page_port, page, folder / "screen.log")
+        click.echo(f"The dispatcher's screen is at http://127.0.0.1:{page_port}/", err=True)
+        click.echo("Simulated units are on ptys. This is what a subscriber receives (Ctrl-C ends it):\n", err=True)
 
         ports = stack.enter_context(plugged_in(station, {n: Path(config.port_of(n)) for n in config.settings.units}))
         unplug = threading.Event()
         playing = in_background(lambda: play(ports, unplug))
         stack.callback(playing.result)
         stack.callback(unplug.set)
-        run = [sys.executable, "-P", "-m", "monitor", "run", "--config", str(folder / "station.toml")]
-        daemon = stack.enter_context(_process(run, folder / "daemon.log"))
+        daemon = stack.enter_context(_process([*command, "run", *settings], folder / "daemon.log"))
 
         async def until_done() -> None:
             ends_s = time.monotonic() + (duration_s or float("inf"))
             while not stop.is_set() and time.monotonic() < ends_s and not playing.done():
                 _require_running(daemon, folder / "daemon.log")
+                _require_running(page, folder / "screen.log")
                 await asyncio.sleep(0.1)
             daemon.terminate()
             await asyncio.to_thread(daemon.wait)

@@ -9,9 +9,11 @@ import click
 from drivers.errors import InputError
 
 _COMMANDS = {
-    "demo": "Run a simulated station, a broker and the daemon together.",
+    "demo": "Run a simulated station, a broker, the daemon and the screen together.",
     "run": "Run the daemon.",
     "check": "Check a configuration, and print the limits in force.",
+    "screen": "Serve the dispatcher's screen.",
+    "report": "Write the maintenance report for a period.",
     "simulate": "Play a scenario on ptys, or write it to raw dumps.",
     "replay": "Judge captures or raw dumps again.",
     "inspect": "Show what a recording holds, and what lies under its hum.",
@@ -20,6 +22,8 @@ _COMMANDS = {
     "export": "Write a capture or any recording as CSV, WAV or COMTRADE.",
     "ports": "List the serial ports.",
     "probe": "Show a unit's live volts, rate and error counts.",
+    "password": "Hash a password for the screen's logins.",
+    "schemas": "Write the JSON Schemas of the MQTT payloads.",
 }
 
 

@@ -2,10 +2,9 @@
 
 import asyncio
 import contextlib
-import os
 import socket
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from paho.mqtt.properties import Properties
 from drivers.errors import InputError
 from drivers.text import unicode_encoding
 from monitor.config.model import Mqtt
+from monitor.config.secrets import find_secret
 
 TIMEOUT_S = 5.0
 MAX_PACKET_BYTES = 1 << 20
@@ -32,18 +32,10 @@ class BrokerAccess:
 
     @classmethod
     def load(cls, mqtt: Mqtt, folder: Path) -> "BrokerAccess":
-        """Reads the secrets. A relative name is looked for among systemd's credentials first."""
+        """Reads the secrets."""
 
         def find(key: str) -> Path | None:
-            if (name := getattr(mqtt, key)) is None:
-                return None
-            credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", folder), name)
-            path = credential if os.access(credential, os.R_OK) else folder / str(name)
-            try:
-                path.open("rb").close()
-            except OSError as error:
-                raise InputError(f"mqtt.{key}: cannot read {path}: {error.strerror}") from None
-            return path
+            return find_secret(f"mqtt.{key}", name, folder) if (name := getattr(mqtt, key)) else None
 
         password = tls = None
         if path := find("password_file"):
@@ -82,9 +74,17 @@ class Client(aiomqtt.Client):
 
 @contextlib.asynccontextmanager
 async def connect(
-    access: BrokerAccess, identifier: str, version: str, will: aiomqtt.Will | None = None
+    access: BrokerAccess,
+    identifier: str,
+    version: str,
+    will: aiomqtt.Will | None = None,
+    on_message: Callable[[str, bytes, bool], None] | None = None,
 ) -> AsyncIterator[aiomqtt.Client]:
-    """A new client each time: one that is used again after a drop can seem connected when it is not."""
+    """A new client each time: one that is used again after a drop can seem connected when it is not.
+
+    `on_message` takes the topic, the payload and whether it was retained. It bypasses aiomqtt's queue, which costs a
+    task for each message and drops what does not fit.
+    """
     settings = access.settings
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.MaximumPacketSize = MAX_PACKET_BYTES
@@ -103,6 +103,10 @@ async def connect(
         max_queued_incoming_messages=MAX_INCOMING,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
+    if on_message:
+        client._client.on_message = lambda _client, _data, message: on_message(
+            message.topic, bytes(message.payload), message.retain
+        )
     try:
         await client.__aenter__()
         yield client

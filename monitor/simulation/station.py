@@ -29,7 +29,7 @@ class SimulatedStation:
         self._coupling = dict(zip(channels, random.uniform(0.8, 1.0, len(channels)), strict=True))
         self._roles = {role.channel: (asset, name) for _, asset, name, role in config.roles()}
         circuits = {n: c for n, c in config.assets["track_circuits"].items() if isinstance(c, TrackCircuitConfig)}
-        self._circuits = {
+        self.circuits = {
             name: CircuitModel(
                 circuit,
                 [train for train in scenario.trains if train.circuit == name],
@@ -75,7 +75,7 @@ class SimulatedStation:
         story_s = time_s % self.scenario.repeat_s if self.scenario.repeat_s else time_s
         story_s = np.where(time_s < 0, 0, story_s)
         asset, role = self._roles.get(name, ("", ""))
-        value = self._circuits[asset].voltage(role, story_s) if asset in self._circuits else np.zeros(len(time_s))
+        value = self.circuits[asset].voltage(role, story_s) if asset in self.circuits else np.zeros(len(time_s))
         if asset in self._points:
             value = self._points[asset].value(role, story_s)
         for level in self.scenario.levels:

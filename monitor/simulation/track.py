@@ -24,7 +24,7 @@ class CircuitModel:
         self._spans_s = np.array(
             [(t.at_s, np.inf if t.every_s else t.at_s + t.fall_s + t.stay_s + t.rise_s + t.relay_lag_s) for t in trains]
         ).reshape(-1, 2)
-        self._faults = faults
+        self.faults = faults
         receiver = config.receiver
         self._clear_v = (receiver.min_v + receiver.max_v) / 2
         self._shunted_v = (receiver.shunt_min_v + receiver.shunt_max_v) / 2
@@ -35,7 +35,7 @@ class CircuitModel:
 
         def pick(healthy: float | Floats, **faulty: float | Floats) -> Floats:
             value = np.broadcast_to(healthy, time_s.shape)
-            for fault in self._faults:
+            for fault in self.faults:
                 if fault.code in faulty:
                     value = np.where(_during(fault, time_s), faulty[fault.code], value)
             return value

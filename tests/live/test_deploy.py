@@ -5,6 +5,8 @@ import subprocess
 import urllib.request
 from pathlib import Path
 
+import pytest
+
 from monitor.demo.broker import free_port
 from tests.support.live import TRACKSIDE, is_listening, trackside, wait_until
 from tests.support.stations import one_unit
@@ -18,13 +20,14 @@ def run(*command, **options):
     return result.stdout + result.stderr
 
 
-def test_systemd_accepts_the_unit_and_scores_it_2_5_or_less(need, tmp_path):
+@pytest.mark.parametrize("name", ["trackside.service", "trackside-screen.service"])
+def test_systemd_accepts_the_unit_and_scores_it_2_5_or_less(need, tmp_path, name):
     need("systemd-analyze")
-    unit = tmp_path / "trackside.service"
+    unit = tmp_path / name
     unit.write_text((DEPLOY / unit.name).read_text().replace("/opt/trackside/current/bin/trackside", TRACKSIDE))
-    assert "trackside.service" not in run("systemd-analyze", "verify", "--recursive-errors=no", unit)
+    assert name not in run("systemd-analyze", "verify", "--recursive-errors=no", unit)
     report = run("systemd-analyze", "security", "--offline=true", unit)
-    assert float(re.search(r"exposure level for trackside.service: ([\d.]+)", report)[1]) <= 2.5
+    assert float(re.search(rf"exposure level for {name}: ([\d.]+)", report)[1]) <= 2.5
 
 
 def test_the_example_configuration_is_sound():

@@ -142,7 +142,7 @@ class Relay:
     def __init__(self, to_port):
         self._server = socket.create_server(("127.0.0.1", 0))
         self.port, self._to_port = self._server.getsockname()[1], to_port
-        self._sockets, self._dead = [], set()
+        self._sockets, self._dead, self.refusing = [], set(), False
         threading.Thread(target=self._accept, daemon=True).start()
 
     def cut(self):
@@ -162,6 +162,8 @@ class Relay:
         with contextlib.suppress(OSError):
             while near := self._server.accept()[0]:
                 try:
+                    if self.refusing:
+                        raise ConnectionRefusedError
                     far = socket.create_connection(("127.0.0.1", self._to_port))
                 except OSError:
                     near.close()
@@ -204,13 +206,24 @@ class Cabin(contextlib.ExitStack):
         self.data = merged(data, {"mqtt": {"port": port}})
         write_toml(self.config, self.data)
 
+    def screen(self, broker_port, **settings):
+        port = free_port()
+        file = write_toml(
+            self.folder / "screen.toml", merged({"mqtt": {"port": broker_port}, "http": {"port": port}}, settings)
+        )
+        screen = Process([TRACKSIDE, "screen", "--config", str(file)], self.folder / "screen.log").start()
+        self.callback(screen.kill)
+        screen.port, screen.url = port, f"http://127.0.0.1:{port}/"
+        wait_until(lambda: is_listening(port))
+        return screen
+
     def daemon(self, **env):
         daemon = Process([TRACKSIDE, "run", "--config", str(self.config)], self.folder / "daemon.log", env).start()
         self.callback(daemon.kill)
         return daemon
 
     def units(self, **scenario):
-        station = station_of(self.data, scenario)
+        station = self.station = station_of(self.data, scenario)
         ports = self.enter_context(
             plugged_in(station, {n: self.folder / u["port"] for n, u in self.data["units"].items()})
         )

@@ -114,6 +114,21 @@ class TrackCircuitConfig(AssetConfig):
         }
         return {criterion: limits for criterion, limits in edges.items() if isinstance(limits, tuple)}
 
+    def regulation(self) -> list[tuple[str, str, float | None, float | None]]:
+        """The regulation table: a reading, the state of the circuit in which it is taken, and its limits."""
+        receiver, relay, code, ballast = self.receiver, self.relay, self.code_transformer, self.ballast
+        rows = [
+            self.generator and ("generator_v", "clear", round(self.generator.min_v, 6), self.generator.max_v),
+            self.filter and ("filter_v", "clear", round(self.filter.min_v, 6), self.filter.max_v),
+            ("receiver_v", "clear", receiver.min_v, receiver.max_v),
+            ("receiver_v", "occupied", receiver.shunt_min_v, receiver.shunt_max_v),
+            relay and ("relay_v", "clear", relay.min_v, relay.max_v),
+            relay and ("relay_v", "occupied", None, relay.dropped_max_v),
+            code and ("code_v", "occupied", code.min_v, None),
+            ballast and ("ballast_ohm_km", "clear", ballast.min_ohm_km, None),
+        ]
+        return [row for row in rows if isinstance(row, tuple)]
+
     def limits(self) -> list[tuple[str, str]]:
         words = {
             "k1": ("generator", "{0:g} to {1:g} V"),

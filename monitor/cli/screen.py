@@ -1,0 +1,43 @@
+import asyncio
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import click
+
+from drivers.errors import InputError
+from monitor.cli.options import FILE
+from monitor.screen.settings import load_settings
+
+
+@click.command()
+@click.option("--config", "config_path", type=FILE, metavar="FILE", help="The screen's TOML file, or a station's.")
+@click.option("--broker", metavar="HOST[:PORT]", help="Default 127.0.0.1:1883.")
+@click.option("--listen", metavar="HOST[:PORT]", help="Default 127.0.0.1:8714. Any but loopback needs a login.")
+@click.option("--state", type=FILE, metavar="FOLDER", help="Keep the history here. Default: only while it runs.")
+@click.option("--log-json", is_flag=True, help="Log JSON lines.")
+def screen(
+    config_path: Path | None, broker: str | None, listen: str | None, state: Path | None, log_json: bool
+) -> None:
+    """Serve the dispatcher's screen, for every station that the broker knows."""
+    overrides = {"mqtt": _address("--broker", broker), "http": _address("--listen", listen)}
+    overrides["storage"] = {"directory": str(state.absolute())} if state else {}
+    settings = load_settings(config_path, overrides)
+    from monitor.process.logs import configure_logging
+    from monitor.screen.server import serve
+
+    configure_logging(as_json=log_json)
+    folder = config_path.absolute().parent if config_path else Path.cwd()
+    asyncio.run(serve(settings, folder, lambda address: click.echo(f"The screen is at {address}")))
+
+
+def _address(option: str, text: str | None) -> dict[str, object]:
+    if text is None:
+        return {}
+    try:
+        url = urlsplit(f"//:{text}" if text.isdecimal() else f"//{text}")
+        given = {key: value for key, value in (("host", url.hostname), ("port", url.port)) if value is not None}
+        if given and not url.path:
+            return dict(given)
+    except ValueError:
+        pass
+    raise InputError(f"{option}: got {text!r}, expected HOST, PORT or HOST:PORT")

@@ -1,0 +1,1 @@
+"""The maintenance report, from a station's journal."""

@@ -1,0 +1,30 @@
+"""The report's tables for spreadsheets. A name must never be run as a formula."""
+
+import csv
+import io
+
+from xlsxwriter import Workbook
+
+from drivers.text import as_cell
+from monitor.report.tables import Table
+
+
+def csv_bytes(table: Table) -> bytes:
+    text = io.StringIO()
+    rows = ([as_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in table.rows)
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows([table.columns, *rows])
+    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel misreads Cyrillic
+
+
+def workbook_bytes(tables: list[Table]) -> bytes:
+    """CSV cannot say that `1/3` is no date. A workbook can, so there every name shows exactly as typed."""
+    data = io.BytesIO()
+    with Workbook(data, {"in_memory": True}) as book:
+        for table in tables:
+            sheet = book.add_worksheet(table.name)
+            for down, row in enumerate([table.columns, *table.rows]):
+                for across, cell in enumerate(row):
+                    (sheet.write_string if isinstance(cell, str) else sheet.write)(down, across, cell)
+            sheet.freeze_panes(1, 0)
+            sheet.autofit()
+    return data.getvalue()

@@ -1,0 +1,1 @@
+"""The dispatcher's screen. It knows the stations only through MQTT."""

@@ -1,0 +1,39 @@
+"""Makes the lines of the alarm list: one for each group that the daemon found, and one for each alarm outside them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from monitor.alarms.catalogue import SEVERITIES
+from monitor.alarms.events import Payload
+
+
+def rank(severity: str) -> int:
+    """One that a later daemon has thought up counts as major."""
+    return SEVERITIES.index(severity if severity in SEVERITIES else "major")
+
+
+def items(alarms: Iterable[Payload]) -> list[Payload]:
+    members: dict[tuple[object, ...], list[Payload]] = defaultdict(list)
+    for alarm in alarms:
+        muted = bool(alarm["shelved_until"] or alarm["maintenance_until"])
+        alone = alarm["asset"], alarm["code"]
+        members[(alarm["group"]["id"], muted, alarm["severity"] == "critical") if alarm["group"] else alone].append(
+            alarm
+        )
+    return [_item(repr(key), found) for key, found in members.items()]
+
+
+def _item(id_: str, alarms: list[Payload]) -> Payload:
+    """Its first alarm is the one whose advice is shown: the cause itself, or else the worst that stands."""
+    alarms.sort(key=lambda a: (a["state"] == "cleared", a["code"] != "FR15", -rank(a["severity"]), a["seq"]))
+    standing = [alarm for alarm in alarms if alarm["state"] != "cleared"]
+    return {
+        "id": id_,
+        "group": alarms[0]["group"] if len(alarms) > 1 else None,
+        "severity": SEVERITIES[max(rank(alarm["severity"]) for alarm in standing or alarms)],
+        "standing": bool(standing),
+        "acknowledged": all(alarm["acknowledged"] for alarm in alarms),
+        "muted": bool(alarms[0]["shelved_until"] or alarms[0]["maintenance_until"]),
+        "time": min((alarm["raised"] or alarm)["time"] for alarm in standing or alarms),
+        "alarms": alarms,
+    }

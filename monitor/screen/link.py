@@ -1,0 +1,91 @@
+"""The screen's connection to the broker: it feeds the line, asks for missing events, and carries commands."""
+
+import asyncio
+import contextlib
+import random
+import secrets
+
+import aiomqtt
+import structlog
+
+from monitor.alarms.events import Payload, to_json
+from monitor.mqtt.broker import BrokerAccess, connect, is_refusal
+from monitor.mqtt.payloads import TOPICS, Reply
+from monitor.mqtt.topics import topic
+from monitor.process.tasks import race
+from monitor.screen.line import Line
+
+log = structlog.get_logger()
+
+ANSWER_S = 10.0
+RETRY_S = 1.0
+
+
+class Link:
+    def __init__(self, access: BrokerAccess, line: Line) -> None:
+        self._access = access
+        self._line = line
+        self._id = f"screen-{secrets.token_hex(6)}"
+        self._client: aiomqtt.Client | None = None
+        self._awaited: dict[tuple[str, str | None], asyncio.Future[Reply]] = {}
+        line.on_reply = self._answered
+
+    async def run(self) -> None:
+        settings = self._access.settings
+        version: str = settings.version
+        while True:
+            try:
+                async with connect(self._access, self._id, version, on_message=self._line.hear) as client:
+                    await race(_until_dropped(client), self._attend(client))
+            except aiomqtt.MqttError as error:
+                if is_refusal(error, "Unsupported protocol version"):
+                    version = "3.1.1"
+                log.warning("no broker", reason=str(error), host=settings.host, port=settings.port)
+            self._client = None
+            self._line.set_connected(False)
+            await asyncio.sleep(RETRY_S * random.uniform(0.5, 1))
+
+    async def command(self, name: str, command: Payload) -> str | None:
+        """None once the station has carried it out, and else why not. Nothing is left to be obeyed hours later."""
+        station = self._line.stations.get(name)
+        if not (self._client and station and station.contact(self._line.clock()) == "online"):
+            return "the station is out of reach"
+        key = name, secrets.token_hex(8)
+        answer = self._awaited[key] = asyncio.get_running_loop().create_future()
+        try:
+            async with asyncio.timeout(ANSWER_S):
+                await self._client.publish(topic(name, "commands"), to_json(command | {"request": key[1]}), 1)
+                reply = await answer
+        except (TimeoutError, aiomqtt.MqttError):
+            return "the station did not answer"
+        finally:
+            del self._awaited[key]
+        return None if reply.ok else reply.error or "refused"
+
+    async def _attend(self, client: aiomqtt.Client) -> None:
+        self._line.set_connected(True)
+        # Readings are many and soon out of date, so they are not worth a receipt each.
+        wanted = [(f"trackside/+/{kind}/#", int(kind != "assets")) for kind in ("link", *TOPICS)]
+        if any(getattr(code, "value", code) >= 0x80 for code in await client.subscribe(wanted)):
+            raise aiomqtt.MqttError("the broker denies the subscription")
+        self._client = client
+        log.info("connected to the broker", host=self._access.settings.host, port=self._access.settings.port)
+        while True:
+            now_s = self._line.clock()
+            for name, station in list(self._line.stations.items()):
+                if station.contact(now_s) == "online" and (missing := station.gaps.to_ask(now_s)):
+                    ask = {"action": "resend", "from_seq": missing[0], "to_seq": missing[1], "request": self._id}
+                    await client.publish(topic(name, "commands"), to_json(ask))
+            await asyncio.sleep(1)
+
+    def _answered(self, name: str, reply: Reply) -> None:
+        if reply.request == self._id and reply.ok:
+            self._line.stations[name].gaps.answered()
+        elif answer := self._awaited.get((name, reply.request)):
+            with contextlib.suppress(asyncio.InvalidStateError):
+                answer.set_result(reply)
+
+
+async def _until_dropped(client: aiomqtt.Client) -> None:
+    async for _ in client.messages:
+        pass

@@ -1,0 +1,221 @@
+"""The screen's pages, and what they ask of it."""
+
+import asyncio
+import contextlib
+import math
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from aiohttp import WSMsgType, web
+from aiohttp.typedefs import Handler
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import from_json, to_json
+
+from monitor.mqtt.commands import Resend, parse_command
+from monitor.process.tasks import race
+from monitor.screen.access import COOKIE, Access, Person
+from monitor.screen.feed import Feed
+from monitor.screen.line import Line
+from monitor.screen.link import Link
+from monitor.screen.store import PAGE
+from monitor.screen.words import LANGUAGES, words
+
+Model = TypeVar("Model", bound=BaseModel)
+
+STATIC = Path(__file__).with_name("static")
+_OPEN = ("/api/me", "/api/login", "/api/words")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+
+class _Login(BaseModel):
+    name: str
+    password: Annotated[str, Field(max_length=1000)]
+
+
+class _Orders(BaseModel):
+    station: str
+    commands: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=500)]
+
+
+class _Query(BaseModel):
+    station: str = ""
+    asset: str = ""
+    id: str = ""
+    text: str = ""
+    from_s: float = -math.inf
+    to_s: float = math.inf
+    skip: Annotated[int, Field(ge=0, le=10**9)] = 0
+
+
+class Routes:
+    def __init__(self, line: Line, link: Link, feed: Feed, access: Access) -> None:
+        self._line, self._link, self._feed, self._access = line, link, feed, access
+
+    def application(self) -> web.Application:
+        app = web.Application(middlewares=[self._guard], client_max_size=1 << 19)
+        app.on_response_prepare.append(_add_headers)
+        app.add_routes([web.get("/", _page), web.static("/static", STATIC), web.static("/uplot", _uplot_folder())])
+        for handler in (
+            self.me,
+            self.words,
+            self.live,
+            self.station,
+            self.asset,
+            self.throws,
+            self.history,
+            self.event,
+        ):
+            app.router.add_get(f"/api/{handler.__name__}", handler)
+        for handler in (self.login, self.logout, self.commands):
+            app.router.add_post(f"/api/{handler.__name__}", handler)
+        return app
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        self._access.check_source(request)
+        route = request.match_info.route.resource
+        if route and route.canonical.startswith("/api/") and route.canonical not in _OPEN:
+            self._person(request)
+        return await handler(request)
+
+    async def me(self, request: web.Request) -> web.Response:
+        person = self._access.person(request)
+        return _json({"login": bool(self._access.users), "person": person and person._asdict()})
+
+    async def words(self, request: web.Request) -> web.Response:
+        return _json({language: words(language) for language in LANGUAGES})
+
+    async def login(self, request: web.Request) -> web.Response:
+        given = _checked(_Login, await request.read())
+        token = await self._access.log_in(given.name, given.password, request.remote)
+        response = _json({"ok": bool(token)})
+        if token:
+            secure = request.headers["Origin"].startswith("https:")
+            response.set_cookie(COOKIE, token, max_age=400 * 86400, httponly=True, samesite="Strict", secure=secure)
+        return response
+
+    async def logout(self, request: web.Request) -> web.Response:
+        self._access.log_out(request)
+        return _json({"ok": True})
+
+    async def live(self, request: web.Request) -> web.StreamResponse:
+        if self._feed.is_full:
+            raise web.HTTPServiceUnavailable(text="Too many browsers are connected.")
+        socket = web.WebSocketResponse(heartbeat=20, max_msg_size=1024, compress=False)
+        await socket.prepare(request)
+
+        async def send(message: bytes) -> None:
+            if not self._access.person(request):
+                raise ConnectionError
+            await socket.send_frame(message, WSMsgType.TEXT)
+
+        async def until_closed() -> None:
+            async for _ in socket:
+                pass
+
+        with contextlib.suppress(TimeoutError, ConnectionError):
+            await race(self._feed.serve(send), until_closed())
+        if request.transport:
+            request.transport.abort()  # a stalled browser would never take a polite close
+        return socket
+
+    async def station(self, request: web.Request) -> web.Response:
+        station, now_s = self._line.stations.get(_query(request).station), self._line.clock()
+        if station is None:
+            return _json([])
+        return _json(
+            [
+                {
+                    "name": name,
+                    "kind": asset.kind,
+                    "state": station.state_of(asset, now_s),
+                    "occupancy": asset.occupancy,
+                }
+                for name, asset in station.assets.items()
+            ]
+        )
+
+    async def asset(self, request: web.Request) -> web.Response:
+        query = _query(request)
+        station = self._line.stations.get(query.station)
+        if not (station and (asset := station.assets.get(query.asset))):
+            return _json({"state": "stale", "body": None})
+        state, series = station.state_of(asset, self._line.clock()), asset.series
+        body = from_json(asset.body)
+        return _json(
+            {"state": state, "body": body, "recent": series.recent(), "day": series.day(), "throws": station.throws}
+        )
+
+    async def throws(self, request: web.Request) -> web.Response:
+        query = _query(request)
+        return _json([from_json(text) for text in await self._line.store.throws(query.station, query.asset)])
+
+    async def history(self, request: web.Request) -> web.Response:
+        query = _query(request)
+        span_s = query.from_s, query.to_s
+        found = await self._line.store.search(query.text, query.station, query.asset, span_s, query.skip)
+        return _json({"events": [from_json(text) for text in found[:PAGE]], "more": len(found) > PAGE})
+
+    async def event(self, request: web.Request) -> web.Response:
+        query = _query(request)
+        if not (found := await self._line.store.event(query.station, query.id)):
+            return _json({"event": None})
+        payload, asset, time_s, stored = found
+        readings = stored or self._line.readings_around(query.station, asset, time_s)
+        return _json({"event": from_json(payload), "readings": readings and from_json(readings)})
+
+    async def commands(self, request: web.Request) -> web.Response:
+        person = self._person(request)
+        if not person.may_act:
+            raise web.HTTPForbidden(text="This login may only look.")
+        orders = _checked(_Orders, await request.read())
+        try:
+            commands = [parse_command(to_json(given | {"by": person.name}), False) for given in orders.commands]
+            if any(isinstance(command, Resend) for command in commands):
+                raise ValueError("action: the screen asks for events by itself")
+        except ValueError as error:
+            return _json({"errors": [str(error)]})
+        sent = (self._link.command(orders.station, c.model_dump(mode="json", exclude_none=True)) for c in commands)
+        return _json({"errors": sorted({error for error in await asyncio.gather(*sent) if error})})
+
+    def _person(self, request: web.Request) -> Person:
+        if not (person := self._access.person(request)):
+            raise web.HTTPUnauthorized(text="Log in first.")
+        return person
+
+
+async def _page(request: web.Request) -> web.FileResponse:
+    return web.FileResponse(STATIC / "index.html")
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+def _uplot_folder() -> Path:
+    """Found without importing its package, which would load IPython."""
+    spec = find_spec("uplot")
+    assert spec and spec.origin
+    return Path(spec.origin).with_name("static")
+
+
+def _json(body: object) -> web.Response:
+    return web.Response(body=to_json(body, inf_nan_mode="null"), content_type="application/json")
+
+
+def _query(request: web.Request) -> _Query:
+    return _checked(_Query, to_json(dict(request.query)))
+
+
+def _checked(model: type[Model], data: bytes) -> Model:
+    try:
+        return model.model_validate_json(data)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        raise web.HTTPBadRequest(text=f"{'.'.join(map(str, error['loc']))}: {error['msg']}") from None

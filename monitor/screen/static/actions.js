@@ -1,0 +1,83 @@
+// Acknowledging, shelving and maintenance. A button says that it is done only when the station has said so.
+
+import { h } from "./dom.js";
+import { api, changed, contactOf, live } from "./live.js";
+import { choice, field } from "./parts.js";
+import { age, t, term } from "./words.js";
+
+const BATCH = 500;
+const sending = new Set();
+export let refusal = null;
+
+export function dismiss() {
+  refusal = null;
+  changed();
+}
+
+// `onclick` is given the function that sends its commands.
+export function actionButton(label, station, id, onclick, look = "") {
+  if (!live.me.person.may_act) return null;
+  const key = JSON.stringify([station, id, label]);
+  const reachable = contactOf(live.stations.get(station)) === "online";
+  const press = () => reachable && !sending.has(key) && onclick((commands) => send(key, station, commands));
+  const state = { "aria-disabled": (!reachable || sending.has(key)) && "true", title: !reachable && term("said", "the station is out of reach") };
+  return h(`button.${look}`, { type: "button", "data-key": label, onclick: press, ...state }, label, sending.has(key) && "…");
+}
+
+async function send(key, station, commands) {
+  sending.add(key);
+  dismiss();
+  const errors = [];
+  try {
+    for (let at = 0; at < commands.length; at += BATCH) {
+      errors.push(...(await api("commands", null, { station, commands: commands.slice(at, at + BATCH) })).errors);
+    }
+  } catch {
+    errors.push("the server did not answer");
+  }
+  if (errors.length) refusal = { station, errors };
+  sending.delete(key);
+  changed();
+}
+
+export function acknowledge(station, id, alarms) {
+  const commands = alarms.filter((alarm) => !alarm.acknowledged).map(({ asset, code, seq }) => ({ action: "acknowledge", asset, code, seq }));
+  return commands.length > 0 && actionButton(t("acknowledge"), station, id, (send) => send(commands), "main");
+}
+
+export function shelve(station, id, alarms, what) {
+  const commands = (given) => alarms.map(({ asset, code }) => ({ action: "shelve", asset, code, ...given }));
+  return actionButton(t("shelve"), station, id, (send) => ask(t("shelve"), `${station} · ${what}`, false, (given) => send(commands(given))));
+}
+
+export function maintenance(station, asset) {
+  const open = (send) => ask(t("maintenance"), `${station} · ${asset}`, true, (given) => send([{ action: "maintenance", asset, ...given }]));
+  return actionButton(t("maintenance"), station, asset, open);
+}
+
+export function endMute(station, { asset, code }) {
+  const command = code ? { action: "unshelve", asset, code } : { action: "end_maintenance", asset };
+  return actionButton(t(code ? "unshelve" : "end_maintenance"), station, [asset, code], (send) => send([command]));
+}
+
+function ask(title, what, canWait, then) {
+  const dialog = document.getElementById("dialog");
+  const lengths = [15, 30, 60, 120, 240, 480, 1440, ...(canWait ? [4320, 10080] : [])].map((minutes) => [minutes, age(minutes * 60)]);
+  const onsubmit = ({ target }) => {
+    const { minutes, reason, start } = Object.fromEntries(new FormData(target));
+    then({ minutes: Number(minutes), reason, ...(start && { start: new Date(start).toISOString() }) });
+  };
+  dialog.setAttribute("aria-label", title);
+  dialog.replaceChildren(
+    h("form", { method: "dialog", onsubmit },
+      h("h2", {}, title),
+      h("p", {}, what),
+      h("p.quiet", {}, t("mute_explained")),
+      field(t("key_reason"), h("input", { name: "reason", required: true, maxlength: 200, pattern: ".*\\S.*", autofocus: true })),
+      field(t("how_long"), choice("minutes", lengths, 60)),
+      canWait && field(t("starting"), h("input", { name: "start", type: "datetime-local" })),
+      h("div.buttons", {}, h("button.main", {}, t("confirm")), h("button", { type: "button", onclick: () => dialog.close() }, t("cancel"))),
+    ),
+  );
+  dialog.showModal();
+}

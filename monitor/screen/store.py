@@ -1,0 +1,152 @@
+"""The screen's own SQLite file: the history, the latest throws, each station's place in `seq`, and the logins.
+
+Writes are queued, and made in order on one thread. The stations' journals are the record; this is a copy for searching.
+"""
+
+import asyncio
+import json
+import sqlite3
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from drivers.errors import InputError
+from monitor.mqtt.payloads import Event, Throw
+from monitor.screen.words import searchable
+
+log = structlog.get_logger()
+
+VERSION = 1
+FILE_NAME = "screen.sqlite3"
+PAGE = 100
+CURVES, THROWS = 12, 300  # kept for each set of points, with and without their curves
+MAX_QUEUED = 200_000
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE stations (name TEXT PRIMARY KEY, gaps TEXT NOT NULL);
+CREATE TABLE events (n INTEGER PRIMARY KEY, station TEXT NOT NULL, id TEXT NOT NULL, time_s REAL NOT NULL,
+                     seq INTEGER NOT NULL, asset TEXT NOT NULL, words TEXT NOT NULL, payload TEXT NOT NULL,
+                     readings TEXT, UNIQUE (station, id));
+CREATE INDEX events_by_time ON events (time_s, seq);
+CREATE TABLE throws (station TEXT, asset TEXT, time_s REAL, summary TEXT NOT NULL, payload TEXT,
+                     PRIMARY KEY (station, asset, time_s));
+CREATE TABLE logins (token_hash TEXT PRIMARY KEY, user TEXT NOT NULL, until_s REAL NOT NULL);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+_SUMMARY = {"time", "direction", "duration_s", "running_a", "findings"}
+_OF_POINTS = "FROM throws WHERE station = ?1 AND asset = ?2"
+
+Statement = tuple[str, Sequence[object]]
+
+
+class Store:
+    def __init__(self, folder: Path | None, max_events: int) -> None:
+        self.writable = True
+        self._max_events = max_events
+        self._queued: deque[Statement] = deque(maxlen=MAX_QUEUED)
+        self._thread = ThreadPoolExecutor(1)
+        path = folder / FILE_NAME if folder else ""  # SQLite keeps a nameless file only while it is open
+        try:
+            if folder:
+                folder.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
+            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            (version,) = self._db.execute("PRAGMA user_version").fetchone()
+            if version > VERSION:
+                raise InputError(f"{path}: screen format {version}, expected up to {VERSION}; upgrade trackside")
+            self._db.executescript("PRAGMA journal_mode = WAL;" + ("BEGIN EXCLUSIVE; COMMIT;" if version else _SCHEMA))
+        except (OSError, sqlite3.Error) as error:
+            hint = "another screen is using it" if "locked" in str(error) else "mend it, or move it aside"
+            raise InputError(f"{path}: cannot be opened ({error}): {hint}") from None
+
+    def stations(self) -> dict[str, Any]:
+        return {name: tuple(json.loads(gaps)) for name, gaps in self._db.execute("SELECT * FROM stations")}
+
+    def logins(self) -> dict[str, tuple[str, float]]:
+        return {token: (user, until_s) for token, user, until_s in self._db.execute("SELECT * FROM logins")}
+
+    def set_login(self, token_hash: str, user: str, until_s: float) -> None:
+        self._queue("INSERT OR REPLACE INTO logins VALUES (?, ?, ?)", token_hash, user, until_s)
+
+    def drop_login(self, token_hash: str) -> None:
+        self._queue("DELETE FROM logins WHERE token_hash = ?", token_hash)
+
+    def set_station(self, name: str, gaps: object) -> None:
+        self._queue("INSERT OR REPLACE INTO stations VALUES (?, ?)", name, json.dumps(gaps))
+
+    def drop_station(self, name: str) -> None:
+        self._queue("DELETE FROM stations WHERE name = ?", name)
+
+    def add_event(self, event: Event) -> None:
+        row = event.station, event.id, event.time.timestamp(), event.seq, event.asset, searchable(event)
+        self._queue(
+            "INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, NULL)", *row, event.model_dump_json()
+        )
+
+    def add_readings(self, station: str, id_: str, readings: bytes) -> None:
+        change = "UPDATE events SET readings = ? WHERE station = ? AND id = ? AND readings IS NULL"
+        self._queue(change, readings.decode(), station, id_)
+
+    def add_throw(self, throw: Throw) -> None:
+        key = throw.station, throw.asset
+        row = throw.time.timestamp(), throw.model_dump_json(include=_SUMMARY), throw.model_dump_json()
+        self._queue("INSERT OR IGNORE INTO throws VALUES (?, ?, ?, ?, ?)", *key, *row)
+        older = f"rowid IN (SELECT rowid {_OF_POINTS} ORDER BY rowid DESC LIMIT -1 OFFSET ?3)"
+        self._queue(f"UPDATE throws SET payload = NULL WHERE payload IS NOT NULL AND {older}", *key, CURVES)
+        self._queue(f"DELETE FROM throws WHERE {older}", *key, THROWS)
+
+    async def throws(self, station: str, asset: str) -> list[str]:
+        """As JSON, the newest first."""
+        rows = await self._read(f"SELECT coalesce(payload, summary) {_OF_POINTS} ORDER BY time_s DESC", station, asset)
+        return [text for (text,) in rows]
+
+    async def search(self, text: str, station: str, asset: str, span_s: tuple[float, float], skip: int) -> list[str]:
+        """The events that hold every word, as JSON, the newest first. One more than a page, if there are more."""
+        words = text.casefold().split()[:10]
+        tests = ["time_s BETWEEN ? AND ?", *["instr(words, ?)"] * len(words)]
+        named = {test: name for test, name in (("station = ?", station), ("asset = ?", asset)) if name}
+        rows = await self._read(
+            f"SELECT payload FROM events INDEXED BY events_by_time WHERE {' AND '.join([*tests, *named])} "
+            "ORDER BY time_s DESC, seq DESC LIMIT ? OFFSET ?",
+            *(*span_s, *words, *named.values(), PAGE + 1, skip),
+        )
+        return [text for (text,) in rows]
+
+    async def event(self, station: str, id_: str) -> tuple[str, str, float, str | None] | None:
+        """Its JSON, its asset, its time, and the readings around it."""
+        query = "SELECT payload, asset, time_s, readings FROM events WHERE station = ? AND id = ?"
+        return next(iter(await self._read(query, station, id_)), None)
+
+    async def flush(self) -> None:
+        await asyncio.get_running_loop().run_in_executor(self._thread, self._write)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._write()
+        self._db.close()
+
+    def _queue(self, statement: str, *values: object) -> None:
+        self._queued.append((statement, values))
+
+    async def _read(self, query: str, *values: object) -> list[Any]:
+        await self.flush()
+        return await asyncio.wrap_future(self._thread.submit(lambda: self._db.execute(query, values).fetchall()))
+
+    def _write(self) -> None:
+        if not (batch := [self._queued.popleft() for _ in range(len(self._queued))]):
+            return
+        try:
+            with self._db:
+                for statement, values in batch:
+                    self._db.execute(statement, values)
+                self._db.execute("DELETE FROM events WHERE n <= (SELECT max(n) FROM events) - ?", (self._max_events,))
+            self.writable = True
+        except sqlite3.Error as error:
+            log.error("the history cannot be written", reason=str(error))
+            self._queued.extendleft(reversed(batch))
+            self.writable = False

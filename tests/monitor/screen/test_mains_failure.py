@@ -1,0 +1,36 @@
+import json
+from contextlib import closing
+
+import pytest
+
+from monitor.mqtt.payloads import Alarm
+from monitor.screen.items import items
+from monitor.service.desk import Desk
+from monitor.service.outbox import Outbox
+from tests.support.offline import simulate
+from tests.support.stations import config_of, many_circuits
+
+NAMES = [f"{n}P" for n in range(30)]
+DEAD = dict.fromkeys(("mains", "generator_1p", "filter_1p", "receiver_1p", "relay_1p", "code_1p"), 0.0)
+SAG = {"mains": 150.0, "generator_1p": 2.7, "filter_1p": 19.0, "receiver_1p": 0.3, "relay_1p": 3.0}
+
+
+@pytest.mark.parametrize(
+    ("levels", "measured"),
+    [(DEAD | {"occupancy_1p": 24.0}, NAMES), (DEAD | {"receiver_1p": 0.05}, NAMES[:1]), (SAG, NAMES), (SAG, [])],
+    ids=["dead", "dead with the occupancy relays down", "sag", "sag with no mains channel"],
+)
+def test_a_mains_failure_at_30_circuits_makes_at_most_three_items(tmp_path, levels, measured):
+    data = many_circuits(NAMES)
+    for name in set(NAMES) - set(measured):
+        del data["track_circuits"][name]["mains"]
+    struck = [{"channel": f"{name}-{c}", "value": v, "at_s": 3} for name in NAMES for c, v in levels.items()]
+    alarms = simulate(12, data, levels=struck).pipeline._board.alarms
+    with closing(Outbox("east", tmp_path, 100, lambda: 12.0)) as outbox:
+        outbox.alarms, desk = alarms, Desk(outbox)
+        desk.attend(config_of(data), None)
+        listed = items(Alarm.model_validate_json(body).model_dump() for body in desk.listing().values())
+    assert len(alarms) >= 60 and sum(len(item["alarms"]) for item in listed) == len(alarms)
+    assert len(listed) <= 2, json.dumps([item["id"] for item in listed])
+    for item in listed:
+        assert len({alarm["severity"] == "critical" for alarm in item["alarms"]}) == 1
