@@ -35,6 +35,7 @@ class Recording:
     start_s: float = 0.0  # of the first sample, on the file's own axis
     start_utc_s: float | None = None
     notes: tuple[str, ...] = ()  # what was assumed or passed over
+    from_unit: bool = False  # the samples are an acquisition unit's, and have its response
 
     def __post_init__(self) -> None:
         if not (self.samples and self.channels):

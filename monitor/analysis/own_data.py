@@ -152,4 +152,4 @@ def _recording(
     if not (samples and channels):
         raise InputError(f"{paths[0]}: no samples{' of the configured units' * bool(config)} in that range")
     traces = tuple(Trace(name, "" if config else "V") for name in channels)
-    return Recording(paths, kind, rate_hz, samples, traces, read, 0.0, start_utc_s, tuple(notes))
+    return Recording(paths, kind, rate_hz, samples, traces, read, 0.0, start_utc_s, tuple(notes), from_unit=True)

@@ -19,6 +19,8 @@ _COMMANDS = {
     "inspect": "Show what a recording holds, and what lies under its hum.",
     "cancel": "Remove the hum from a recording.",
     "throws": "Find and judge the throws in recordings of a point machine.",
+    "alsn": "Decode the cab signal code in a recording.",
+    "line": "Work out a rail line from measurements, or calculate what it does.",
     "export": "Write a capture or any recording as CSV, WAV or COMTRADE.",
     "ports": "List the serial ports.",
     "probe": "Show a unit's live volts, rate and error counts.",

@@ -15,6 +15,7 @@ FILE = click.Path(path_type=Path)
 config_option = click.option(
     "--config", "config_path", type=FILE, required=True, metavar="FILE", help="The station's TOML file."
 )
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON lines.")
 
 
 class Number(click.ParamType[float]):

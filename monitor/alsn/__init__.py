@@ -1,0 +1,1 @@
+"""Cab signal codes (docs/cab-signals.md). One decoder serves recordings and live channels."""

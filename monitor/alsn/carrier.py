@@ -1,0 +1,74 @@
+"""Picks a keyed carrier out of the hum with one short filter. The canceller is not used: it would eat a 50 Hz code."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from firmware_protocol.converter import Floats
+from monitor.dsp.spectral_lines import Spectra
+
+MAINS_HZ = 50
+LENGTH_S = 0.08  # two periods at 25 Hz, and less than the shortest gap
+APART_HZ = 12.0  # nothing nearer to the carrier than this can be filtered out in that time
+_DRIFT = 0.015  # of the mains' frequency, over which each null is spread
+
+
+def folded(frequency_hz: float, rate_hz: float) -> float:
+    return abs((frequency_hz + rate_hz / 2) % rate_hz - rate_hz / 2)
+
+
+def check_rate(carrier_hz: float, rate_hz: float) -> None:
+    if rate_hz < 2 * carrier_hz + 20:
+        raise ValueError(
+            f"a rate of {rate_hz:.5g} Hz cannot carry {carrier_hz:g} Hz; expected {2 * carrier_hz + 20:g} Hz or more"
+        )
+    if carrier_hz != MAINS_HZ and abs(folded(MAINS_HZ, rate_hz) - carrier_hz) < APART_HZ:
+        raise ValueError(f"a rate of {rate_hz:.5g} Hz cannot carry {carrier_hz:g} Hz: it folds the mains onto it")
+
+
+@lru_cache(maxsize=16)
+def _taps(carrier_hz: float, rate_hz: float) -> Spectra:
+    """The filter that passes the carrier whole and as little as it can of noise, of its own image, of DC and of hum."""
+    time_s = np.arange(round(LENGTH_S * rate_hz)) / rate_hz
+    lag_s = time_s[:, None] - time_s
+    powers = {-carrier_hz: 1e3, 0.0: 1e3}
+    for k in range(1, 14):
+        if abs(folded(k * MAINS_HZ, rate_hz) - carrier_hz) >= APART_HZ and (k <= 3 or k * MAINS_HZ < rate_hz / 2):
+            powers |= dict.fromkeys((k * MAINS_HZ, -k * MAINS_HZ), 1e4 / k**4)
+    noise = np.diag(1 / np.hanning(len(time_s) + 2)[1:-1] ** 0.5) * rate_hz / 100
+    unwanted = noise + sum(
+        p * np.exp(2j * np.pi * hz * lag_s) * np.sinc(2 * _DRIFT * hz * lag_s) for hz, p in powers.items()
+    )
+    wanted = np.exp(2j * np.pi * carrier_hz * time_s)
+    taps = np.linalg.solve(unwanted, wanted).conj()
+    return np.asarray(np.sqrt(2) * taps / (taps @ wanted))
+
+
+class Demodulator:
+    """Gives the carrier as RMS phasors, one for every `stride` samples, half the filter's length late."""
+
+    def __init__(self, carrier_hz: float, rate_hz: float, stride: int = 1) -> None:
+        self.taps = _taps(carrier_hz, rate_hz)
+        self._stride = stride
+        self._held: Floats = np.empty(0)
+
+    def process(self, samples: Floats) -> tuple[Spectra, Floats]:
+        """The phasors, and the swing of all that went into each."""
+        held = self._held = np.concatenate((self._held, samples))
+        if len(held) < len(self.taps):
+            return np.empty(0, complex), held[:0]
+        windows = sliding_window_view(held, len(self.taps))[:: self._stride]
+        self._held = held[len(windows) * self._stride :]
+        return np.einsum("ij,j->i", windows, self.taps), np.ptp(windows, axis=1)
+
+
+class CodeEnvelope:
+    """The carrier's RMS, one value for each sample."""
+
+    def __init__(self, carrier_hz: float, rate_hz: float) -> None:
+        self._demodulator = Demodulator(carrier_hz, rate_hz)
+        self._demodulator.process(np.zeros(len(self._demodulator.taps) - 1))
+
+    def process(self, samples: Floats) -> Floats:
+        return np.abs(self._demodulator.process(samples)[0])

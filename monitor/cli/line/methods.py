@@ -1,0 +1,162 @@
+"""A command for each field method."""
+
+import cmath
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import click
+
+from drivers.errors import InputError
+from monitor.alarms.events import Payload, to_json
+from monitor.cli.line.common import KM, SIZE, Impedance, Size, Z, option, options
+from monitor.cli.options import json_option
+from monitor.cli.output import print_table
+from monitor.diagnostics.frames import number
+from monitor.line import field
+from monitor.line.twoport import Rails
+
+ILL_CONDITIONED_PERCENT = 10.0
+ISB_ERROR_PERCENT = 10.0
+_OPEN = 1e12
+
+_meter = options(
+    option("--meter-error size_percent", Size(20, zero=True), "Of each reading's size, in percent.", 1.0),
+    option("--phase-error angle_deg", Size(20, zero=True), "Of each reading's angle, in degrees.", 0.5),
+    json_option,
+)
+
+
+@click.command("open-short")
+@option("--length-km", KM, "To the far end.")
+@option("--open opened", Z, "With the far end open.")
+@option("--short shorted", Z, "With the far end shorted.")
+@_meter
+def open_short(length_km: float, opened: complex, shorted: complex, **meter: Any) -> None:
+    """From the far end open, and shorted. Exact; weak on a long line, where the two nearly agree."""
+    _answer(partial(field.open_short, length_km), (opened, shorted), **meter)
+
+
+@click.command("two-shorts")
+@option("--length-km", KM, "To the nearer short.")
+@option("--near", Z, "With a short at that distance.")
+@option("--far", Z, "With a short at twice that distance.")
+@_meter
+def two_shorts(length_km: float, near: complex, far: complex, **meter: Any) -> None:
+    """From shorts at one distance and at twice it. Exact while the ballast is even and linear."""
+    _answer(partial(field.two_shorts, length_km), (near, far), **meter)
+
+
+@click.command("two-loads")
+@option("--length-km", KM, "To the far end.")
+@option("--load1", Impedance(zero=True), "The first load at the far end.")
+@option("--input1", Z, "The reading with it.")
+@option("--load2", Impedance(zero=True), "The second load.")
+@option("--input2", Z, "The reading with it.")
+@_meter
+def two_loads(length_km: float, load1: complex, input1: complex, load2: complex, input2: complex, **meter: Any) -> None:
+    """From two known loads at the far end. Exact; best with loads that are far apart."""
+    if load1 == load2:
+        raise InputError("--load1 and --load2 are the same, expected two different loads")
+    _answer(partial(field.two_loads, length_km, (load1, load2)), (input1, input2), **meter)
+
+
+@click.command("long-line")
+@option("--length-km", KM, "To the short.")
+@option("--input whole", Z, "Of the whole line, with no short.")
+@option("--short shorted", Z, "With the short.")
+@option("--line-km", KM, "The whole line's length, from which the method's own error follows.")
+@_meter
+def long_line(length_km: float, whole: complex, shorted: complex, line_km: float, **meter: Any) -> None:
+    """From a line so long that its far end does not show, and one short. Approximate."""
+    if line_km <= length_km:
+        raise InputError(f"--length-km ({length_km:g}) must be below --line-km ({line_km:g})")
+
+    def again(rails: Rails) -> list[Rails]:
+        short = rails.stretch(length_km).input_impedance(0)
+        wholes = (rails.stretch(line_km).input_impedance(end) for end in (0, _OPEN))
+        return [field.long_line(length_km, whole, short) for whole in wholes]
+
+    _answer(partial(field.long_line, length_km), (whole, shorted), again, **meter)
+
+
+@click.command("near-short")
+@option("--length-km", KM, "To the short.", 0.05)
+@option("--short shorted", Z, "Volts over amperes with the short, less its own resistance.")
+@option("--wave", Z, "The wave impedance, from another method.")
+@_meter
+def near_short(length_km: float, shorted: complex, wave: complex, **meter: Any) -> None:
+    """From a short at 50 m, and the wave impedance. Approximate."""
+
+    def again(rails: Rails) -> list[Rails]:
+        return [field.near_short(length_km, rails.stretch(length_km).input_impedance(0), rails.wave_ohm)]
+
+    _answer(partial(field.near_short, length_km), (shorted, wave), again, **meter)
+
+
+@click.command("isb")
+@click.argument("readings", nargs=-1, required=True, type=SIZE, metavar="OHM_KM...")
+@json_option
+def isb(readings: tuple[float, ...], as_json: bool) -> None:
+    """From the readings of an ISB-1 meter, evenly spread along the circuit. Approximate."""
+    ballast = statistics.harmonic_mean(readings)
+    warnings = []
+    if min(readings) < ballast / 2:
+        warnings.append(f"the ballast is uneven: reading {readings.index(min(readings)) + 1} is under half the mean")
+    found = {"rail_ohm_km": None, "rail_deg": None, "ballast_ohm_km": number(ballast, 5)}
+    _print(
+        found | dict.fromkeys(("ballast_error_percent", "method_error_percent"), ISB_ERROR_PERCENT), warnings, as_json
+    )
+
+
+def _answer(
+    method: field.Method,
+    readings: Sequence[complex],
+    again: Callable[[Rails], list[Rails]] | None = None,
+    *,
+    size_percent: float,
+    angle_deg: float,
+    as_json: bool,
+) -> None:
+    """`again` applies an approximate method to exact readings of the line that it found, which shows its own error."""
+    try:
+        answer = field.measure(method, readings, size_percent / 100, angle_deg)
+        rails, (z_percent, z_deg, r_percent) = answer.rails, answer.errors
+        own_percent = max(field.worst_errors(rails, again(rails))[::2]) if again else 0.0
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(str(error)) from None
+    r_deg = math.degrees(cmath.phase(rails.ballast_ohm_km))
+    doubts = {
+        f"ill-conditioned: meter errors of {size_percent:g} % and {angle_deg:g}° can move the answer by "
+        f"{max(z_percent, r_percent):.0f} %": max(z_percent, r_percent) > ILL_CONDITIONED_PERCENT,
+        f"the method itself may be out by {own_percent:.0f} % on this line": own_percent > ILL_CONDITIONED_PERCENT / 2,
+        "as they stand these readings fit no passive line, though some within the meter's error do": not answer.passive,
+        f"the ballast comes out at {r_deg:.0f}°, not as a resistance: check the readings": abs(r_deg) > 15,
+    }
+    found = {
+        "rail_ohm_km": number(abs(rails.ohm_km), 5),
+        "rail_deg": round(math.degrees(cmath.phase(rails.ohm_km)), 2),
+        "ballast_ohm_km": number(abs(rails.ballast_ohm_km), 5),
+        "ballast_deg": round(r_deg, 2) + 0.0,
+        "wave_ohm": number(abs(rails.wave_ohm), 5),
+        "wave_deg": round(math.degrees(cmath.phase(rails.wave_ohm)), 2),
+        "rail_error_percent": number(z_percent, 2),
+        "rail_error_deg": number(z_deg, 2),
+        "ballast_error_percent": number(r_percent, 2),
+        "method_error_percent": number(own_percent, 2),
+    }
+    _print(found, [text for text, so in doubts.items() if so], as_json)
+
+
+def _print(found: Payload, warnings: list[str], as_json: bool) -> None:
+    if as_json:
+        click.echo(to_json(found | {"warnings": warnings}))
+    else:
+        print_table([pair for pair in found.items() if pair[1] is not None])
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
+
+
+COMMANDS = (open_short, two_shorts, two_loads, long_line, near_short, isb)

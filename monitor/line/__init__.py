@@ -1,0 +1,1 @@
+"""The physics of the rail line (docs/rail-line.md). Impedances are complex ohms, and lengths kilometres."""
