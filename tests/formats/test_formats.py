@@ -1,6 +1,7 @@
 """What each released format stored must open whole. These samples are never made again; a new version adds its own."""
 
 import asyncio
+import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -13,6 +14,7 @@ from monitor.alarms.board import Board
 from monitor.alarms.muting import shelve
 from monitor.diagnostics.points.judge import Judge
 from monitor.pipeline.replay import replay_chunks
+from monitor.screen import store
 from monitor.service.outbox import Outbox
 from monitor.storage import journal
 from tests.support.stations import config_of, one_unit
@@ -25,7 +27,7 @@ def opened(folder):
 
 
 def test_every_version_has_a_sample():
-    for name, module in (("capture", chunks), ("journal", journal)):
+    for name, module in (("capture", chunks), ("journal", journal), ("screen", store)):
         assert all((HERE / f"{name}-{version}").is_dir() for version in range(1, module.VERSION + 1))
 
 
@@ -85,3 +87,10 @@ def test_journal_2(tmp_path):
         ("1P", "FR4"): ("crew on the way", 3600, True),
         ("1/3", "MAINTENANCE"): ("new motor", 1800, False),
     }
+
+
+def test_screen_1(tmp_path):
+    with closing(store.Store(shutil.copytree(HERE / "screen-1", tmp_path / "state"), 1000)) as kept:
+        found = asyncio.run(kept.search("зависока", "", "", (0, 2e9), 0))
+        assert [(event["asset"], event["seq"]) for event in map(json.loads, found)] == [("2-4СП", 4), ("1P", 1)]
+        assert (kept.stations(), kept.logins()) == ({"east": (4, [[2, 3]], 0)}, {"hash": ("desk 2", 1767225600)})

@@ -42,7 +42,7 @@ function options(box) {
   return {
     cursor: { drag: { x: false } },
     padding: [12, 28, 0, 0],
-    scales: { x: { time: timed, range: (_, low, high) => (low < high ? [low, high] : [low - 60, high + 60]) }, y: { range: (_, low, high) => range(box.spec, low, high) } },
+    scales: { x: { time: timed, range: ({ data: [x] }) => (x.length > 1 ? [x[0], x.at(-1)] : [x[0] - 60, x[0] + 60]) }, y: { range: (_, low, high) => range(box.spec, low, high) } },
     axes: [
       { ...axis, space: 90, size: 32, values: (chart, ticks) => ticks.map((value) => (timed ? short(chart, value) : seconds(value))) },
       { ...axis, values: (_, ticks) => ticks.map(number) },

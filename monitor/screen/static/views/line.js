@@ -30,12 +30,14 @@ function stationTile(station) {
   const unsure = online ? doubts(station) : [contactText(station)];
   const aside = station.mutes.filter((mute) => mute.begun).length;
   const unseen = items.filter((item) => !item.acknowledged).length;
-  const calm = !worst && !unsure.length;
+  const past = !worst && items[0]; // a brief loss of shunt is only ever seen so
+  const calm = !worst && !past && !unsure.length;
   return h("li", { "data-key": station.name },
     h(`a.tile.station.${online ? "" : "unseen"}.${worst?.severity ?? ""}`, { href: link("station", { station: station.name }), "data-contact": contactOf(station) },
       h("h3", {}, station.name),
       unsure.map(blindMark),
       worst && [severityMark(worst.severity), h("p.detail", {}, worst.group ? term("group", worst.group.cause) : `${worst.alarms[0].asset} · ${message(worst.alarms[0])}`)],
+      past && [severityMark(past.severity, false), h("p", {}, t("cleared_unseen"))],
       calm && h("p", {}, t(station.faulty ? "faults_set_aside" : "normal")),
       h("p.quiet", {}, [unseen && t("new_count", { n: unseen }), aside && t("aside_count", { n: aside })].filter(Boolean).join(" · ")),
       online && h("p.quiet.detail", {}, t("heard_assets", { n: station.assets })),
