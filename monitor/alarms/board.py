@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from monitor.alarms.catalogue import CATALOGUE, SEVERITIES, Severity
+from monitor.alarms.catalogue import CATALOGUE, CAUSES, SEVERITIES, Severity
 from monitor.alarms.events import Alarm, Event, Mute, Payload, iso_time, utc_seconds
 
 T = TypeVar("T")
@@ -126,6 +126,7 @@ class Board:
         time = iso_time(utc_s)
         entry = CATALOGUE[key[1]]
         id_ = str(uuid.uuid5(_IDS, repr((self.station, self.seq, time, key, state))))
-        event = Event(id_, self.seq, time, self.station, *key, state, severity, entry.message, entry.action, evidence)
+        action = f"{CAUSES.get(evidence.get('cause', ''), '')} {entry.action}".lstrip()
+        event = Event(id_, self.seq, time, self.station, *key, state, severity, entry.message, action, evidence)
         self._changes.events.append(event)
         return event

@@ -51,6 +51,27 @@ CATALOGUE = {
         "Do not rely on the indication; check the receiver, the relay and the wiring between them.",
     ),
     "GENERATOR_LEVEL": Entry("major", "Generator voltage out of range", "Regulate or replace the generator."),
+    "LINE_FAULT": Entry("major", "The receiver's voltage has fallen as no ballast explains", "Walk the circuit."),
+    "TRACTION_JUMPER": Entry("major", "Hum at the receiver has risen", "Do not open the traction return under load."),
+    "SHUNT_LOSS": Entry(
+        "critical", "The shunt was lost for a moment under a train", "Test the shunt; look for rust, leaves or sand."
+    ),
+    "FALSE_OCCUPANCY": Entry(
+        "major", "The clear circuit showed occupied for a moment", "Look for a loose bond, jumper or terminal."
+    ),
+    "CLEAR_TREND": Entry(
+        "warning", "The clear voltage is heading for its limit", "Inspect and regulate the circuit at the next visit."
+    ),
+    "SHUNT_TREND": Entry(
+        "warning", "The shunted voltage is heading for its limit", "Test the shunt, and clean the rail heads."
+    ),
+    "CIRCUIT_RELEARN": Entry("info", "The circuit's usual levels and hum are being learned again", "None."),
+    "ALSN_LOW_CURRENT": Entry("major", "The code current is too low", "Raise the code voltage; inspect the chokes."),
+    "ALSN_TIMING": Entry("major", "The code's timing is wrong", "Check the transmitter and its relay's contacts."),
+    "ALSN_LOST": Entry("major", "There is no code in the rails", "Check the transmitter, its supply and its fuse."),
+    "INTERFERENCE": Entry(
+        "warning", "Interference in the code's gaps", "Check the traction jumpers, the chokes and the joints."
+    ),
     "POINT_FRICTION": Entry(
         "critical",
         "The clutch slips: the throw did not end normally",
@@ -130,4 +151,15 @@ CATALOGUE = {
         "major", "The outbox overflowed: the oldest events were never delivered", "Restore the link to the broker."
     ),
     "MONITOR_CAPTURE_FAILED": Entry("warning", "Captures cannot be written", "Free disk space or replace the disk."),
+}
+
+# What `cause` in the evidence puts before the advised action.
+CAUSES = {
+    "broken_rail": "The feed's current fell too: look for a broken rail or bond.",
+    "short": "The feed's current rose: look for a short between the rails.",
+    "sudden_fall": "It fell too suddenly for ballast: look for a broken bond or a short.",
+    "local_fall": "Only this circuit fell, so it is not the weather: look for a failing bond, or for flooding.",
+    "weather": "The whole station fell together: it is the weather.",
+    "wet_ballast": "It fell slowly, as wet ballast makes it.",
+    "traction_jumper": "Look for a broken traction jumper at the receiving end.",
 }

@@ -32,6 +32,7 @@ class Condition:
     facet: str = ""  # the circuit's state or the throw's direction, for a fault that shows in only one
     clears_all: bool = False  # being healthy in one facet where it was seen clears the others too
     yields_to: tuple[str, ...] = ()  # codes beside which it is not raised
+    causes: tuple[str, ...] = ()  # if any: one of which such an alarm must give as its cause
     severity: Severity | None = None  # where it differs from the catalogue's
     only_logged: bool = False  # it is an event, and no alarm
 
@@ -97,5 +98,9 @@ class AlarmLayer:
                     board.log(c.key, utc_s(frame), evidence(row, frame))
                 if c.only_logged or c.facet in facets or (facets and not joins[row, frame]):
                     continue
-                if not any(board.facets((c.asset, code)) for code in c.yields_to):
+                if not self._yields(c):
                     board.raise_(c.key, utc_s(frame), evidence(row, frame), c.facet, c.severity)
+
+    def _yields(self, c: Condition) -> bool:
+        standing = (self._board.alarms[c.asset, code] for code in c.yields_to if self._board.facets((c.asset, code)))
+        return any(not c.causes or alarm.event.evidence.get("cause") in c.causes for alarm in standing)

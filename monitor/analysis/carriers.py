@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from firmware_protocol.converter import Floats
+from monitor.alarms.events import Payload
 
 NOMINAL_HZ = np.array([420, 480, 580, 720, 780, 4545, 5000, 5555])
 NEAR_HZ = 6.0  # a line this near to one of those is a carrier even with no keying
@@ -13,6 +14,7 @@ BAND_HZ = (300, 6000)
 KEYING_HZ = (5.0, 16.0)
 MIN_RATE_HZ, MIN_LENGTH_S = 900, 0.45
 STANDS_OUT = 30.0  # power over the floor
+FOREIGN_SHARE = 0.1  # ours: of the circuit's own carrier; a sound joint lets less through
 _SIDEBANDS = 25
 _ZONE_HZ = 30.0  # around a carrier; the nearest two standard ones are 60 Hz apart
 _MAX_CARRIERS = 12
@@ -96,6 +98,13 @@ def find_carriers(stretches: Floats, rate_hz: float, mains_hz: float) -> list[Ca
         rms = _rms(spectrum, line_hz, keying_hz, away=1 if nearest_hz < line_hz else -1)
         carriers.append(Carrier(line_hz, rms, keying_hz))
     return carriers
+
+
+def foreign(carriers: list[Payload], own_hz: float) -> list[Payload]:
+    """Those of a channel's carriers that a sound insulated joint would have kept out."""
+    own = [carrier for carrier in carriers if abs(carrier["frequency_hz"] - own_hz) < _ZONE_HZ]
+    least = FOREIGN_SHARE * max((carrier["rms"] for carrier in own), default=0)
+    return [c | {"cause": "insulated_joint"} for c in carriers if c not in own and c["rms"] > least]
 
 
 def _strongest(spectrum: _Spectrum, mains_hz: float, known_hz: list[float]) -> tuple[float, float | None] | None:

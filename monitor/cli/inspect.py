@@ -6,10 +6,11 @@ import click
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
 from monitor.alarms.events import Payload, iso_time, to_json
+from monitor.analysis.carriers import MIN_RATE_HZ, foreign
 from monitor.analysis.mains import nominal_mains_hz
 from monitor.analysis.pulses import MAX_PULSES
 from monitor.analysis.survey import Survey
-from monitor.cli.options import FILE, image_form
+from monitor.cli.options import FILE, POSITIVE, image_form
 from monitor.cli.output import print_table, progress
 from monitor.cli.source import Source, mains_option, note, source_options
 
@@ -21,9 +22,12 @@ _MAX_DRAWN = 12
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON line.")
 @click.option("--plot", type=FILE, metavar="IMAGE", help="Draw it before and after cancellation: .png, .svg or .pdf.")
 @click.option("--pulses", is_flag=True, help="List the single pulses that stand out once the hum is gone.")
+@click.option("--carrier", type=POSITIVE, metavar="HZ", help="The circuit's own: any other points to a failed joint.")
 @mains_option
 @source_options
-def inspect(path: Path, as_json: bool, plot: Path | None, pulses: bool, mains: str | None, source: Source) -> None:
+def inspect(
+    path: Path, as_json: bool, plot: Path | None, pulses: bool, carrier: float | None, mains: str | None, source: Source
+) -> None:
     """Show what a recording holds: each channel's range, its hum, the level under it, and any carriers."""
     form = plot and image_form(plot)
     whole, recording = source.open(path)
@@ -32,6 +36,10 @@ def inspect(path: Path, as_json: bool, plot: Path | None, pulses: bool, mains: s
     survey = Survey(recording, float(mains or nominal_mains_hz(recording)), pulses, sketch=bool(plot))
     with progress("inspecting", recording.samples) as advance:
         channels = survey.run(advance)
+    if carrier:
+        if recording.rate_hz < max(MIN_RATE_HZ, 2.1 * carrier):
+            raise InputError(f"{path}: a rate of {recording.rate_hz:.5g} Hz cannot carry a tonal {carrier:g} Hz")
+        channels = [channel | {"foreign": foreign(channel.get("carriers", []), carrier)} for channel in channels]
     notes = survey.gaps.notes()
     notes += [
         f"only the first {MAX_PULSES} pulses of {c['name']} are listed"
@@ -76,6 +84,12 @@ def _print(result: Payload) -> None:
             _table(rows, (title, *keys))
         elif title == "pulses" and title in channels[0]:
             click.echo("\nNo pulse stands out.")
+    for channel in (c for c in channels if "foreign" in c):
+        found = ", ".join(f"{other['frequency_hz']:.0f} Hz" for other in channel["foreign"])
+        verdict = (
+            f"a neighbour's carrier ({found}) points to a failed insulated joint" if found else "no foreign carrier"
+        )
+        click.echo(f"\n{channel['name']}: {verdict}.")
     if result["status_channels"]:
         click.echo(f"\nStatus channels, shown with --channel NAME: {', '.join(result['status_channels'])}")
 

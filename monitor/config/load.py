@@ -7,6 +7,7 @@ from typing import Any
 
 from drivers.errors import InputError
 from firmware_protocol.converter import divider_for
+from monitor.alsn.carrier import check_rate
 from monitor.config.model import Config, Name, Settings
 from monitor.config.toml_file import dotted, expected, read_toml, validated
 from monitor.diagnostics.base import Role
@@ -34,6 +35,10 @@ def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
     _refuse_twins([(dotted(kind, name), name) for kind in assets for name in assets[kind]], "name")
     for kind, asset, name, role in config.roles():
         _check_role(config, dotted(kind, asset, name), role)
+    carriers: dict[str, float | None] = {}
+    for kind, asset, name, role in config.roles():
+        if carriers.setdefault(role.channel, role.code_carrier_hz) != role.code_carrier_hz:
+            raise InputError(f"{dotted(kind, asset, name)}: another role reads {role.channel} on another carrier")
     for kind in assets:
         for asset, table in assets[kind].items():
             _refuse_twins([(dotted(kind, asset, name), role.channel) for name, role in table.roles()], "channel")
@@ -80,3 +85,11 @@ def _check_role(config: Config, key: str, role: Role) -> None:
             f"{key}: unit {channel.unit} is scanned, since it uses both inputs; "
             "expected a unit on one input, as this role needs an unbroken stream"
         )
+    if "carrier_hz" in type(role).model_fields and (channel.signal == "waveform") != bool(role.code_carrier_hz):
+        wanted = "no carrier_hz" if role.code_carrier_hz else 'carrier_hz (25, 50 or 75), or signal = "level"'
+        raise InputError(f'{key}: channel {role.channel} has signal = "{channel.signal}", expected {wanted}')
+    if role.code_carrier_hz:
+        try:
+            check_rate(role.code_carrier_hz, rate_hz)
+        except ValueError as error:
+            raise InputError(f"{key}.carrier_hz: on unit {channel.unit}, {error}") from None

@@ -147,6 +147,9 @@ class Config:
         """A unit that uses both is scanned."""
         return tuple(sorted({channel.input for channel in self.channels_of(unit).values()})) or (0,)
 
+    def by_name(self) -> dict[str, AssetConfig]:
+        return {name: asset for assets in self.assets.values() for name, asset in assets.items()}
+
     def roles(self) -> Iterator[tuple[str, str, str, Role]]:
         """Each role, after its asset's kind, its asset's name and its own name."""
         for kind, assets in self.assets.items():

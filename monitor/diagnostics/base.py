@@ -15,6 +15,8 @@ from monitor.diagnostics.frames import Frames
 
 Signal = Literal["level", "waveform"]
 Positive = Annotated[float, Field(gt=0)]
+CodeCarrier = Literal[25, 50, 75]
+Regulation = tuple[str, str, float | None, float | None]  # a reading, the state in which it is taken, and its limits
 
 
 class Section(BaseModel):
@@ -42,6 +44,11 @@ class Role(Section):
     needs: ClassVar[Mapping[Signal, Need]] = {"level": Need()}
     channel: str
 
+    @property
+    def code_carrier_hz(self) -> float | None:
+        """Of the cab signal code that is picked out of its waveform."""
+        return None
+
 
 class AssetConfig(Section):
     def roles(self) -> Iterator[tuple[str, Role]]:
@@ -51,12 +58,17 @@ class AssetConfig(Section):
     def limits(self) -> list[tuple[str, str]]:
         """The limits in force, as a quantity and its healthy range in words."""
 
+    def regulation(self) -> list[Regulation]:
+        """The readings that the maintenance report sets against their limits."""
+        return []
+
 
 @dataclass(frozen=True)
 class Context:
     hold_s: float
     signals: Mapping[str, Signal]  # of the channels that have samples; a role on any other is as if not wired
     rows: Mapping[str, int]  # of the same channels in the frames
+    rates_hz: Mapping[str, float]  # of the same channels
     memory: Mapping[str, Payload] = field(default_factory=dict)  # what was learned before, by asset
     in_maintenance: Callable[[str], bool] = lambda asset: False
 

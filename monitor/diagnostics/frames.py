@@ -1,7 +1,7 @@
 """What diagnostics are given: every channel's readings on one grid of frames, ten a second."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 
 import numpy as np
@@ -23,14 +23,14 @@ class Quality(IntEnum):
 
 
 class Measure(IntEnum):
-    """The planes of `Frames.values`. Those of the AC are NaN unless the channel is a waveform."""
+    """The planes of `Frames.values`. Those of the AC are NaN where they cannot be measured."""
 
     QUALITY = 0
     LEVEL = 1
-    AC_RMS = 2  # NaN too where the waveform is not that of the mains
+    AC_RMS = 2  # of a waveform that is the mains'; of a level, its hum
     AC_HZ = 3
     RIPPLE = 4  # (max - min) / 2 over a period
-    FAST = 5  # what the trace is made of: the level, or a waveform's RMS over two periods
+    FAST = 5  # what the trace is made of: the level, or the RMS of a waveform's mains or code carrier
     TRACE = 6  # and the nine after it
 
 
@@ -65,6 +65,8 @@ class Frames:
     rows: Mapping[str, int]  # of the channels
     units: Mapping[str, UnitFrames]
     utc_s: Callable[[int], float]  # of a frame, counted from `first`
+    # By row, the times and values of the samples of each channel that carries a code. A NaN value marks a break.
+    waves: Mapping[int, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return int(self.values.shape[2])

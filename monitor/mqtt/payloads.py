@@ -141,6 +141,15 @@ class Throw(OfAsset):
     baseline: Baseline | None
 
 
+class Passage(OfAsset):
+    """`passages/<asset>`: the receiver's levels before a train and under it."""
+
+    time: AwareDatetime
+    duration_s: float
+    clear_v: float | None
+    shunted_v: float
+
+
 class Reply(Open):
     """`replies`: the answer to a command."""
 
@@ -159,6 +168,7 @@ TOPICS: dict[str, tuple[type[Open], int]] = {
     "maintenance": (Mute, 1),
     "assets": (Asset, 1),
     "throws": (Throw, 1),
+    "passages": (Passage, 1),
     "replies": (Reply, 0),
 }
 

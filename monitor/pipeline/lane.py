@@ -6,6 +6,7 @@ import numpy as np
 
 from firmware_protocol.converter import Flags, Floats, Ints, is_clipped, response, to_volts
 from monitor.alarms.layer import Streaks
+from monitor.alsn.carrier import CodeEnvelope
 from monitor.config.model import Channel
 from monitor.diagnostics.frames import Measure, Quality
 from monitor.dsp.ac import AcMeter
@@ -13,6 +14,7 @@ from monitor.dsp.fast import Envelope
 from monitor.dsp.repair import Repairer
 from monitor.dsp.tracker import Cancelled, HumTracker
 from monitor.pipeline.framer import Framer, Samples
+from monitor.pipeline.tap import Tap
 
 STUCK_S = 1.0  # the quietest converter has 17 codes of noise, and never repeats itself for so long
 MIN_STRETCH_S = 0.5  # the hum in a shorter one cannot be estimated
@@ -21,7 +23,14 @@ MIN_STRETCH_S = 0.5  # the hum in a shorter one cannot be estimated
 class Lane:
     """Samples come in unbroken stretches. After a break, the hum's phase is not trusted."""
 
-    def __init__(self, channels: Mapping[str, Channel], rate_hz: float, scanned: bool, first_frame: int) -> None:
+    def __init__(
+        self,
+        channels: Mapping[str, Channel],
+        carriers_hz: Mapping[str, float],
+        rate_hz: float,
+        scanned: bool,
+        first_frame: int,
+    ) -> None:
         self.names = list(channels)
         self.framer = Framer(rate_hz, len(channels), scanned, first_frame)
         self.repairer = Repairer(rate_hz, len(channels))
@@ -35,6 +44,14 @@ class Lane:
         self._canceller = HumTracker(rate_hz, len(channels)) if rate_hz > 60 and not scanned else None
         self._ac = AcMeter(rate_hz, self._canceller.hop) if self._canceller and self._waveforms else None
         self._envelope = Envelope(rate_hz)
+        self._coded = {
+            row: (CodeEnvelope(carriers_hz[name], rate_hz), abs(float(response(carriers_hz[name], rate_hz))))
+            for row, name in enumerate(channels)
+            if name in carriers_hz
+        }
+        self.taps = {self.names[row]: Tap() for row in self._coded}
+        # On half the rate, the size of the hum depends on its phase.
+        self._hum_gain = np.nan if abs(rate_hz - 100) < 5 else np.sqrt(2) * abs(float(response(50, rate_hz)))
         self._repeats = Streaks(len(channels))
         self._last_codes: Ints = np.full((len(channels), 1), -1)
         self._waiting = Samples.none(len(channels))  # for their values to come out of the filters
@@ -65,6 +82,8 @@ class Lane:
             if self._canceller:
                 self._measure(self._canceller.flush(), self._canceller.hop)
         self._stretch = 0
+        for tap in self.taps.values():
+            tap.mark_break()
 
     def _pass_on(self, volts: Floats) -> None:
         if self._canceller:
@@ -74,14 +93,19 @@ class Lane:
 
     def _measure(self, hum: Cancelled, hop: int) -> None:
         count, rows = hum.clean.shape[1], self._waveforms
+        planes = self._waiting.planes[:, :, :count]
+        planes[Measure.AC_RMS] = (np.abs(hum.phasors[:, :, 0] * self._gains) / self._hum_gain).repeat(hop, 1)[:, :count]
         if count and self._ac:
             rms, frequency_hz, ripple = self._ac.measure(hum, rows).repeat(hop, axis=2)[:, :, :count]
-            planes = self._waiting.planes[:, :, :count]
             planes[Measure.AC_RMS, rows] = rms * np.abs(self._gains[rows])
             planes[Measure.RIPPLE, rows] = ripple * np.abs(self._gains[rows])
             planes[Measure.AC_HZ, rows] *= frequency_hz
             gains = np.abs(self._gains[rows] / response(50, self._rate_hz))
             planes[Measure.FAST, rows] = self._envelope.process(hum.samples[rows]) * gains
+            for row, (envelope, gain) in self._coded.items():
+                values = hum.samples[row] * self._gains[row]
+                planes[Measure.FAST, row] = envelope.process(values) / gain
+                self.taps[self.names[row]].add(self._waiting.time_s[:count], values)
         self._frame(hum.clean)
 
     def _frame(self, volts: Floats) -> None:

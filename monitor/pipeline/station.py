@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from drivers.ticks import Tick
+from firmware_protocol.converter import Floats
 from monitor.alarms.board import Board, Key
 from monitor.alarms.events import Payload, iso_time
 from monitor.alarms.layer import AlarmLayer
@@ -39,6 +40,7 @@ class Pipeline:
             config.settings.alarms.hold_s,
             {n: config.signal_of(n) for n in self._rows},
             self._rows,
+            {n: config.settings.units[config.settings.channels[n].unit].rate_hz for n in self._rows},
             board.memory,
             partial(in_maintenance, board),
         )
@@ -83,7 +85,7 @@ class Pipeline:
                 self._board.remember(diagnostic.take_memory())
                 self._board.log((asset, code), self.utc_s(), arguments)
                 return
-        raise ValueError("no such set of points")
+        raise ValueError("no such set of points" + " or track circuit" * (action == "relearn"))
 
     def finish(self, units: Collection[str] | None = None) -> list[Report]:
         """These units, or all, have no more data. They are blind for as long as the others have got."""
@@ -136,10 +138,12 @@ class Pipeline:
         self._frame += count
         health = {name: unit.frames(np.arange(first, first + count) * FRAME_S) for name, unit in self.units.items()}
         blocks = []
+        waves: dict[int, Floats] = {}
         for name, unit in self.units.items():
             for lane in unit.lanes.values():
                 blocks.append(lane.framer.take(count))
                 blocks[-1][Measure.QUALITY, :, health[name].damaged_share > MAX_DAMAGED_SHARE] = Quality.DAMAGED
+                waves |= {self._rows[channel]: tap.take(self.time_s) for channel, tap in lane.taps.items()}
         offsets = self._offsets
         self._offsets = offsets[bisect_left(offsets, (self.time_s,)) - 1 :]
 
@@ -147,4 +151,4 @@ class Pipeline:
             time_s = (first + frame) * FRAME_S
             return time_s + offsets[bisect_left(offsets, (time_s,)) - 1][1]
 
-        return Frames(first, np.concatenate(blocks, axis=1)[:, self._is_channel], self._rows, health, utc_s)
+        return Frames(first, np.concatenate(blocks, axis=1)[:, self._is_channel], self._rows, health, utc_s, waves)

@@ -23,8 +23,15 @@ class Unit:
         self._rate_hz = config.settings.units[name].rate_hz
         channels = config.channels_of(name) or {"": Channel(unit=name, module=0)}  # a spare unit is still watched
         used = config.inputs_of(name)
+        carriers_hz = {role.channel: role.code_carrier_hz for *_, role in config.roles() if role.code_carrier_hz}
         self.lanes = {
-            n: Lane({k: c for k, c in channels.items() if c.input == n}, self._rate_hz, len(used) > 1, first_frame)
+            n: Lane(
+                {k: c for k, c in channels.items() if c.input == n},
+                carriers_hz,
+                self._rate_hz,
+                len(used) > 1,
+                first_frame,
+            )
             for n in used
         }
         self.stream = Stream(

@@ -10,7 +10,6 @@ from monitor.alarms.events import iso_time, utc_seconds
 from monitor.config.model import Config
 from monitor.diagnostics.frames import number
 from monitor.diagnostics.points.config import PointsConfig
-from monitor.diagnostics.track.config import TrackCircuitConfig
 from monitor.report.period import Fault, Period
 from monitor.report.trends import Trend
 from monitor.storage.logbook import LEVELS
@@ -35,7 +34,7 @@ class Table:
 
 
 def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
-    assets = [name for kind in config.assets.values() for name in kind]
+    assets = list(config.by_name())
     return [
         _need(assets, period, trends),
         _faults(period),
@@ -53,6 +52,13 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
             "percentiles; typical is the median of the hours' medians.",
             ("asset", "reading", "state", "low", "typical", "high", "limit_min", "limit_max", "verdict"),
             list(_regulation(config, period)),
+        ),
+        Table(
+            "passages",
+            "Passages",
+            "The receiver's level before each train and under it, and the lapses that were too brief for the table.",
+            ("asset", "passages", "lowest_clear_v", "highest_shunted_v", "shunt_losses", "false_occupancies"),
+            list(_passages(config, period)),
         ),
         Table(
             "gauge_tests",
@@ -128,9 +134,8 @@ def _faults(period: Period) -> Table:
 
 
 def _regulation(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
-    for name, circuit in config.assets["track_circuits"].items():
-        assert isinstance(circuit, TrackCircuitConfig)
-        for reading, state, low_limit, high_limit in circuit.regulation():
+    for name, asset in config.by_name().items():
+        for reading, state, low_limit, high_limit in asset.regulation():
             summaries = [span.summary.get(state, {}).get(reading) for span in period.spans[LEVELS, name]]
             if hours := list(filter(None, summaries)):
                 low, typical, high = min(h[0] for h in hours), median(h[1] for h in hours), max(h[2] for h in hours)
@@ -139,6 +144,15 @@ def _regulation(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
                 yield name, reading, state, *found
             else:
                 yield name, reading, state, None, None, None, low_limit, high_limit, "not measured"
+
+
+def _passages(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
+    raised = Counter((fault.raised.asset, fault.raised.code) for fault in period.faults)
+    for name in config.assets["track_circuits"]:
+        passages = [passage for _, passage in period.reports["passages", name]]
+        clear_v = min((p["clear_v"] for p in passages if p["clear_v"] is not None), default=None)
+        shunted_v = max((p["shunted_v"] for p in passages), default=None)
+        yield name, len(passages), clear_v, shunted_v, raised[name, "SHUNT_LOSS"], raised[name, "FALSE_OCCUPANCY"]
 
 
 def _gauge_tests(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:

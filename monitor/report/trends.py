@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from statistics import median
 
 from monitor.config.model import Config
-from monitor.diagnostics.track.config import TrackCircuitConfig
 from monitor.report.period import Period
 from monitor.storage.logbook import LEVELS
 
@@ -39,6 +38,7 @@ _OF_CIRCUITS = {
     ("receiver_v", "clear"): ("clear voltage, V", 0),
     ("receiver_v", "occupied"): ("shunted voltage, V", 1),
     ("ballast_ohm_km", "clear"): ("ballast, Ω·km", -1),
+    ("code_a", "coded"): ("code current, A", -1),
 }
 
 
@@ -49,9 +49,8 @@ def trends(config: Config, period: Period) -> list[Trend]:
 
 
 def _of_circuits(config: Config, period: Period) -> Iterator[Trend]:
-    for name, circuit in config.assets["track_circuits"].items():
-        assert isinstance(circuit, TrackCircuitConfig)
-        for reading, state, low, high in circuit.regulation():
+    for name, asset in config.by_name().items():
+        for reading, state, low, high in asset.regulation():
             if (reading, state) in _OF_CIRCUITS:
                 quantity, bad_way = _OF_CIRCUITS[reading, state]
                 hours = [(span.to_s, span.summary.get(state, {}).get(reading)) for span in period.spans[LEVELS, name]]

@@ -15,7 +15,7 @@ from monitor.diagnostics.base import Positive, Section
 
 Seconds = Annotated[float, Field(ge=0)]
 
-# The role through which each fault is made. FR16 is not here: k8 is a figure in the configuration.
+# The role through which each fault is made.
 TRACK_FAULTS = {
     **dict.fromkeys(("FR1", "FR2", "GENERATOR_LEVEL"), "generator"),
     "FR3": "filter",
@@ -26,6 +26,9 @@ TRACK_FAULTS = {
     "FR14": "code_transformer",
     "FR15": "mains",
 }
+# These show at the receiver too, but are not in the table. A lapse lasts for its spell, and a trend creeps through it.
+RAIL_FAULTS = ("TRACTION_JUMPER", "SHUNT_LOSS", "FALSE_OCCUPANCY", "CLEAR_TREND", "SHUNT_TREND")
+ROLES = TRACK_FAULTS | dict.fromkeys(RAIL_FAULTS, "receiver")
 _LOADS = ("FRICTION", "FRICTION_CURRENT", "SPRINGING", "DIRTY_CHAIRS", "JERKY", "SLOW", "INTERRUPTED")
 DC_FAULTS = tuple(f"POINT_{name}" for name in (*_LOADS, "START_CURRENT", "MOTOR"))
 THREE_PHASE_FAULTS = tuple(f"POINT_{name}" for name in (*_LOADS, "PHASE_LOST", "IMBALANCE"))
@@ -62,6 +65,28 @@ class Train(Section):
 class Fault(Spell):
     circuit: str
     code: str
+
+
+class Rain(Spell):
+    ballast_ohm_km: Annotated[float, Field(ge=0.05, le=200)]
+    ramp_s: Positive = 600.0  # to soak, and to dry again
+    circuit: str | None = None  # by default, all
+
+
+class LineFault(Spell):
+    circuit: str
+    kind: Literal["broken_bond", "broken_rail", "short"]
+    place: Annotated[float, Field(ge=0, le=1)] = 0.3  # from the feed, as a share of the length
+    ohm: Positive | None = None
+
+
+class Code(Spell):
+    cab_signal: str
+    aspect: Literal["green", "yellow", "red-yellow"] = "green"
+    transmitter: Literal["KPTSh-5", "KPTSh-7"] = "KPTSh-5"
+    fault: Literal["ALSN_LOW_CURRENT", "ALSN_TIMING", "ALSN_LOST", "INTERFERENCE"] | None = None
+    current_a: Positive | None = None
+    interference_a: Annotated[float, Field(ge=0)] | None = None  # RMS, at the mains' frequency
 
 
 class Throw(Section):
@@ -101,11 +126,14 @@ class Wire(Spell):
 class Scenario(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     duration_s: Positive | None = None
-    repeat_s: Positive | None = None  # trains, faults, throws, levels and recordings begin again after this
+    repeat_s: Positive | None = None  # all but the mains and the wire begins again after this
     crystal_ppm: Annotated[float, Field(ge=-50_000, le=50_000)] = 0.0
     mains: Mains = Mains()
     trains: list[Train] = Field(default_factory=list)
     faults: list[Fault] = Field(default_factory=list)
+    rain: list[Rain] = Field(default_factory=list)
+    line_faults: Annotated[list[LineFault], Field(max_length=60)] = Field(default_factory=list)
+    codes: list[Code] = Field(default_factory=list)
     throws: list[Throw] = Field(default_factory=list)
     levels: list[Level] = Field(default_factory=list)
     recordings: list[Recording] = Field(default_factory=list)
@@ -134,6 +162,9 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
     names: list[tuple[str, str, Iterable[str]]] = [
         ("trains", "circuit", circuits),
         ("faults", "circuit", circuits),
+        ("rain", "circuit", circuits),
+        ("line_faults", "circuit", circuits),
+        ("codes", "cab_signal", config.assets["cab_signals"]),
         ("throws", "points", config.assets["points"]),
         ("levels", "channel", channels),
         ("recordings", "channel", channels),
@@ -141,7 +172,7 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
     ]
     for table, key, choices in names:
         for at, entry in enumerate(getattr(scenario, table)):
-            if (name := getattr(entry, key)) not in choices:
+            if (name := getattr(entry, key)) is not None and name not in choices:
                 raise InputError(f"{dotted(table, at, key)}: got {name!r}, {expected(name, choices)}")
     for at, throw in enumerate(scenario.throws):
         faults = DC_FAULTS if "current" in dict(config.assets["points"][throw.points].roles()) else THREE_PHASE_FAULTS
@@ -152,10 +183,10 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
     for at, fault in enumerate(scenario.faults):
         key = dotted("faults", at, "code")
         if fault.code == "FR16":
-            raise InputError(f"{key}: FR16 comes from the configuration; set ballast.measured_ohm_km below 1 there")
-        if fault.code not in TRACK_FAULTS:
-            raise InputError(f"{key}: got {fault.code!r}, {expected(fault.code, TRACK_FAULTS)}")
-        if getattr(circuits[fault.circuit], TRACK_FAULTS[fault.code]) is None:
-            raise InputError(
-                f"{key}: {fault.code} needs the {TRACK_FAULTS[fault.code]} role, which {fault.circuit} lacks"
-            )
+            raise InputError(f"{key}: FR16 comes from rain on a circuit with a line table, or from measured_ohm_km")
+        if fault.code not in ROLES:
+            raise InputError(f"{key}: got {fault.code!r}, {expected(fault.code, ROLES)}")
+        if getattr(circuits[fault.circuit], ROLES[fault.code]) is None:
+            raise InputError(f"{key}: {fault.code} needs the {ROLES[fault.code]} role, which {fault.circuit} lacks")
+        if fault.code in RAIL_FAULTS[1:] and fault.until_s == math.inf:
+            raise InputError(f"{key}: {fault.code} needs until_s")

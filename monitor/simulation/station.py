@@ -9,10 +9,13 @@ from drivers.recordings.open import read_whole
 from drivers.simulated_unit import RAIL_V, SimulatedUnit, Trouble
 from firmware_protocol.converter import MODULES, POWER_UP_DIVIDER, Floats, divider_for
 from monitor.config.model import Config
+from monitor.diagnostics.cab_signals.config import CabSignalConfig
 from monitor.diagnostics.points.config import PointsConfig
 from monitor.diagnostics.track.config import TrackCircuitConfig
+from monitor.simulation.codes import code_current
+from monitor.simulation.line import LineModel
 from monitor.simulation.points import PointsModel
-from monitor.simulation.scenario import TRACK_FAULTS, Recording, Scenario
+from monitor.simulation.scenario import ROLES, Recording, Scenario
 from monitor.simulation.track import CircuitModel
 from monitor.simulation.waves import Curve, MainsModel
 
@@ -27,7 +30,12 @@ class SimulatedStation:
         self._mains = MainsModel(scenario.mains, folder, random)
         channels = config.settings.channels
         self._coupling = dict(zip(channels, random.uniform(0.8, 1.0, len(channels)), strict=True))
-        self._roles = {role.channel: (asset, name) for _, asset, name, role in config.roles()}
+        self._roles = {role.channel: (asset, name) for _, asset, name, role in config.roles() if name != "occupancy"}
+        self._roles |= {
+            role.channel: (asset, name) for kind, asset, name, role in config.roles() if kind == "track_circuits"
+        }
+        self._carriers_hz = {role.channel: role.code_carrier_hz or 0 for *_, role in config.roles()}
+        self._codes = {n: c for n, c in config.assets["cab_signals"].items() if isinstance(c, CabSignalConfig)}
         circuits = {n: c for n, c in config.assets["track_circuits"].items() if isinstance(c, TrackCircuitConfig)}
         self.circuits = {
             name: CircuitModel(
@@ -39,6 +47,11 @@ class SimulatedStation:
                     for f in scenario.faults
                     if self._channel(circuit, f.code) == self._channel(circuits[f.circuit], f.code)
                 ],
+                LineModel(
+                    circuit.line,
+                    [rain for rain in scenario.rain if rain.circuit in (None, name)],
+                    [fault for fault in scenario.line_faults if fault.circuit == name],
+                ),
             )
             for name, circuit in circuits.items()
         }
@@ -68,12 +81,16 @@ class SimulatedStation:
             if channel.input == input_:
                 volts[channel.module] = (self._value(name, time_s, angle) - channel.offset) / channel.gain
                 if channel.signal == "level":
-                    volts[channel.module] += self._coupling[name] * hum_v
+                    asset, role = self._roles.get(name, ("", ""))
+                    gain = self.circuits[asset].hum_gain(self._story_s(time_s)) if role == "receiver" else 1.0
+                    volts[channel.module] += self._coupling[name] * gain * hum_v
         return volts
 
+    def _story_s(self, time_s: Floats) -> Floats:
+        return np.where(time_s < 0, 0, time_s % self.scenario.repeat_s if self.scenario.repeat_s else time_s)
+
     def _value(self, name: str, time_s: Floats, angle: Floats) -> Floats:
-        story_s = time_s % self.scenario.repeat_s if self.scenario.repeat_s else time_s
-        story_s = np.where(time_s < 0, 0, story_s)
+        story_s = self._story_s(time_s)
         asset, role = self._roles.get(name, ("", ""))
         value = self.circuits[asset].voltage(role, story_s) if asset in self.circuits else np.zeros(len(time_s))
         if asset in self._points:
@@ -85,6 +102,10 @@ class SimulatedStation:
         channel = self.config.settings.channels[name]
         if role == "supply":
             value = _SUPPLY_SHARE * 10 * channel.gain + channel.offset + value * np.sin(2 * angle)
+        elif asset in self._codes:
+            value = value + self._code(asset, story_s, time_s, angle)
+        elif channel.signal == "waveform" and role == "code_transformer":
+            value = value * np.sqrt(2) * np.sin(angle * self._carriers_hz[name] / 50)
         elif channel.signal == "waveform" and role.startswith("phase_"):
             value = value * np.sqrt(2) * np.sin(angle - 2 * np.pi / 3 * "abc".index(role[-1]))
         elif channel.signal == "waveform":
@@ -94,6 +115,13 @@ class SimulatedStation:
                 value = value + curve.at(story_s - played.at_s, time_s[1] - time_s[0])
         return value
 
+    def _code(self, name: str, story_s: Floats, time_s: Floats, angle: Floats) -> Floats:
+        table = self._codes[name]
+        relay = table.occupancy
+        sending = self._value(relay.channel, time_s, angle) > relay.picked_above_v if relay else np.ones(1, bool)
+        spells = [spell for spell in self.scenario.codes if spell.cab_signal == name]
+        return code_current(table.current, spells, sending, story_s, angle)
+
     def _load(self, recording: Recording, folder: Path) -> Curve:
         values, rate_hz = read_whole(folder / recording.file, recording.rate_hz, recording.source)
         channel = self.config.settings.channels[recording.channel]
@@ -102,4 +130,4 @@ class SimulatedStation:
 
     @staticmethod
     def _channel(circuit: TrackCircuitConfig, code: str) -> str | None:
-        return getattr(getattr(circuit, TRACK_FAULTS[code]), "channel", None)
+        return getattr(getattr(circuit, ROLES[code]), "channel", None)

@@ -55,7 +55,7 @@ class Logbook:
                 sight = None
             if asset["state"] != "unknown":
                 self._sight[name] = replace(sight, to_s=utc_s) if sight else Span(SIGHT, name, utc_s, utc_s, {})
-            if sampling and "occupancy" in asset:
+            if sampling and ("occupancy" in asset or "code" in asset):
                 spans += self._sample(name, asset, utc_s)
         if self._is_due(WRITE_LEVELS_S, utc_s):
             return spans + self.spans()
@@ -74,13 +74,21 @@ class Logbook:
     def _sample(self, name: str, asset: Payload, utc_s: float) -> list[Span]:
         hour = self._hours.get(name)
         ended = [self._hours.pop(name).span(name)] if hour and hour.from_s // HOUR_S != utc_s // HOUR_S else []
-        occupancy, level_v = asset["occupancy"], asset["readings"]["receiver_v"]["value"]
-        before, before_v = self._last.get(name, ("", 0.0))
-        self._last[name] = occupancy, level_v
-        if occupancy == before and occupancy in _STEADY and abs(level_v - before_v) <= _STEADY[occupancy] * level_v:
+        if state := self._steady_state(name, asset):
             hour = self._hours.setdefault(name, _Hour(utc_s, utc_s))
             hour.to_s = utc_s
             for reading, shown in asset["readings"].items():
                 if shown["value"] is not None:
-                    hour.values[occupancy, reading].append(shown["value"])
+                    hour.values[state, reading].append(shown["value"])
         return ended
+
+    def _steady_state(self, name: str, asset: Payload) -> str | None:
+        if "code" in asset:
+            return "coded" if asset["code"] else None
+        occupancy, level_v = asset["occupancy"], asset["readings"]["receiver_v"]["value"]
+        before, before_v = self._last.get(name, ("", 0.0))
+        self._last[name] = occupancy, level_v
+        steady = (
+            occupancy == before and occupancy in _STEADY and abs(level_v - before_v) <= _STEADY[occupancy] * level_v
+        )
+        return occupancy if steady else None

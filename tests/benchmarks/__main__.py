@@ -11,6 +11,7 @@ NAMES = (
     "screen",
     "passages",
     "points",
+    "rails",
     "hum",
     "carriers",
     "long_files",

@@ -27,7 +27,7 @@ def test_a_baseline_outlives_the_daemon_and_is_learned_again_on_command(cabin):
     wait_until(lambda: "POINT_SPRINGING" in trackside(*replay, "--baselines", cabin.folder / "state").stdout)
     assert "POINT_SPRINGING" not in trackside(*replay).stdout
 
-    subscriber.command({"action": "relearn", "asset": "1P"})
+    subscriber.command({"action": "relearn", "asset": "9P"})
     subscriber.command({"action": "relearn", "asset": "1/3", "by": "desk 2"})
     wait_until(
         lambda: ("POINT_RELEARN", "logged") in subscriber.story() and subscriber.latest("east/assets/1%2F3")["learning"]

@@ -58,7 +58,7 @@ def test_a_fault_is_shown_acknowledged_and_cleared_and_lost_sight_is_never_healt
     expect(tile).to_contain_text("Normal")
     second.goto(f"{screen.url}#/history?text=ЗАВИСОКА+виникла")
     second.locator("tbody a").click()
-    expect(second.locator("figure", has_text="Приймач").locator("canvas")).to_be_visible()
+    expect(second.locator("figure", has_text="Приймач, В").locator("canvas")).to_be_visible()
 
     broker.kill()
     expect(first.get_by_role("alert")).to_contain_text("no connection to the broker")

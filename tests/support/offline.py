@@ -25,13 +25,21 @@ def seconds(time):
 @dataclass
 class Outcome:
     events: list
-    throws: list
+    reports: list
     pipeline: Pipeline
     states: list  # (time, assets)
 
     @property
     def story(self):
         return [(event.code, event.state) for event in self.events]
+
+    @property
+    def throws(self):
+        return [report.body for report in self.reports if report.topic == "throws"]
+
+    @property
+    def passages(self):
+        return [report.body for report in self.reports if report.topic == "passages"]
 
     def when(self, code, state="raised"):
         (event,) = (event for event in self.events if (event.code, event.state) == (code, state))
@@ -48,11 +56,11 @@ def station_of(data, scenario):
 
 
 def judge_dumps(data, dumps):
-    board, throws, states = Board("east"), [], []
+    board, made, states = Board("east"), [], []
     for pipeline, reports in replay_dumps(config_of(data), board, {unit: iter(b) for unit, b in dumps.items()}):
-        throws += [report.body for report in reports]
+        made += reports
         states.append((pipeline.time_s, pipeline.assets()))
-    return Outcome(board.take_changes().events, throws, pipeline, states)
+    return Outcome(board.take_changes().events, made, pipeline, states)
 
 
 def simulate(duration_s, data=None, **scenario):
@@ -80,7 +88,7 @@ class VirtualHost:
     def run(self, until_s):
         while self.ticks[-1].time_s < until_s:
             ticks = [self._poll() for _ in range(4)]
-            self.outcome.throws += [report.body for report in self.pipeline.feed(ticks)]
+            self.outcome.reports += self.pipeline.feed(ticks)
             self.outcome.states.append((self.pipeline.time_s, self.pipeline.assets()))
         self.outcome.events += self.board.take_changes().events
         return self.outcome

@@ -11,12 +11,23 @@ from monitor.config.load import parse_config
 DEMO_TOML = (files("monitor.demo") / "station.toml").read_text("utf-8")
 
 
-def tables(**changes):
-    """Circuit 1P with every role on two units, and points 1/3 on a third."""
+def with_line(**changes):
+    """Circuit 1P with every role and a line table, its cab signal code, and points 1/3."""
     data = tomllib.loads(DEMO_TOML)
     data["station"] = "east"
     del data["track_circuits"]["2-4СП"]
     data["channels"] = {name: c for name, c in data["channels"].items() if not name.endswith("2_4")}
+    return merged(data, changes)
+
+
+def tables(**changes):
+    """Circuit 1P with every role of the table on two units, and points 1/3 on a third."""
+    data = with_line(
+        units={"rack4": None},
+        channels={"feed_current_1p": None, "code_current_1p": None},
+        track_circuits={"1P": {"feed_current": None, "line": None}},
+        cab_signals=None,
+    )
     return merged(data, changes)
 
 
@@ -74,3 +85,27 @@ def write_toml(path, data):
 
     path.write_text("".join(f"{key} = {spell(value)}\n" for key, value in data.items()))
     return path
+
+
+def circuits_with_lines(names, current=True, **line):
+    """Each with its receiver, its filter and perhaps its feed's current, on a unit of its own."""
+    one = with_line(track_circuits={"1P": {"line": line}})
+    roles = ("receiver", "filter", "feed_current")[: 2 + current]
+    data = {"station": "east", "units": {}, "channels": {}, "track_circuits": {}}
+    for name in names:
+        data["units"][name] = {"port": f"ports/{name}", "rate_hz": 75}
+        circuit = data["track_circuits"][name] = {"line": one["track_circuits"]["1P"]["line"]}
+        for module, role in enumerate(roles):
+            data["channels"][f"{name}-{role}"] = one["channels"][f"{role}_1p"] | {"unit": name, "module": module}
+            circuit[role] = one["track_circuits"]["1P"][role] | {"channel": f"{name}-{role}"}
+    return data
+
+
+def coded_current(carrier_hz=25, **current):
+    """A code that is expected all the time."""
+    return {
+        "station": "east",
+        "units": {"rack1": {"port": "ports/rack1", "rate_hz": 171.4286}},
+        "channels": {"coil": {"unit": "rack1", "module": 0, "gain": 5.0, "signal": "waveform"}},
+        "cab_signals": {"1P code": {"current": {"channel": "coil", "carrier_hz": carrier_hz, **current}}},
+    }

@@ -1,12 +1,16 @@
 """A track circuit's roles and its regulation table."""
 
+from cmath import phase
 from collections.abc import Mapping
-from math import inf
+from math import degrees, inf
 from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from monitor.diagnostics.base import AssetConfig, Need, Positive, Role, Section, Signal
+from monitor.diagnostics.base import AssetConfig, CodeCarrier, Need, Positive, Regulation, Role, Section, Signal
+from monitor.line.ballast import BallastGauge
+from monitor.line.circuit import Circuit
+from monitor.line.twoport import Rails, polar, usual_rails
 
 
 class Feed(Role):
@@ -26,6 +30,8 @@ class Receiver(Role):
     min_v: Positive
     max_v: Positive
     near_share: Annotated[float, Field(ge=0, lt=0.5)] = 0.1
+    max_hum_v: Positive | None = None  # RMS
+    brief_s: Annotated[float, Field(ge=0, le=30)] | None = None  # a shorter change of state is no train
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -58,8 +64,16 @@ class Supply(Role):
 
 class CodeTransformer(Role):
     # The shortest pulse lasts 0.22 s, and must settle.
-    needs: ClassVar[Mapping[Signal, Need]] = {"level": Need((50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)}
+    needs: ClassVar[Mapping[Signal, Need]] = {
+        "level": Need((50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True),
+        "waveform": Need(unbroken=True),
+    }
     min_v: Positive
+    carrier_hz: CodeCarrier | None = None  # for a waveform
+
+    @property
+    def code_carrier_hz(self) -> float | None:
+        return self.carrier_hz
 
 
 class Mains(Role):
@@ -84,8 +98,48 @@ class Occupancy(Role):
 
 
 class Ballast(Section):
-    measured_ohm_km: Positive
+    measured_ohm_km: Positive | None = None
     min_ohm_km: Positive = 1.0
+
+
+Ohms = Annotated[float, Field(ge=0.001, le=1000)]
+Degrees = Annotated[float, Field(gt=-90, lt=90)]
+
+
+class Calibration(Section):
+    """The readings of the clear circuit at a time when its ballast was measured."""
+
+    ballast_ohm_km: Annotated[float, Field(ge=0.1, le=100)]
+    feed_v: Positive
+    receiver_v: Positive
+    feed_a: Positive | None = None
+
+
+class Line(Section):
+    length_km: Annotated[float, Field(ge=0.01, le=5)]
+    carrier_hz: Positive
+    calibration: Calibration
+    rail_ohm_km: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    rail_deg: Annotated[float, Field(ge=0, lt=90)] | None = None
+    feed_ohm: Ohms = 0.4
+    feed_deg: Degrees = 0.0
+    load_ohm: Ohms = 0.4
+    load_deg: Degrees = 0.0
+
+    @model_validator(mode="after")
+    def _rails_known(self) -> Self:
+        try:
+            self.circuit()
+        except ValueError as error:
+            raise ValueError(f"{error}; give rail_ohm_km and rail_deg") from None
+        return self
+
+    def circuit(self) -> Circuit:
+        """As it was at the calibration."""
+        ohm_km = self.rail_ohm_km or abs(usual_rails(self.carrier_hz))
+        deg = degrees(phase(usual_rails(self.carrier_hz))) if self.rail_deg is None else self.rail_deg
+        ends = polar(self.feed_ohm, self.feed_deg), polar(self.load_ohm, self.load_deg)
+        return Circuit(self.length_km, Rails(polar(ohm_km, deg), self.calibration.ballast_ohm_km), *ends)
 
 
 class TrackCircuitConfig(AssetConfig):
@@ -98,6 +152,25 @@ class TrackCircuitConfig(AssetConfig):
     mains: Mains | None = None
     ballast: Ballast | None = None
     occupancy: Occupancy | None = None
+    feed_current: Role | None = None
+    line: Line | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.line and not self.feed:
+            raise ValueError("got line, expected the filter or the generator role beside it, for the feed's voltage")
+        if self.ballast and not (self.ballast.measured_ohm_km or self.line):
+            raise ValueError("got ballast, expected measured_ohm_km in it, or a line table from which to estimate it")
+        return self
+
+    @property
+    def feed(self) -> Feed | None:
+        """The voltage that is measured nearest to the rails."""
+        return self.filter or self.generator
+
+    @property
+    def k8(self) -> Ballast | None:
+        return self.ballast or (Ballast() if self.line else None)
 
     def edges(self) -> dict[str, tuple[float, ...]]:
         """For each criterion that is wired, the limits between its zones, rising."""
@@ -109,14 +182,13 @@ class TrackCircuitConfig(AssetConfig):
             "k5": self.supply and (-inf, self.supply.max_ripple_v),
             "k6": self.code_transformer and (self.code_transformer.min_v, inf),
             "k7": self.mains and (self.mains.min_v, self.mains.max_v),
-            "k8": self.ballast and (self.ballast.min_ohm_km, inf),
+            "k8": self.k8 and (self.k8.min_ohm_km, inf),
             "k9": self.occupancy and (self.occupancy.picked_above_v, inf),
         }
         return {criterion: limits for criterion, limits in edges.items() if isinstance(limits, tuple)}
 
-    def regulation(self) -> list[tuple[str, str, float | None, float | None]]:
-        """The regulation table: a reading, the state of the circuit in which it is taken, and its limits."""
-        receiver, relay, code, ballast = self.receiver, self.relay, self.code_transformer, self.ballast
+    def regulation(self) -> list[Regulation]:
+        receiver, relay, code, ballast = self.receiver, self.relay, self.code_transformer, self.k8
         rows = [
             self.generator and ("generator_v", "clear", round(self.generator.min_v, 6), self.generator.max_v),
             self.filter and ("filter_v", "clear", round(self.filter.min_v, 6), self.filter.max_v),
@@ -142,7 +214,13 @@ class TrackCircuitConfig(AssetConfig):
             "k9": ("occupancy relay", "picked above {0:g} V"),
         }
         edges = self.edges()
-        return [
+        limits = [
             (f"{k} {name}", text.format(*edges[k]) if k in edges else "not evaluated")
             for k, (name, text) in words.items()
         ]
+        if self.line:
+            reach = BallastGauge(self.line.circuit()).reach_ohm_km()
+            limits.append(("live ballast", f"up to {reach:.2g} Ω·km" if reach else "unknown: the line is too short"))
+        if self.receiver.max_hum_v:
+            limits.append(("receiver's hum", f"up to {self.receiver.max_hum_v:g} V"))
+        return limits

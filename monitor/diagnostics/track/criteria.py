@@ -13,6 +13,7 @@ from monitor.diagnostics.track.config import TrackCircuitConfig
 from monitor.diagnostics.track.table import ANY, CRITERIA, Criteria, bits
 
 HYSTERESIS = 0.01  # a reading must be this share of itself clear of a limit to count as mended
+BALLAST_HYSTERESIS = 0.05
 CODE_WINDOW_S = 1.2  # the longest gap in a code, and a whole frame of the pulse on either side
 
 
@@ -44,7 +45,7 @@ QUANTITIES = {
 
 
 class CriteriaReader:
-    def __init__(self, circuits: Sequence[TrackCircuitConfig], context: Context) -> None:
+    def __init__(self, circuits: Sequence[TrackCircuitConfig], context: Context, estimated: Flags) -> None:
         self.rows: dict[str, Ints] = {}  # of each circuit's channel in the frames; -1 for none
         self.wired: dict[str, Flags] = {}
         self.edges: dict[str, Floats] = {}
@@ -57,16 +58,20 @@ class CriteriaReader:
             self._measures[k] = np.array(
                 [quantity.measure if context.signals.get(c) == "waveform" else Measure.LEVEL for c in channels]
             )
-        self._ballast = np.array([[c.ballast.measured_ohm_km if c.ballast else np.nan] for c in circuits])
-        self.wired["k8"] = ~np.isnan(self._ballast)
+        self._measured = np.array([[c.ballast and c.ballast.measured_ohm_km] for c in circuits], float)
+        self._estimated = estimated[:, None]
+        self.wired["k8"] = ~np.isnan(self._measured) | self._estimated
         self._pulses = History(len(circuits), round(CODE_WINDOW_S / FRAME_S))
 
-    def read(self, frames: Frames) -> dict[str, Floats]:
+    def read(self, frames: Frames, ballast: Floats) -> dict[str, Floats]:
         """Each criterion's reading, shaped (circuits, frames); NaN where it is unknown."""
         readings = {
             k: np.where(self.wired[k], frames.reading(self._measures[k], self.rows[k]), np.nan) for k in CRITERIA
         }
-        readings["k8"] = np.broadcast_to(self._ballast, readings["k3"].shape)
+        # An estimate that is too vague for a figure can still rule out a low ballast. If not, the measurement serves.
+        estimate, low, _ = ballast
+        measured = np.where(self._estimated & np.isnan(low), np.nan, self._measured)
+        readings["k8"] = np.where(np.isnan(estimate), np.where(low >= self.edges["k8"][:, :1], low, measured), estimate)
         return readings
 
     def code_v(self, frames: Frames, readings: dict[str, Floats]) -> Floats:
@@ -81,8 +86,10 @@ class CriteriaReader:
         values = {k: self._zones(k, readings[k] * (1 + margin)) for k in CRITERIA}
         if margin:
             values = {k: values[k] | self._zones(k, readings[k] * (1 - margin)) for k in CRITERIA}
-        values["k8"] = self._zones("k8", readings["k8"])  # a figure from the configuration does not waver
-        return Criteria(values, self.wired)
+            lower = 1 - BALLAST_HYSTERESIS * (readings["k8"] != self._measured)  # a configured figure does not waver
+            values["k8"] = self._zones("k8", readings["k8"] * lower)
+        # A ballast that is not known must not keep the rest of the table from being read.
+        return Criteria(values, self.wired | {"k8": ~np.isnan(readings["k8"])})
 
     def _zones(self, k: str, reading: Floats) -> Ints:
         zones = np.array([bits(zone) for zone in QUANTITIES[k].zones], np.uint8)

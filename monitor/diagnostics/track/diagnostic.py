@@ -1,6 +1,7 @@
 """Says which of the table's faults hold on each track circuit, and which are seen to be mended."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from monitor.diagnostics.frames import Frames, Measure, number
 from monitor.diagnostics.track.config import TrackCircuitConfig
 from monitor.diagnostics.track.criteria import CODE_WINDOW_S, HYSTERESIS, QUANTITIES, CriteriaReader
 from monitor.diagnostics.track.motion import Motion
+from monitor.diagnostics.track.rails import Rails
 from monitor.diagnostics.track.table import ANY, CRITERIA, FAULTS, REPAIRS, Criteria, bits
 
 _CLEAR = {"k3": bits("31,32,33,34")}
@@ -30,16 +32,20 @@ class TrackCircuits(Diagnostic):
         self.conditions = []
         if not circuits:
             return
-        self._reader = CriteriaReader(circuits, context)
+        self._rails = Rails(dict(zip(self._names, circuits, strict=True)), context)
+        self._reader = CriteriaReader(circuits, context, self._rails.line.estimated)
+        self._currents = [context.rows.get(c.feed_current.channel) if c.feed_current else None for c in circuits]
         self._receivers = Motion(np.array([circuit.receiver.shunt_max_v for circuit in circuits]), context.hold_s)
         self._relays = Motion(np.full(len(circuits), _RELAY_FLOOR_V), context.hold_s)
         self._rows = [(row, at) for at in range(len(circuits)) for row in REPAIRS if self._is_evaluated(row, at)]
         self._picks = np.array([(list(REPAIRS).index(row), at) for row, at in self._rows]).T
         self.conditions = [_condition(self._names[at], row, context.hold_s) for row, at in self._rows]
+        self.conditions += self._rails.conditions
         self._code_v: Floats = np.full((len(circuits), 1), np.nan)
 
     def judge(self, frames: Frames) -> Verdict:
-        readings = self._reader.read(frames)
+        beyond, ballast = self._rails.judge(frames)
+        readings = self._reader.read(frames, ballast)
         readings["k6"] = self._reader.code_v(frames, readings)
         self._code_v = readings["k6"][:, -1:]
         criteria = self._reader.criteria(readings)
@@ -65,26 +71,47 @@ class TrackCircuits(Diagnostic):
                 signal[holds & (occupied != (facet == "occupied"))] = layer.HOLDS_ELSEWHERE
 
         def evidence(index: int, frame: int) -> Payload:
+            if index >= len(self._rows):
+                return beyond.evidence(index - len(self._rows), frame)
             row, at = self._rows[index]
-            return self._evidence(_fault_of(row), at, {k: readings[k][at, frame] for k in CRITERIA})
+            fault = _fault_of(row)
+            facts = self._evidence(fault, at, {k: readings[k][at, frame] for k in CRITERIA})
+            if fault == "FR16" and not np.isnan(ballast[0, at, frame]):
+                facts |= {
+                    "low_ohm_km": number(ballast[1, at, frame], 3),
+                    "high_ohm_km": number(ballast[2, at, frame], 3),
+                }
+            return facts | self._rails.cause(fault, at, frames, frame) if held[fault][at, frame] else facts
 
-        return Verdict(signals[self._picks[0], self._picks[1]], evidence)
+        return Verdict(np.vstack((signals[self._picks[0], self._picks[1]], beyond.signals)), evidence, beyond.reports)
+
+    def take_memory(self) -> dict[str, Payload]:
+        return self._rails.take_memory()
+
+    def obey(self, asset: str, action: str, utc_s: float, arguments: Payload) -> str | None:
+        if action != "relearn" or asset not in self._names:
+            return None
+        self._rails.relearn(self._names.index(asset))
+        return "CIRCUIT_RELEARN"
 
     def views(self, frames: Frames) -> dict[str, View]:
-        latest = {k: reading[:, -1:] for k, reading in self._reader.read(frames).items()}
+        frames = replace(frames, values=frames.values[:, :, -1:])
+        latest = self._reader.read(frames, self._rails.line.look.ballast[:, :, None])
         latest["k6"] = np.where(np.isnan(latest["k6"]), np.nan, self._code_v)
         criteria = self._reader.criteria(latest)
         sound, unsound = criteria.health()
         clear, shunted = criteria.certain(_CLEAR), criteria.certain(_SHUNTED)
-        views = {}
+        views, wired = {}, self._reader.wired
         for at, name in enumerate(self._names):
             readings = self._shown(frames, latest, at)
-            blind = any(reading["quality"] not in ("good", "not_coded") for reading in readings.values())
+            blind = any(
+                reading["quality"] not in ("good", "not_coded", "not_estimated") for reading in readings.values()
+            )
             body = {
                 "kind": "track_circuit",
                 "occupancy": "clear" if clear[at, 0] else "occupied" if shunted[at, 0] else "unknown",
                 "fk": 1 if sound[at, 0] else 0 if unsound[at, 0] else None,
-                "criteria": {k: _zone_name(k, criteria.values[k][at, 0]) for k in CRITERIA if criteria.wired[k][at, 0]},
+                "criteria": {k: _zone_name(k, criteria.values[k][at, 0]) for k in CRITERIA if wired[k][at, 0]},
                 "readings": readings,
             }
             views[name] = View(blind, bool(sound[at, 0]), body)
@@ -139,7 +166,23 @@ class TrackCircuits(Diagnostic):
                 readings[quantity.reading] = {"value": value, "quality": quality, **self._limits(k, at)}
                 if k == "k7" and quality == "good" and (hz := number(frames.values[Measure.AC_HZ, row, -1])):
                     readings["mains_hz"] = {"value": hz, "quality": quality}
-        return readings
+        if self._rails.line.estimated[at]:
+            readings["ballast_ohm_km"] |= self._ballast(frames, at, latest["k8"][at, 0])
+        if (current := self._currents[at]) is not None:
+            quality = frames.quality(current)
+            value = number(frames.values[Measure.LEVEL, current, -1]) if quality == "good" else None
+            readings["feed_a"] = {"value": value, "quality": quality}
+        return readings | self._rails.readings(frames, at)
+
+    def _ballast(self, frames: Frames, at: int, judged_by: float) -> Payload:
+        estimate, low, high = self._rails.line.look.ballast[:, at]
+        if np.isnan(judged_by) or frames.quality(self._reader.rows["k3"][at]) != "good":
+            return {"value": None, "quality": "not_estimated"}
+        if judged_by == low:
+            return {"value": None, "quality": "not_estimated", "low": number(low, 2)}
+        if judged_by == estimate:
+            return {"value": number(estimate, 3), "low": number(low, 2), "high": number(high, 2)}
+        return {}
 
 
 def _fault_of(row: str) -> str:

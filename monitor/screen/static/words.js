@@ -33,7 +33,7 @@ export const message = (event) => translated(event)?.[0] ?? event.message;
 
 export function advice(event) {
   const cause = (event.raised ?? event).evidence.cause;
-  return translated(event) ? (lookUp(all[language].ui, `advice_${cause}`) ?? translated(event)[1]) : event.action;
+  return translated(event) ? `${lookUp(all[language].ui, `advice_${cause}`) ?? ""} ${translated(event)[1]}`.trim() : event.action;
 }
 
 export function clock(time, withDate = false) {

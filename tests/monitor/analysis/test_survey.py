@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 from scipy import signal
 
 from tests.support.hum import PULSES_S, RATE_HZ, RESONANCES_HZ, demonstration, drifting, noise
+from tests.support.live import trackside
 from tests.support.surveys import keyed, survey, traction
 
 
@@ -75,3 +78,12 @@ def test_a_step_is_no_pulse():
     samples = noise(20000, 0.01) + (np.arange(20000) > 7300)
     samples[15000] += 0.2
     assert [pulse["time_s"] for pulse in survey(samples, 1000, pulses=True)[0]["pulses"]] == [15]
+
+
+@pytest.mark.parametrize(("neighbour_rms", "found_hz"), [(0.2, [580]), (0.02, [])])
+def test_a_neighbours_carrier_points_to_a_failed_insulated_joint(tmp_path, neighbour_rms, found_hz):
+    time_s = np.arange(40_000) / 4000
+    samples = keyed(time_s, 480, 8, 0.6) + keyed(time_s, 580, 12, neighbour_rms) + noise(len(time_s), 0.002)
+    np.savetxt(tmp_path / "rails.txt", samples)
+    printed = trackside("inspect", tmp_path / "rails.txt", "--rate", 4000, "--carrier", 480, "--json").stdout
+    assert [round(other["frequency_hz"]) for other in json.loads(printed)["channels"][0]["foreign"]] == found_hz

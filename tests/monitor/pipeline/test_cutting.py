@@ -10,15 +10,17 @@ from monitor.alarms.board import Board
 from monitor.pipeline.station import Pipeline
 from monitor.simulation.play import dump
 from tests.support.offline import VirtualHost, judge_dumps, station_of
-from tests.support.stations import tables
+from tests.support.stations import with_line
 
 STORY = {
     "trains": [{"circuit": "1P", "at_s": 14, "stay_s": 5}],
-    "faults": [{"circuit": "1P", "code": code, "at_s": 4, "until_s": 9} for code in ("FR4", "FR13", "FR15")],
+    "faults": [{"circuit": "1P", "code": code, "at_s": 4, "until_s": 9} for code in ("FR4", "FR13", "FR15")]
+    + [{"circuit": "1P", "code": "SHUNT_LOSS", "at_s": 19, "until_s": 19.5}],
+    "codes": [{"cab_signal": "1P code", "at_s": 5, "until_s": 12, "fault": "INTERFERENCE"}],
     "throws": [{"points": "1/3", "at_s": 3}, {"points": "1/3", "at_s": 9, "fault": "POINT_FRICTION"}],
     "wire": [
         {"unit": unit, "trouble": trouble, "share": 0.004}
-        for unit in ("rack1", "rack2", "rack3")
+        for unit in ("rack1", "rack2", "rack3", "rack4")
         for trouble in ("flip", "garble", "noise")
     ]
     + [{"unit": "rack2", "trouble": "garble", "at_s": 20, "until_s": 20.3}],
@@ -27,9 +29,9 @@ STORY = {
 
 @cache
 def dumps():
-    station = station_of(None, STORY)
-    whole = {unit: b"".join(dump(station, unit, 26)) for unit in tables()["units"]}
-    return whole, judge_dumps(tables(), {unit: [data] for unit, data in whole.items()})
+    station = station_of(with_line(), STORY)
+    whole = {unit: b"".join(dump(station, unit, 26)) for unit in with_line()["units"]}
+    return whole, judge_dumps(with_line(), {unit: [data] for unit, data in whole.items()})
 
 
 @cache
@@ -39,26 +41,26 @@ def live():
         {"unit": "rack2", "trouble": "unplug", "at_s": 13, "until_s": 19},
         {"unit": "rack3", "trouble": "silence", "at_s": 19, "until_s": 24},
     ]
-    host = VirtualHost(**STORY | {"wire": STORY["wire"] + troubles})
+    host = VirtualHost(with_line(), **STORY | {"wire": STORY["wire"] + troubles})
     return host, host.run(32)
 
 
 @settings(max_examples=20)
-@given(st.lists(st.lists(st.integers(1, 70_000), max_size=40, unique=True), min_size=3, max_size=3))
-def test_dumps_give_the_same_events_and_throws_however_they_are_cut(cuts):
+@given(st.lists(st.lists(st.integers(1, 70_000), max_size=40, unique=True), min_size=4, max_size=4))
+def test_dumps_give_the_same_events_and_reports_however_they_are_cut(cuts):
     whole, expected = dumps()
     pieces = {u: [whole[u][a:b] for a, b in pairwise([0, *sorted(c), None])] for u, c in zip(whole, cuts, strict=True)}
-    outcome = judge_dumps(tables(), pieces)
-    assert len(expected.events) >= 7
-    assert (outcome.events, outcome.throws) == (expected.events, expected.throws)
+    outcome = judge_dumps(with_line(), pieces)
+    assert len(expected.events) >= 7 and {"SHUNT_LOSS", "INTERFERENCE"} <= {e.code for e in expected.events}
+    assert (outcome.events, outcome.reports) == (expected.events, expected.reports)
 
 
 @settings(max_examples=20)
 @given(st.lists(st.integers(1, 590), max_size=60, unique=True))
-def test_ticks_give_the_same_events_and_throws_however_they_are_batched(cuts):
+def test_ticks_give_the_same_events_and_reports_however_they_are_batched(cuts):
     host, expected = live()
     board = Board("east")
     pipeline = Pipeline(host.config, board)
     reports = [report for a, b in pairwise([0, *sorted(cuts), None]) for report in pipeline.feed(host.ticks[a:b])]
     assert {"UNIT_ABSENT", "UNIT_SILENT", "FR4"} <= {event.code for event in expected.events}
-    assert (board.take_changes().events, [report.body for report in reports]) == (expected.events, expected.throws)
+    assert (board.take_changes().events, reports) == (expected.events, expected.reports)

@@ -49,7 +49,9 @@ def folder(tmp_path_factory):
         board.raise_((SUM, "FR7"), START + 7 * HOUR, {})
         throw = {"not_diagnosed": None, "gauge_test": False, "findings": [], "direction": "positive", "duration_s": 3.2}
         throws = [Report("throws", "1/3", START + n * HOUR, throw | {"running_a": 0.7 + 0.02 * n}) for n in range(8)]
-        outbox.collect(throws, logbook.spans())
+        levels = ((0.8, 0.11), (None, 0.14), (0.7, 0.12))
+        passages = [Report("passages", SUM, START + 9, {"clear_v": a, "shunted_v": b}) for a, b in levels]
+        outbox.collect(throws + passages, logbook.spans())
         asyncio.run(outbox.flush())
     result = trackside("report", "--config", "station.toml", "--from=2026-01-01", "--to=2026-01-01T08:00", cwd=folder)
     assert result.returncode == 0, result.stderr
@@ -119,3 +121,8 @@ def test_each_released_journal_is_reported_on_and_left_unchanged(tmp_path, versi
 )
 def test_bad_input_is_refused_with_the_reason(folder, options, reason):
     assert reason in refusal(f"report --config station.toml {options}", folder)
+
+
+def test_the_passages_give_the_worst_levels(folder):
+    found = rows(folder, "passages", "passages", "lowest_clear_v", "highest_shunted_v")
+    assert found == [("0", "", ""), ("3", "0.7", "0.14")]

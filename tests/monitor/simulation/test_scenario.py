@@ -13,7 +13,7 @@ from tests.support.stations import config_of, one_unit, write_toml
         ({"trains": [{"circuit": "1P", "at": 1}]}, "trains.1.at: unknown key, expected one of circuit, at_s"),
         ({"faults": [{"circuit": "1P", "code": "FR99"}]}, "faults.1.code: got 'FR99', expected one of"),
         ({"faults": [{"circuit": "1P", "code": "FR13"}]}, "FR13 needs the supply role"),
-        ({"faults": [{"circuit": "1P", "code": "FR16"}]}, "set ballast.measured_ohm_km"),
+        ({"faults": [{"circuit": "1P", "code": "FR16"}]}, "FR16 comes from rain"),
         ({"faults": [{"circuit": "1P", "code": "FR4", "at_s": 9, "until_s": 2}]}, "at_s (9) must be below until_s (2)"),
     ],
 )

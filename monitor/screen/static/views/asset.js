@@ -6,11 +6,12 @@ import { contactOf, live, watch } from "../live.js";
 import { link, stateMark, trail } from "../parts.js";
 import { clock, t, term } from "../words.js";
 import { alarmList, clearedList, listed, muteList } from "./alarms.js";
+import { codeDetail } from "./code.js";
 import { pointsDetail } from "./points.js";
 import { readingsTable } from "./readings.js";
 import { trackDetail } from "./track.js";
 
-const DETAILS = new Map(Object.entries({ track_circuit: trackDetail, points: pointsDetail }));
+const DETAILS = new Map(Object.entries({ track_circuit: trackDetail, points: pointsDetail, cab_signals: codeDetail }));
 
 export function assetView({ station: name = "", asset = "" }) {
   const station = live.stations.get(name);

@@ -6,7 +6,7 @@ import { measure, number, t, term, unitOf } from "../words.js";
 
 const CRITERIA = { generator_v: "k1", filter_v: "k2", receiver_v: "k3", relay_v: "k4", ripple_v: "k5", code_v: "k6", mains_v: "k7", ballast_ohm_km: "k8", occupancy_v: "k9" };
 const IN_ORDER = new Set([1, "k33", "k36", "k42", "k44"]);
-const NOT_DUE = new Set(["not_coded", "not_estimated"]);
+const NOT_DUE = new Set(["not_coded", "not_estimated", "no_code"]);
 
 // The ranges in which a reading is right.
 export function bandsOf(reading) {
@@ -30,7 +30,7 @@ export function readingsTable(body, current) {
     const good = reading.quality === "good";
     const spread = typeof reading.low === "number" && ` (${number(reading.low)} – ${number(reading.high)})`;
     return h("tr", {}, name,
-      h("td.value", {}, good ? [measure(key, reading.value), h("span.quiet", {}, spread)] : "–"),
+      h("td.value", {}, good ? [measure(key, reading.value), h("span.quiet", {}, spread)] : typeof reading.low === "number" ? `> ${measure(key, reading.low)}` : "–"),
       h("td", {}, gauge(reading, good && current)),
       h("td.quiet", {}, bandsOf(reading).map((band) => h("div", {}, bandText(band, key)))),
       h("td", {}, verdict(reading, CRITERIA[key], body.criteria?.[CRITERIA[key]], current)),
@@ -48,6 +48,8 @@ function verdict(reading, criterion, zone, current) {
   if (!current) return blindMark(t("state_stale"));
   if (NOT_DUE.has(reading.quality)) return h("span.quiet", {}, term("quality", reading.quality));
   if (reading.quality !== "good") return blindMark(term("quality", reading.quality));
+  const within = ({ from = -Infinity, to = Infinity }) => from <= reading.value && reading.value <= to;
+  if (!criterion && bandsOf(reading).length) zone = +bandsOf(reading).some(within);
   if (zone == null) return "";
   if (criterion === "k9") return t(zone ? "band_picked" : "band_dropped");
   return IN_ORDER.has(zone) ? term("zone", zone) : h("span.mark.faulty", {}, "✕ ", term("zone", zone));

@@ -1,0 +1,1 @@
+"""The cab signal code in the rails, live (docs/cab-signals.md)."""

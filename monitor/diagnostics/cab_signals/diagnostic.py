@@ -1,0 +1,175 @@
+"""Decodes each coded current, and says which findings last. One damaged group raises nothing."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from firmware_protocol.converter import Floats, response
+from monitor.alarms import layer
+from monitor.alarms.events import Payload
+from monitor.alarms.layer import Condition, Streaks
+from monitor.alsn.decoder import LOST_S, Decoder, Group, Limits
+from monitor.diagnostics.base import Context, Diagnostic, Verdict, View
+from monitor.diagnostics.cab_signals.config import CabSignalConfig
+from monitor.diagnostics.frames import FRAME_S, Frames, Measure, Quality, number
+
+LOW, TIMING, LOST, INTERFERENCE = CODES = ("ALSN_LOW_CURRENT", "ALSN_TIMING", "ALSN_LOST", "INTERFERENCE")
+# A finding is raised when so many of the latest groups have it, and cleared when none of those has.
+RULES = {LOW: (2, 2), TIMING: (4, 6), INTERFERENCE: (2, 3)}
+MENDED = 1.02  # times the least current
+AGE_S = 3.3  # of a group when it is given out: until then, it may be from before the train or the blind spell
+ENTRY_GROUPS = 3  # the current is least where a train enters, so only these can clear a low one
+STALE_S = 8.0  # with no word from the decoder
+
+
+class Code:
+    def __init__(self, config: CabSignalConfig, context: Context) -> None:
+        self._config = config
+        current, rate_hz = config.current, context.rates_hz[config.current.channel]
+        self._row = context.rows[current.channel]
+        self._relay = context.rows[config.occupancy.channel] if config.occupancy else None
+        limits = Limits(current.min_a, current.max_interference_a)
+        self._decoder = Decoder(current.carrier_hz, rate_hz, limits, partial(_gain, rate_hz))
+        self._fed = 0
+        silences = max(2, ceil(context.hold_s / LOST_S))
+        self._rules = RULES | {LOST: (silences, silences)}
+        self._recent: dict[str, deque[bool]] = {code: deque(maxlen=of) for code, (_, of) in self._rules.items()}
+        self._streaks = Streaks(2)  # frames for which it has been seen, and for which a code has been due
+        self._measured = 0  # groups since a code became due
+        self._last: Group | None = None
+        self._last_frame = -np.inf
+        self._last_whole: Payload | None = None  # stays between trains
+
+    def follow(self, frames: Frames) -> Iterator[tuple[int, str, int, Payload]]:
+        """A frame, a code, its signal and the evidence."""
+        good = frames.values[Measure.QUALITY, self._row] == Quality.GOOD
+        so = np.stack((good, good & self._due(frames)))
+        seen, due = self._streaks.count(so, ~so) * FRAME_S >= AGE_S
+        for frame, group in self._groups(frames):
+            self._last, self._last_frame = group if seen[frame] else None, frames.first + frame
+            if seen[frame] and group.lengths_s and LOST not in group.findings:
+                self._last_whole = group.payload()
+            if not due[frame]:
+                self._measured = 0
+                for code in (LOW, TIMING, LOST):
+                    self._recent[code].clear()
+            for code, found in self._findings(group, seen[frame], due[frame]).items():
+                recent, (needed, _) = self._recent[code], self._rules[code]
+                recent.append(found)
+                if found and sum(recent) >= needed:
+                    yield frame, code, layer.HOLDS, self._evidence(code, group)
+                elif len(recent) >= min(needed, 3) and not any(recent) and self._can_clear(code, group):
+                    yield frame, code, layer.HEALTHY, self._evidence(code, group)
+
+    def view(self, frames: Frames) -> View:
+        current, quality = self._config.current, frames.quality(self._row)
+        fresh = (frames.first + len(frames) - self._last_frame) * FRAME_S < STALE_S
+        group = self._last if fresh and quality == "good" else None
+        coded = group if group and group.lengths_s and LOST not in group.findings else None
+        values = {
+            "code_a": (coded and coded.current_a, {"min_a": current.min_a}),
+            "interference_a": (
+                group and max(group.interference_a.values(), default=None),
+                {"max_a": current.max_interference_a},
+            ),
+        }
+        readings: Payload = {
+            key: {"value": number(value, 3), "quality": quality, **limit}
+            if isinstance(value, float)
+            else {"value": None, "quality": "no_code" if quality == "good" else quality, **limit}
+            for key, (value, limit) in values.items()
+        }
+        if self._relay is not None:
+            relay = frames.quality(self._relay)
+            value = number(frames.values[Measure.LEVEL, self._relay, -1]) if relay == "good" else None
+            readings["occupancy_v"] = {"value": value, "quality": relay}
+        body = {
+            "kind": "cab_signals",
+            "carrier_hz": current.carrier_hz,
+            "code": coded and coded.code,
+            "last_group": self._last_whole,
+            "readings": readings,
+        }
+        blind = not group or any(reading["quality"] not in ("good", "no_code") for reading in readings.values())
+        return View(blind, not self._due(frames)[-1] or bool(coded and not coded.findings), body)
+
+    def _due(self, frames: Frames) -> np.ndarray:
+        if self._config.occupancy is None:
+            return np.ones(len(frames), bool)
+        return frames.reading(Measure.LEVEL, np.array(self._relay)) > self._config.occupancy.picked_above_v
+
+    def _groups(self, frames: Frames) -> Iterator[tuple[int, Group]]:
+        """Each in the frame of the sample that decided it."""
+        time_s, values = frames.waves[self._row]
+        for first, last in pairwise([-1, *np.flatnonzero(np.isnan(values)).tolist(), len(values)]):
+            if first >= 0:
+                self._decoder.restart()
+                self._fed = 0
+            stretch: Floats = values[first + 1 : last]
+            for group in self._decoder.process(stretch):
+                decided_s = time_s[first + 1 + max(0, group.decided - self._fed)]
+                yield int(np.clip(ceil((decided_s + 1e-6) / FRAME_S) - frames.first, 0, len(frames) - 1)), group
+            self._fed += len(stretch)
+
+    def _findings(self, group: Group, seen: bool, due: bool) -> dict[str, bool]:
+        """Those on which this group has something to say."""
+        self._measured += due and group.current_a is not None
+        said = {
+            LOW: due and group.current_a is not None,
+            TIMING: due and LOST not in group.findings,
+            LOST: due,
+            INTERFERENCE: seen and bool(group.interference_a),
+        }
+        return {code: code in group.findings for code, so in said.items() if so}
+
+    def _can_clear(self, code: str, group: Group) -> bool:
+        if code != LOW:
+            return True
+        at_entry = self._relay is None or self._measured <= ENTRY_GROUPS
+        return at_entry and (group.current_a or 0) >= MENDED * self._config.current.min_a
+
+    def _evidence(self, code: str, group: Group) -> Payload:
+        current, shown = self._config.current, group.payload()
+        if code == LOW:
+            return {"current_a": shown["current_a"], "min_a": current.min_a}
+        if code == INTERFERENCE:
+            loudest_hz = max(group.interference_a, key=group.interference_a.__getitem__)
+            return {
+                "interference_a": number(group.interference_a[loudest_hz], 3),
+                "frequency_hz": loudest_hz,
+                "max_a": current.max_interference_a,
+                "harmonics_a": shown["interference_a"],
+            }
+        return {"carrier_hz": current.carrier_hz, "pulses_s": shown["pulses_s"], "gaps_s": shown["gaps_s"]}
+
+
+class CabSignals(Diagnostic):
+    config_model = CabSignalConfig
+
+    def __init__(self, assets: Mapping[str, CabSignalConfig], context: Context) -> None:
+        self._codes = {
+            name: Code(config, context)
+            for name, config in assets.items()
+            if all(role.channel in context.rows for _, role in config.roles())
+        }
+        self.conditions = [Condition(name, code, 0.0) for name in self._codes for code in CODES]
+
+    def judge(self, frames: Frames) -> Verdict:
+        signals = np.zeros((len(self.conditions), len(frames)), np.int8)
+        evidence: dict[tuple[int, int], Payload] = {}
+        for at, followed in enumerate(self._codes.values()):
+            for frame, code, signal, facts in followed.follow(frames):
+                row = at * len(CODES) + CODES.index(code)
+                signals[row, frame], evidence[row, frame] = signal, facts
+        return Verdict(signals, lambda row, frame: evidence[row, frame])
+
+    def views(self, frames: Frames) -> dict[str, View]:
+        return {name: code.view(frames) for name, code in self._codes.items()}
+
+
+def _gain(rate_hz: float, frequency_hz: float) -> float:
+    return float(response(frequency_hz, rate_hz))

@@ -1,0 +1,189 @@
+"""Follows each clear circuit's receiver against its feed: the ballast, and why the voltage has fallen.
+
+Ratios are held as logarithms, so 0.05 is about 5 %. Ballast changes slowly, and raises the feed's current as it lowers
+the receiver's voltage. Whatever does otherwise is a fault of the line, and no estimate is made while it lasts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from firmware_protocol.converter import Flags, Floats, Ints
+from monitor.alarms import layer
+from monitor.alarms.events import Payload
+from monitor.diagnostics.base import Context, Role
+from monitor.diagnostics.frames import FRAME_S, Frames, Measure
+from monitor.diagnostics.history import Tape
+from monitor.diagnostics.track.config import TrackCircuitConfig
+from monitor.line.ballast import BallastGauge
+
+LOOK_FRAMES, STEADY_FRAMES = 50, 80
+STEADY = 0.04  # the most that the ratio may move in that time
+JUMP, CREEP_PER_S = 0.05, 0.001  # ballast alone may move it by so much, and so much more while a train hides it
+FAULT = 0.1  # a smaller jump ends the estimate, and raises nothing
+BROKEN, SHORT = -0.05, 0.1  # of the feed's current. A break near the far end of a long line can raise it a little
+FALLEN, SHARED = 0.05, 0.02  # below its usual level: a circuit's own fall, and that of the others in the same weather
+USUAL_S = 86400.0
+STALE_S = 3600.0  # an estimate lasts so long under trains
+_LOOK_S = LOOK_FRAMES * FRAME_S
+
+
+@dataclass(frozen=True)
+class Look:
+    """All circuits, as last seen steady and clear."""
+
+    frame: Floats  # when that was
+    ratios: Floats  # (2, circuits): the receiver's voltage and the feed's current, each over the feed's voltage
+    slope: Floats  # of the first, a second
+    usual: Floats  # the ratios over the last day
+    before: Floats  # the ratios before a jump that has not been undone; NaN if there is none
+    ballast: Floats  # (3, circuits): the estimate, and its lower and upper bound
+    misfit: Flags  # the current is not what that ballast would draw
+    broken: Flags  # it shows as occupied, but draws less than when clear, as no train makes it
+
+    @property
+    def faulty(self) -> Flags:
+        return np.asarray((self.before[0] - self.ratios[0] > FAULT) | self.misfit | self.broken)
+
+    @property
+    def sound(self) -> Flags:
+        return np.asarray(~(np.isnan(self.ratios[0]) | self.misfit | self.broken) & np.isnan(self.before[0]))
+
+    def fault(self, at: int) -> str:
+        """The cause, where it is faulty."""
+        if self.broken[at]:
+            return "broken_rail"
+        if np.isnan(self.before[0, at]):
+            return "broken_rail" if self.ratios[1, at] - self.usual[1, at] < BROKEN else "local_fall"
+        return _by_current(self.ratios[1, at] - self.before[1, at])
+
+
+class LineWatch:
+    def __init__(self, circuits: Sequence[TrackCircuitConfig], context: Context) -> None:
+        def row(role: Role | None) -> int:
+            return context.rows.get(role.channel, -1) if role else -1
+
+        self._rows = np.array([[row(c.receiver), row(c.feed_current), row(c.feed)] for c in circuits]).T
+        self._shunted_v = np.array([[c.receiver.shunt_max_v] for c in circuits])
+        self._gauges = {
+            at: (BallastGauge(c.line.circuit()), c.line.calibration)
+            for at, c in enumerate(circuits)
+            if c.line and self._rows[2, at] >= 0
+        }
+        self.estimated = np.isin(np.arange(len(circuits)), list(self._gauges))
+        self.watched = self.estimated | (self._rows[1] >= 0)
+        self.changed: set[int] = set()  # the circuits whose memory has
+        self._tape = Tape(3 * len(circuits), STEADY_FRAMES)
+        nothing = np.full((3, len(circuits)), np.nan)
+        no = np.zeros(len(circuits), bool)
+        self.look = Look(nothing[0], nothing[:2], no * 0.0, nothing[:2], nothing[:2], nothing, no, no)
+        self._looks = [(0, self.look)]  # in the latest call, each from a frame on
+
+    def follow(self, frames: Frames) -> tuple[Ints, Floats]:
+        """The signals of a fault of the line, and the ballast with its two bounds."""
+        receiver_v, current_a, feed_v = frames.reading(Measure.LEVEL, self._rows)
+        feed_v = np.where(self._rows[2, :, None] < 0, 1.0, np.where(feed_v > 0, feed_v, np.nan))
+        current_a = np.where(self._rows[1, :, None] < 0, np.nan, current_a)
+        ratios = np.log(np.maximum(np.vstack((receiver_v / feed_v, current_a / feed_v)), 1e-12))
+        self._tape.extend(frames.first, np.vstack((ratios, receiver_v > self._shunted_v)))
+        self._looks = [(0, self.look)]
+        for frame in range(-frames.first % LOOK_FRAMES, len(frames), LOOK_FRAMES):
+            self.look = self._look_at(frames.first + frame)
+            self._looks.append((frame, self.look))
+        signals, ballast = np.empty(receiver_v.shape, np.int8), np.empty((3, *receiver_v.shape))
+        for (frame, look), (end, _) in pairwise([*self._looks, (len(frames), self.look)]):
+            # A repair shows here long before the next steady look, and the table's alarm will have cleared by then.
+            risen = np.where(
+                look.broken[:, None],
+                receiver_v[:, frame:end] > self._shunted_v,
+                ratios[: len(receiver_v), frame:end] > look.ratios[0, :, None] + JUMP,
+            )
+            holds = (look.faulty & self.watched)[:, None] & ~risen
+            signals[:, frame:end] = np.where(holds, layer.HOLDS, look.sound[:, None] * layer.HEALTHY)
+            ballast[:, :, frame:end] = look.ballast[:, :, None]
+        return signals, ballast
+
+    def known(self, frame: int) -> Look:
+        return next(look for since, look in reversed(self._looks) if since <= frame)
+
+    def cause(self, at: int, frames: Frames, frame: int) -> str | None:
+        """Why the receiver's voltage is low, if that can be told."""
+        look, number = self.known(frame), frames.first + frame
+        ratios = self._tape.between(number, number + 1).reshape(3, -1)[:2, at]
+        jumped = not np.isnan(look.before[0, at])
+        change, current = ratios - (look.before if jumped else look.ratios)[:, at]
+        if jumped or -change > _allowance(look, number)[at]:
+            return _by_current(current) if self.watched[at] else None
+        falls = look.usual[0] - look.ratios[0]
+        current = look.ratios[1, at] - look.usual[1, at]
+        if look.misfit[at] or (falls[at] > FALLEN and current < BROKEN):
+            return look.fault(at)
+        others = np.delete(falls, at)[np.delete(look.sound, at)]
+        if falls[at] > FALLEN and len(others):
+            if np.mean(others > SHARED) >= 0.5:
+                return "weather"
+            if falls[at] > FAULT:
+                return "local_fall"
+        return "wet_ballast" if self.estimated[at] and falls[at] > FALLEN else None
+
+    def memory(self, at: int) -> Payload:
+        return {"before": [None if np.isnan(ratio) else ratio for ratio in self.look.before[:, at].tolist()]}
+
+    def recall(self, at: int, memory: Payload) -> None:
+        """An empty memory makes the circuit's next steady level its usual one."""
+        ratios, usual, before = (self.look.ratios.copy(), self.look.usual.copy(), self.look.before.copy())
+        ratios[:, at] = usual[:, at] = np.nan
+        before[:, at] = np.array(memory.get("before", [None, None]), float)
+        self.look = replace(self.look, ratios=ratios, usual=usual, before=before)
+
+    def _look_at(self, frame: int) -> Look:
+        last = self.look
+        window = self._tape.between(frame + 1 - STEADY_FRAMES, frame + 1).reshape(3, -1, STEADY_FRAMES)
+        means = window.mean(axis=2)
+        clear = (means[2] == 1) & (np.ptp(window[0], axis=1) < STEADY)
+        ratios = np.where(clear, means[:2], last.ratios)
+
+        change, since_s = ratios[0] - last.ratios[0], (frame - last.frame) * FRAME_S
+        jumped = np.abs(change) > _allowance(last, frame)
+        before = np.where(jumped & (change < 0) & np.isnan(last.before[0]) & self.watched, last.ratios, last.before)
+        # The ballast may have changed meanwhile, so a jump back by half of the fall counts as a repair too.
+        fall = before[0] - ratios[0]
+        before[:, (fall < JUMP / 2) | (jumped & (change > fall))] = np.nan
+        self.changed.update(np.flatnonzero(np.isnan(before[0]) != np.isnan(last.before[0])).tolist())
+
+        usual = last.usual + np.where(jumped, ratios - last.ratios, (ratios - last.usual) * clear * _LOOK_S / USUAL_S)
+        seen = np.where(clear, frame, last.frame)
+        ballast, misfit = self._estimate(ratios, clear)
+        drawing_less = window[1].max(axis=1) - last.ratios[1] < 2 * BROKEN
+        broken = ~clear & (last.broken | ((means[2] == 0) & drawing_less))
+        ballast[:, misfit | broken | ~np.isnan(before[0]) | ((frame - seen) * FRAME_S > STALE_S)] = np.nan
+        return Look(
+            seen,
+            ratios,
+            np.where(clear, np.nan_to_num(change / since_s) * ~jumped, last.slope),
+            np.where(np.isnan(usual), ratios, usual),
+            before,
+            ballast,
+            misfit,
+            broken,
+        )
+
+    def _estimate(self, ratios: Floats, clear: Flags) -> tuple[Floats, Flags]:
+        ballast, misfit = self.look.ballast.copy(), self.look.misfit.copy()
+        for at in np.flatnonzero(clear & self.estimated).tolist():
+            gauge, then = self._gauges[at]
+            estimate = gauge.estimate(np.log(then.receiver_v / then.feed_v) - ratios[0, at])
+            ballast[:, at] = estimate[:3]
+            off = ratios[1, at] - np.log((then.feed_a or np.nan) / then.feed_v) - estimate.current
+            misfit[at] = abs(off) > (3 * estimate.current_error + JUMP) * (0.7 if misfit[at] else 1)
+        return ballast, misfit
+
+
+def _allowance(look: Look, frame: int) -> Floats:
+    return np.asarray(JUMP + (frame - look.frame) * FRAME_S * (CREEP_PER_S + np.abs(look.slope)))
+
+
+def _by_current(change: float) -> str:
+    return "broken_rail" if change < BROKEN else "short" if change > SHORT else "sudden_fall"

@@ -1,0 +1,145 @@
+"""Follows each receiver from state to state: the passages of trains, and the lapses that are too brief to be one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_protocol.converter import Floats, Ints
+from monitor.alarms.events import Payload
+from monitor.diagnostics.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Frames, Measure, number
+from monitor.diagnostics.history import Tape
+from monitor.diagnostics.track.config import Receiver
+
+UNKNOWN, SHUNTED, BETWEEN, CLEAR = range(4)
+LAPSES = {SHUNTED: "SHUNT_LOSS", CLEAR: "FALSE_OCCUPANCY"}  # by the state that was left
+MAX_BRIEF_S = 4.0  # however long the hold time: a short, fast train takes little more
+# How far into the forbidden zone a lapse must reach. A slow train wavers over its edges.
+DEPTH = {SHUNTED: 0.25, CLEAR: 0.5}
+MAX_CURVE_POINTS = 400
+_MIN_FRAMES = 2  # damaged packets make nothing so long
+_EDGE_FRAMES = 10  # for a lapse's rise and fall; also shown before it
+_FLICKER_FRAMES = 100  # the longest that a lapse waits for the circuit to settle
+_LEVEL_FRAMES = 5
+_LEVELS = 600  # of a state's last five minutes
+
+
+class Finding(NamedTuple):
+    frame: int
+    at: int  # the circuit
+    code: str  # of a lapse; empty for a passage
+    body: Payload
+
+
+@dataclass
+class _Circuit:
+    receiver: Receiver
+    brief: int  # frames
+    zone: int = UNKNOWN
+    since: int = 0
+    home: int = UNKNOWN  # the last state that lasted
+    home_since: int = 0
+    left: dict[int, int] = field(default_factory=dict)  # when each state last ended
+    waiting: list[tuple[int, int, Payload]] = field(default_factory=list)  # lapses: the frame, the state, the evidence
+    clear_v: float | None = None  # before the train that is on it
+
+
+class Passages:
+    def __init__(self, receivers: Sequence[Receiver], rows: Ints, hold_s: float) -> None:
+        default_s = min(hold_s, MAX_BRIEF_S)
+        self._circuits = [
+            _Circuit(r, round((default_s if r.brief_s is None else r.brief_s) / FRAME_S)) for r in receivers
+        ]
+        self._rows = rows
+        self._edges_v = np.array([(r.shunt_max_v, r.min_v) for r in receivers]).T[:, :, None]
+        longest = max(circuit.brief for circuit in self._circuits) + 3 * _EDGE_FRAMES
+        self._trace = Tape(len(rows), longest * TRACE_POINTS)
+        self._levels = Tape(len(rows), _LEVELS)
+        self._zones: Ints = np.zeros((len(rows), 1), int)
+        self._due = np.full(len(rows), np.inf)  # the frame at which the present state will have lasted
+
+    def follow(self, frames: Frames, receiver_v: Floats) -> list[Finding]:
+        first, end = frames.first, frames.first + len(frames)
+        traces = frames.values[Measure.TRACE :, self._rows].transpose(1, 2, 0).reshape(len(self._rows), -1)
+        self._trace.extend(first * TRACE_POINTS, traces)
+        self._levels.extend(-(-first // _LEVEL_FRAMES), receiver_v[:, -first % _LEVEL_FRAMES :: _LEVEL_FRAMES])
+        zones = np.where(np.isnan(receiver_v), UNKNOWN, SHUNTED + (receiver_v >= self._edges_v).sum(axis=0))
+        changes = zones != np.hstack((self._zones, zones[:, :-1]))
+        self._zones = zones[:, -1:]
+        found: list[Finding] = []
+        for at in np.flatnonzero(changes.any(axis=1) | (self._due < end)).tolist():
+            for frame in np.flatnonzero(changes[at]).tolist():
+                found += self._settle(at, first + frame)
+                found += self._enter(at, first + frame, int(zones[at, frame]))
+            found += self._settle(at, end)
+        return [finding._replace(frame=finding.frame - first) for finding in found]
+
+    def _enter(self, at: int, frame: int, zone: int) -> Iterator[Finding]:
+        c = self._circuits[at]
+        c.left = {} if zone == UNKNOWN else c.left | {c.zone: frame}
+        c.zone, c.since = zone, frame
+        self._due[at] = frame + max(c.brief, _EDGE_FRAMES) if zone in LAPSES else np.inf
+        began = c.left.get(zone, -np.inf) if zone in LAPSES else -np.inf
+        if frame - began <= c.brief + _EDGE_FRAMES and (lapse := self._lapse(at, zone, int(began), frame)):
+            c.waiting.append((frame, zone, lapse))
+        # A blink of a clear circuit may turn out to be a train that lost its shunt as it came in. So that one waits.
+        if c.waiting and (c.home == SHUNTED or zone == UNKNOWN or frame - c.waiting[0][0] > _FLICKER_FRAMES):
+            yield from self._release(at, frame, c.home or c.waiting[0][1])
+
+    def _settle(self, at: int, before: int) -> Iterator[Finding]:
+        if self._due[at] >= before:
+            return
+        c, frame = self._circuits[at], int(self._due[at])
+        self._due[at] = np.inf
+        yield from self._release(at, frame, c.zone)
+        if c.zone == c.home:
+            return
+        level_v = self._level_v(at, frame)
+        if c.home == SHUNTED and level_v is not None:
+            passage = {"duration_s": round((c.since - c.home_since) * FRAME_S, 1), "clear_v": c.clear_v}
+            yield Finding(frame, at, "", passage | {"shunted_v": level_v})
+        c.clear_v = level_v if c.home == CLEAR else None
+        c.home, c.home_since = c.zone, c.since
+
+    def _release(self, at: int, frame: int, state: int) -> Iterator[Finding]:
+        c = self._circuits[at]
+        waiting, c.waiting = c.waiting, []
+        return (Finding(frame, at, LAPSES[state], lapse) for _, zone, lapse in waiting if zone == state)
+
+    def _lapse(self, at: int, state: int, began: int, ended: int) -> Payload | None:
+        receiver = self._circuits[at].receiver
+        trace = self._trace.between((began - _EDGE_FRAMES) * TRACE_POINTS, (ended + 1) * TRACE_POINTS)[at]
+        away, edge_v = (1, receiver.shunt_max_v) if state == SHUNTED else (-1, receiver.min_v)
+        depths_v = away * (np.median(trace.reshape(-1, TRACE_POINTS), axis=1) - edge_v)
+        inside = np.nan_to_num(depths_v[_EDGE_FRAMES - 2 :])  # the level, which gave `began`, lags the trace
+        if (inside > DEPTH[state] * (receiver.min_v - receiver.shunt_max_v)).sum() < _MIN_FRAMES:
+            return None
+        half_v = edge_v + away * max(0.0, (inside.max() + np.nanmin(depths_v)) / 2)
+        points = int((away * (trace[(_EDGE_FRAMES - 3) * TRACE_POINTS :] - half_v) > 0).sum())
+        if points > self._circuits[at].brief * TRACE_POINTS:
+            return None
+        step = -(-len(trace) // MAX_CURVE_POINTS)
+        return {
+            "duration_s": round(points / TRACE_HZ, 2),
+            "receiver_v": number(edge_v + away * inside.max(), 3),
+            "shunt_max_v" if state == SHUNTED else "min_v": edge_v,
+            "curve": {
+                "rate_hz": TRACE_HZ / step,
+                "from_s": -_EDGE_FRAMES * FRAME_S,
+                "receiver_v": [number(value, 3) for value in trace[::step].tolist()],
+            },
+        }
+
+    def _level_v(self, at: int, frame: int) -> float | None:
+        """Of the state that has just ended, without the ramps at either end of it."""
+        c = self._circuits[at]
+        last = frame // _LEVEL_FRAMES + 1
+        levels = self._levels.between(max(c.home_since // _LEVEL_FRAMES, last - _LEVELS), last)[at]
+        away = 1 if c.home == SHUNTED else -1
+        levels = away * levels[levels < c.receiver.shunt_max_v if c.home == SHUNTED else levels >= c.receiver.min_v]
+        if not len(levels):
+            return None
+        steps = np.diff(levels, prepend=np.inf, append=np.inf)
+        begins, ends = int(np.argmax(steps >= 0)) - 1, len(steps) - 1 - int(np.argmax(steps[::-1] <= 0))
+        return number(away * np.median(levels[begins : max(begins, ends) + 1]))

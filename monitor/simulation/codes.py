@@ -1,0 +1,45 @@
+"""The current that a code transmitter sends into the rails."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from firmware_protocol.converter import Flags, Floats
+from monitor.diagnostics.cab_signals.config import CodeCurrent
+from monitor.simulation.scenario import Code
+
+_CYCLES_S = {  # pulse and gap in turn
+    "KPTSh-5": {
+        "green": (0.35, 0.12, 0.22, 0.12, 0.22, 0.57),
+        "yellow": (0.38, 0.12, 0.38, 0.72),
+        "red-yellow": (0.23, 0.57),
+    },
+    "KPTSh-7": {
+        "green": (0.35, 0.12, 0.24, 0.12, 0.24, 0.79),
+        "yellow": (0.35, 0.12, 0.60, 0.79),
+        "red-yellow": (0.30, 0.63),
+    },
+}
+
+
+def keyed(time_s: Floats, aspect: str = "green", transmitter: str = "KPTSh-5", short_by_s: float = 0.0) -> Flags:
+    edges_s = np.cumsum(_CYCLES_S[transmitter][aspect])
+    edges_s[::2] -= short_by_s
+    return np.asarray(np.searchsorted(edges_s, time_s % edges_s[-1]) % 2 == 0)
+
+
+def code_current(role: CodeCurrent, spells: Sequence[Code], sending: Flags, time_s: Floats, angle: Floats) -> Floats:
+    """A sound green, but for the spells. The carrier is made from the mains, whose angle is given."""
+    size_a = 2 * role.min_a * keyed(time_s)
+    interference_a = np.full(len(time_s), 0.2 * role.max_interference_a)
+    for spell in spells:
+        during = (time_s >= spell.at_s) & (time_s < spell.until_s)
+        pulses = keyed(time_s - spell.at_s, spell.aspect, spell.transmitter, 0.12 * (spell.fault == "ALSN_TIMING"))
+        usual_a = role.min_a * {"ALSN_LOW_CURRENT": 0.7, "ALSN_LOST": 0.0}.get(spell.fault or "", 2.0)
+        size_a = np.where(during, (spell.current_a or usual_a) * pulses, size_a)
+        if spell.interference_a is not None or spell.fault == "INTERFERENCE":
+            interference_a[during] = (
+                1.5 * role.max_interference_a if spell.interference_a is None else spell.interference_a
+            )
+    carrier = np.sin(angle * role.carrier_hz / 50)
+    return np.asarray(np.sqrt(2) * (size_a * sending * carrier + interference_a * np.sin(angle + 1)))
