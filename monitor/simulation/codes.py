@@ -28,8 +28,10 @@ def keyed(time_s: Floats, aspect: str = "green", transmitter: str = "KPTSh-5", s
     return np.asarray(np.searchsorted(edges_s, time_s % edges_s[-1]) % 2 == 0)
 
 
-def code_current(role: CodeCurrent, spells: Sequence[Code], sending: Flags, time_s: Floats, angle: Floats) -> Floats:
-    """A sound green, but for the spells. The carrier is made from the mains, whose angle is given."""
+def code_current(
+    role: CodeCurrent, spells: Sequence[Code], sending: Flags, time_s: Floats, angle: Floats, mains: Floats
+) -> Floats:
+    """A sound green, but for the spells. The carrier is made from the mains, whose angle and wave are given."""
     size_a = 2 * role.min_a * keyed(time_s)
     interference_a = np.full(len(time_s), 0.2 * role.max_interference_a)
     for spell in spells:
@@ -42,4 +44,4 @@ def code_current(role: CodeCurrent, spells: Sequence[Code], sending: Flags, time
                 1.5 * role.max_interference_a if spell.interference_a is None else spell.interference_a
             )
     carrier = np.sin(angle * role.carrier_hz / 50)
-    return np.asarray(np.sqrt(2) * (size_a * sending * carrier + interference_a * np.sin(angle + 1)))
+    return np.asarray(np.sqrt(2) * (size_a * sending * carrier + interference_a * mains))

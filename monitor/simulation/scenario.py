@@ -86,7 +86,7 @@ class Code(Spell):
     transmitter: Literal["KPTSh-5", "KPTSh-7"] = "KPTSh-5"
     fault: Literal["ALSN_LOW_CURRENT", "ALSN_TIMING", "ALSN_LOST", "INTERFERENCE"] | None = None
     current_a: Positive | None = None
-    interference_a: Annotated[float, Field(ge=0)] | None = None  # RMS, at the mains' frequency
+    interference_a: Annotated[float, Field(ge=0)] | None = None  # RMS, shaped as the mains is
 
 
 class Throw(Section):

@@ -120,7 +120,7 @@ class SimulatedStation:
         relay = table.occupancy
         sending = self._value(relay.channel, time_s, angle) > relay.picked_above_v if relay else np.ones(1, bool)
         spells = [spell for spell in self.scenario.codes if spell.cab_signal == name]
-        return code_current(table.current, spells, sending, story_s, angle)
+        return code_current(table.current, spells, sending, story_s, angle, self._mains.voltage(time_s, angle))
 
     def _load(self, recording: Recording, folder: Path) -> Curve:
         values, rate_hz = read_whole(folder / recording.file, recording.rate_hz, recording.source)

@@ -48,8 +48,7 @@ def _ballast_error(carrier_hz, true_line):
 
 
 def _live_under(path):
-    hum = {"channel": "coil", "value": 20}  # RMS, shaped as the recording is
-    return codes.live_under_hum(400, 0, mains={"recording": str(path), "drift_hz": 0}, levels=[hum])
+    return codes.live_under_hum(400, mains={"recording": str(path)})
 
 
 def _worst(results):

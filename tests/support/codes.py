@@ -70,10 +70,10 @@ def damaged_cycles(count, seed, rate_hz=400):
     return too_permissive, invalid
 
 
-def live_under_hum(duration_s, interference_a=20, **scenario):
+def live_under_hum(duration_s, **scenario):
     """As `under_hum`, from a simulated unit at 171.43 Hz. The asset is looked at once in each cycle."""
     data = coded_current(max_interference_a=30)
-    codes = [{"cab_signal": "1P code", "current_a": 2, "interference_a": interference_a}]
+    codes = [{"cab_signal": "1P code", "current_a": 2, "interference_a": 20}]
     stream = b"".join(dump(station_of(data, scenario | {"codes": codes}), "rack1", duration_s))
     step = round(1.6 * 19200 / 112) * 16
     outcome = judge_dumps(data, {"rack1": [stream[at : at + step] for at in range(0, len(stream), step)]})
