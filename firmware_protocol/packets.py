@@ -13,6 +13,8 @@ PACKET_BYTES = 16
 _TAG_BITS = np.uint64(0xC0C0C0C0C0C0C0C0)
 _FIRST_HALF = np.uint64(0x4040404000000000)  # the tags of modules 0 and 1, read little-endian
 _SECOND_HALF = np.uint64(0xC0C0C0C080808080)
+_TAG_OF = bytes(byte >> 6 for byte in range(256))
+_TAGS = bytes(place // 4 for place in range(PACKET_BYTES))
 _STRAY_BYTES = 4  # up to this many bytes between packets were added; more are the remains of a packet
 
 
@@ -22,14 +24,25 @@ def encode(codes: Ints) -> bytes:
     return bytes((digits | np.arange(MODULES)[:, None] << 6).astype(np.uint8).tobytes())
 
 
+def decode(packets: bytes | Ints) -> Ints:
+    """The codes in whole packets, shaped (packets, 4). The tags are not looked at."""
+    bits: Ints = np.frombuffer(packets, ">u4").astype(np.uint32)
+    bits = bits >> 2 & 0x0FC00FC0 | bits & 0x003F003F
+    return (bits >> 4 & 0xFFF000 | bits & 0xFFF).view(np.int32).reshape(-1, MODULES)
+
+
 @dataclass(frozen=True)
 class Packets:
     """What one call to the decoder found. Offsets count bytes from the start of the stream."""
 
-    codes: Ints  # (packets, 4)
+    data: Ints  # (packets, 16) bytes
     ends: Ints  # the offset just past each packet
     lost: Ints  # how many damaged packets came just before each
     echoes: list[tuple[int, ControlWord]]  # control words that the unit sent back, by offset
+
+    @property
+    def codes(self) -> Ints:
+        return decode(self.data)
 
 
 class Decoder:
@@ -43,9 +56,28 @@ class Decoder:
         self._offset = 0  # of the tail
         self._last_end = 0  # of the last packet, moved on by the echoes since then
 
+    def feed_sound(self, data: bytes) -> bytes | None:
+        """The whole packets, if the stream just goes on with nothing amiss. Else None, and nothing has been taken.
+
+        On the few bytes of one poll this is many times quicker than `feed`.
+        """
+        data = self._tail + data
+        count = len(data) // PACKET_BYTES
+        if self._last_end != self._offset or not (_TAGS * (count + 1)).startswith(data.translate(_TAG_OF)):
+            return None
+        self.packets += count
+        self._last_end = self._offset = self._offset + count * PACKET_BYTES
+        self._tail = data[count * PACKET_BYTES :]
+        return data[: count * PACKET_BYTES]
+
+    @property
+    def pending(self) -> int:
+        """Bytes that may yet begin a packet."""
+        return len(self._tail)
+
     def feed(self, data: bytes) -> Packets:
         data = self._tail + data
-        starts, words = _find_packets(data)
+        starts, whole = _find_packets(data)
         ends = starts + PACKET_BYTES
         used = int(ends[-1]) if len(ends) else 0
         echoes = find_words(data) if len(data) - PACKET_BYTES * len(starts) >= WORD_BYTES else []
@@ -68,7 +100,12 @@ class Decoder:
         if not self.packets:
             lost[:1] = 0  # a stream may begin anywhere
 
-        found = Packets(_codes(words), ends + self._offset, lost, [(at + self._offset, word) for at, word in echoes])
+        found = Packets(
+            whole.reshape(-1, PACKET_BYTES),
+            ends + self._offset,
+            lost,
+            [(at + self._offset, word) for at, word in echoes],
+        )
         self.packets += len(starts)
         self.lost_packets += int(lost.sum())
         self.dropped_bytes += done - PACKET_BYTES * len(starts) - WORD_BYTES * len(echoes)
@@ -78,23 +115,17 @@ class Decoder:
 
 
 def _find_packets(data: bytes) -> tuple[Ints, Ints]:
-    """The offset of each packet, and its bytes as one big-endian word for each module."""
+    """The offset of each packet, and all their bytes."""
     whole = len(data) // PACKET_BYTES
     tags = np.frombuffer(data, "<u8", 2 * whole) & _TAG_BITS
     if (tags[0::2] == _FIRST_HALF).all() and (tags[1::2] == _SECOND_HALF).all():
-        return np.arange(whole) * PACKET_BYTES, np.frombuffer(data, ">u4", MODULES * whole)
+        return np.arange(whole) * PACKET_BYTES, np.frombuffer(data, np.uint8, PACKET_BYTES * whole)
     # Overlapping views: element i begins at byte i.
     tags = np.ndarray(len(data) - 7, "<u8", data, strides=(1,)) & _TAG_BITS
     starts = np.flatnonzero((tags[:-8] == _FIRST_HALF) & (tags[8:] == _SECOND_HALF))
-    return starts, np.ndarray(len(data) - PACKET_BYTES + 1, "V16", data, strides=(1,))[starts].view(">u4")
+    return starts, np.ndarray(len(data) - PACKET_BYTES + 1, "V16", data, strides=(1,))[starts].view(np.uint8)
 
 
 def _outside(at: int, starts: Ints) -> bool:
     """Whether a word at this offset shares no byte with a packet."""
     return bool(np.searchsorted(starts, at - PACKET_BYTES, "right") == np.searchsorted(starts, at + WORD_BYTES))
-
-
-def _codes(words: Ints) -> Ints:
-    bits = words.astype(np.uint32)
-    codes = bits >> 6 & 0xFC0000 | bits >> 4 & 0x3F000 | bits >> 2 & 0xFC0 | bits & 0x3F
-    return codes.astype(np.int32).reshape(-1, MODULES)

@@ -63,12 +63,7 @@ class Demodulator:
         return np.einsum("ij,j->i", windows, self.taps), np.ptp(windows, axis=1)
 
 
-class CodeEnvelope:
-    """The carrier's RMS, one value for each sample."""
-
-    def __init__(self, carrier_hz: float, rate_hz: float) -> None:
-        self._demodulator = Demodulator(carrier_hz, rate_hz)
-        self._demodulator.process(np.zeros(len(self._demodulator.taps) - 1))
-
-    def process(self, samples: Floats) -> Floats:
-        return np.abs(self._demodulator.process(samples)[0])
+def code_envelope(samples: Floats, count: int, carrier_hz: float, rate_hz: float) -> Floats:
+    """The carrier's RMS at each of the last `count` samples. Those before them must fill the filter."""
+    taps = _taps(carrier_hz, rate_hz)
+    return np.asarray(np.abs(np.convolve(samples[1 - len(taps) - count :], taps[::-1], "valid")))

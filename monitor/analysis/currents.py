@@ -117,10 +117,9 @@ def _piece(recording: Recording, first_point: int, points: int, mains_hz: float)
         level = mean(samples, 0.5 / mains_hz)
         swing = np.sqrt(np.maximum(mean(samples**2, 1 / mains_hz) - mean(samples, 1 / mains_hz) ** 2, 0))
     else:
-        repairer, envelope = Repairer(rate_hz, len(samples)), Envelope(rate_hz, mains_hz)
-        samples = np.hstack((repairer.process(samples, np.ones(len(index), bool)), repairer.flush()))
+        samples, envelope = Repairer(rate_hz).mend_whole(samples), Envelope(rate_hz, mains_hz)
         level = np.array([np.interp(places, index, np.convolve(row, ripple_null(rate_hz), "same")) for row in samples])
-        sizes = envelope.process(samples) * (rate_hz > 2.4 * mains_hz)
+        sizes = envelope.of(np.pad(samples, ((0, 0), (envelope.length - 1, 0)), "edge")) * (rate_hz > 2.4 * mains_hz)
         swing = np.array([np.interp(places + (envelope.length - 1) / 2, index, row) for row in sizes])
     return np.where(mean(lost.astype(float), 1 / TRACE_HZ) > 0.5, np.nan, np.stack((level, swing)))
 

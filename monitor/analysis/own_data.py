@@ -15,14 +15,15 @@ from firmware_protocol.converter import CLOCK_HZ, MODULES, Floats, divider_for, 
 from firmware_protocol.packets import PACKET_BYTES, Decoder
 from monitor.alarms.events import iso_time
 from monitor.config.model import Channel, Config
-from monitor.pipeline.stream import Stream, Timed
+from monitor.pipeline.slots import Run, unpack
+from monitor.pipeline.stream import Stream
 
 MAX_SKEW_S = 0.1  # a unit's samples stay consecutive until they are this far from their place on the common grid
 MAX_BREAK_S = 3600.0
 
 
 def is_dump(head: bytes) -> bool:
-    return len(Decoder().feed(head).codes) * PACKET_BYTES * 20 > len(head)
+    return len(Decoder().feed(head).ends) * PACKET_BYTES * 20 > len(head)
 
 
 class _Track:
@@ -34,23 +35,22 @@ class _Track:
         self.first: int | None = None  # row
         self._rate_hz = rate_hz
 
-    def put(self, timed: Timed, shift_s: float = 0.0) -> None:
-        slots = timed.slots
-        rows = np.zeros((len(slots), 2, MODULES), np.int32)
-        for input_ in (0, 1):
-            if (taken := slots["real"] & (slots["input"] == input_)).any():
-                rows[taken, input_] = slots["codes"][taken] + 1
-                self.inputs.add(input_)
-        places = np.rint((timed.time_s + shift_s) * self._rate_hz).astype(int)
+    def put(self, run: Run, shift_s: float = 0.0) -> None:
+        codes, real = unpack(run.slots)
+        rows = np.zeros((run.size, 2, MODULES), np.int32)
+        if run.input in (0, 1) and real.any():
+            rows[real, run.input] = codes[real] + 1
+            self.inputs.add(run.input)
+        places = np.rint((run.clock.times_s(np.arange(run.size)) + shift_s) * self._rate_hz).astype(int)
         done = int(np.searchsorted(places, 0))
-        while done < len(slots):
+        while done < run.size:
             at = self.spool.rows
-            if not at or slots["missed"][done] or abs(places[done] - at) > MAX_SKEW_S * self._rate_hz:
+            if not at or (run.missed and not done) or abs(places[done] - at) > MAX_SKEW_S * self._rate_hz:
                 at = int(places[done])
             self.first = at if self.first is None else self.first
-            off = np.abs(places[done:] - at - np.arange(len(slots) - done)) > MAX_SKEW_S * self._rate_hz
-            breaks = np.flatnonzero((off | (slots["missed"][done:] > 0))[1:])
-            count = int(breaks[0]) + 1 if len(breaks) else len(slots) - done
+            off = np.abs(places[done:] - at - np.arange(run.size - done)) > MAX_SKEW_S * self._rate_hz
+            breaks = np.flatnonzero(off[1:])
+            count = int(breaks[0]) + 1 if len(breaks) else run.size - done
             self.spool.write(rows[done : done + count].reshape(count, -1), at)
             done += count
 
@@ -72,7 +72,8 @@ def read_dump(
         raise InputError(f"--rate: {error}") from None
     stream, track = Stream("", rate_hz, 0, max_lost=4), _Track(rate_hz)
     for block in open_dump(path):
-        track.put(stream.feed_dump(block))
+        for run in stream.feed_dump(block):
+            track.put(run)
         progress(len(block))
     return _recording((path,), "raw dump", rate_hz, {unit or "": track}, config, None, [])
 
@@ -104,7 +105,7 @@ def read_captures(
         last = chunk
         for name, track in tracks.items():
             for step in streams[name].feed(chunk.ticks):
-                if isinstance(step, Timed):
+                if isinstance(step, Run):
                     track.put(step, shift_s)
     return _recording(tuple(file for file, _ in found), "capture", rate_hz, tracks, config, start_utc_s, notes)
 

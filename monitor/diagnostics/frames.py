@@ -1,6 +1,6 @@
 """What diagnostics are given: every channel's readings on one grid of frames, ten a second."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 
@@ -51,11 +51,16 @@ LINK_STATES = tuple(LinkState)
 
 
 @dataclass(frozen=True)
-class UnitFrames:
+class Links:
+    """The units' own health, shaped (units, frames)."""
+
     state: Ints  # indices into LINK_STATES
-    details: Sequence[Payload]
-    detail: Ints  # indices into `details`
     damaged_share: Floats  # of the last few seconds' packets
+    details: list[list[Payload]]
+
+    @classmethod
+    def blank(cls, units: int, frames: int) -> "Links":
+        return cls(np.zeros((units, frames), np.int8), np.zeros((units, frames)), [])
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Frames:
     first: int  # frame k sums up the time just before k * FRAME_S
     values: Floats  # (planes, channels, frames), in the channels' own units
     rows: Mapping[str, int]  # of the channels
-    units: Mapping[str, UnitFrames]
+    links: Links
     utc_s: Callable[[int], float]  # of a frame, counted from `first`
     # By row, the times and values of the samples of each channel that carries a code. A NaN value marks a break.
     waves: Mapping[int, Floats] = field(default_factory=dict)

@@ -24,6 +24,7 @@ _LINK_CODES = {
 }
 _UNIT_CODES = (*_LINK_CODES, "UNIT_DAMAGED_PACKETS")
 _FAULTY = np.array([LINK_STATES.index(state) for state in _LINK_CODES.values()])[:, None]
+_OK, _STARTING = LINK_STATES.index(LinkState.OK), LINK_STATES.index(LinkState.STARTING)
 
 
 class Hardware:
@@ -39,36 +40,32 @@ class Hardware:
         self.conditions += [Condition(channel, "CHANNEL_DISTORTED", hold_s) for channel in mains_channels]
 
     def judge(self, frames: Frames) -> Verdict:
-        holds, healthy = [], []
-        for unit in (frames.units[name] for name in self._units):
-            working = unit.state == LINK_STATES.index(LinkState.OK)
-            holds += [unit.state == _FAULTY, working & (unit.damaged_share > MAX_DAMAGED_SHARE)]
-            # One trouble of the link clears when another takes its place.
-            healthy += [
-                (unit.state != _FAULTY) & (unit.state != LINK_STATES.index(LinkState.STARTING)),
-                working & (unit.damaged_share < MENDED_DAMAGED_SHARE),
-            ]
+        state, damaged = frames.links.state[:, None], frames.links.damaged_share[:, None]
+        failing = state == _FAULTY, (state == _OK) & (damaged > MAX_DAMAGED_SHARE)
+        # One trouble of the link clears when another takes its place.
+        mended = (state != _FAULTY) & (state != _STARTING), (state == _OK) & (damaged < MENDED_DAMAGED_SHARE)
+        holds, healthy = ([np.hstack(codes).reshape(-1, len(frames))] for codes in (failing, mended))
         quality = frames.values[Measure.QUALITY]
         good, clipped = quality == Quality.GOOD, quality == Quality.CLIPPED
         lately_clipped = self._clipped.windows(clipped.astype(float)).any(axis=2)
         distorted = good[self._mains] & np.isnan(frames.values[Measure.AC_RMS, self._mains])
         holds += [clipped, quality == Quality.STUCK, distorted]
         healthy += [good, good, good[self._mains] & ~distorted]
-        signals = np.where(np.vstack(holds), layer.HOLDS, np.where(np.vstack(healthy), layer.HEALTHY, layer.NEITHER))
-        for at, name in enumerate(self._units):  # a unit that keeps starting and never gets going is still away
-            starting = frames.units[name].state == LINK_STATES.index(LinkState.STARTING)
-            for code in ("UNIT_ABSENT", "UNIT_SILENT"):
-                signals[at * len(_UNIT_CODES) + _UNIT_CODES.index(code), starting] = layer.HOLDS_ELSEWHERE
+        signals = np.where(np.vstack(holds), np.int8(layer.HOLDS), np.vstack(healthy) * np.int8(layer.HEALTHY))
         first = len(self._units) * len(_UNIT_CODES)
+        for code in ("UNIT_ABSENT", "UNIT_SILENT"):  # a unit that keeps starting and never gets going is still away
+            signals[_UNIT_CODES.index(code) : first : len(_UNIT_CODES)][state[:, 0] == _STARTING] = (
+                layer.HOLDS_ELSEWHERE
+            )
         signals[first : first + len(quality)][lately_clipped & ~clipped] = layer.HOLDS_ELSEWHERE
 
         def evidence(row: int, frame: int) -> Payload:
             asset, code = self.conditions[row].key
             if code.startswith("CHANNEL"):
                 return {"level": number(frames.values[Measure.LEVEL, frames.rows[asset], frame])}
-            unit = frames.units[asset]
+            unit = row // len(_UNIT_CODES)
             if code == "UNIT_DAMAGED_PACKETS":
-                return {"damaged_share": number(unit.damaged_share[frame], 2), "max_share": MAX_DAMAGED_SHARE}
-            return {"link": LINK_STATES[unit.state[frame]].value, **unit.details[unit.detail[frame]]}
+                return {"damaged_share": number(damaged[unit, 0, frame], 2), "max_share": MAX_DAMAGED_SHARE}
+            return {"link": LINK_STATES[state[unit, 0, frame]].value, **frames.links.details[unit][frame]}
 
         return Verdict(signals, evidence)

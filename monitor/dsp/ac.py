@@ -7,7 +7,7 @@ fitted in short pieces, one of which will have escaped the break. Where the two 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firmware_protocol.converter import Floats, response
+from firmware_protocol.converter import Floats, Ints, response
 from monitor.dsp.spectral_lines import SEARCH_HZ, Spectra
 from monitor.dsp.tracker import HARMONICS, Cancelled
 
@@ -37,7 +37,7 @@ class AcMeter:
         self._fits = np.linalg.pinv(waves, rcond=0.01)  # (trials, terms, samples)
         self._bases = np.linalg.qr(waves).Q.swapaxes(0, 1).reshape(hop // 2, -1)
 
-    def measure(self, hum: Cancelled, rows: list[int]) -> Floats:
+    def measure(self, hum: Cancelled, rows: Ints) -> Floats:
         """RMS, frequency and ripple, shaped (3, rows, hops). The RMS is NaN where the waveform is not the mains'."""
         short, short_hz, rest_v = self._short_fit(hum.samples[rows])
         size_v = np.linalg.norm(short, axis=2)

@@ -21,12 +21,8 @@ class Envelope:
         self.length = max(5, round(2 * rate_hz / mains_hz))
         angles = 2 * np.pi * mains_hz / rate_hz * np.arange(self.length)
         self._fit = np.linalg.pinv(np.column_stack((np.cos(angles), np.sin(angles), np.ones(self.length))))[:2].T
-        self._past: Floats | None = None
 
-    def process(self, samples: Floats) -> Floats:
-        past = samples[:, :1].repeat(self.length - 1, axis=1) if self._past is None else self._past
-        joined = np.hstack((past, samples))
-        self._past = joined[:, 1 - self.length :]
-        return np.asarray(
-            np.linalg.norm(sliding_window_view(joined, self.length, axis=1) @ self._fit, axis=2) / np.sqrt(2)
-        )
+    def of(self, samples: Floats) -> Floats:
+        """For each but the first `length` - 1 samples."""
+        parts = sliding_window_view(samples, self.length, axis=1) @ self._fit
+        return np.asarray(np.sqrt((parts[:, :, 0] ** 2 + parts[:, :, 1] ** 2) / 2))

@@ -15,47 +15,35 @@ _LINES = {1: 1e4, 2: 1e3, 3: 1e2, 5: 10.0}  # each harmonic's expected power ove
 
 
 class Repairer:
-    _values: Floats
-    _real: Flags
-
-    def __init__(self, rate_hz: float, channels: int) -> None:
-        self._reach = reach = 8 if rate_hz > 120 else 4 if rate_hz > 60 else 2 if rate_hz > 40 else 1
+    def __init__(self, rate_hz: float) -> None:
+        self.reach = reach = 8 if rate_hz > 120 else 4 if rate_hz > 60 else 2 if rate_hz > 40 else 1
         self.max_lost = min(4, 2 * reach)  # in a row
-        self._margin = 3 * reach
+        self.margin = 3 * reach  # the outer third of it matters only if a sample in the middle third is lost
         self._around = np.delete(np.arange(-reach, reach + 1), reach)
         self._between = _covariance(self._around[:, None] - self._around, rate_hz)
         self._towards = _covariance(self._around, rate_hz)
         self._error = np.insert(-self._weights(np.ones((1, 2 * reach), bool))[0], reach, 1.0)
-        self._channels = channels
-        self._begin()
 
-    def process(self, samples: Floats, real: Flags) -> Floats:
-        """The samples come out a few periods late."""
-        margin = self._margin
-        values, real = np.hstack((self._values, samples)), np.concatenate((self._real, real))
-        self._values, self._real = values[:, -2 * margin :].copy(), real[-2 * margin :]
-        if len(real) <= 2 * margin:
-            return values[:, :0]
-
-        lost = self._reach + np.flatnonzero(~real[self._reach : -self._reach])
+    def mend(self, samples: Floats, real: Flags) -> Floats:
+        """Shaped (units, channels, samples) and (units, samples). The result lacks the margin at either end."""
+        units, lost = np.nonzero(~real[:, self.reach : -self.reach])
         if len(lost):
-            around = lost[:, None] + self._around
-            values[:, lost] = np.einsum("cij,ij->ci", values[:, around], self._weights(real[around]))
+            lost, samples = lost + self.reach, samples.copy()
+            around = units[:, None], lost[:, None] + self._around
+            samples[units, :, lost] = np.einsum(
+                "ijc,ij->ic", samples[around[0], :, around[1]], self._weights(real[around])
+            )
 
-        errors = correlate1d(values, self._error)
+        errors = correlate1d(samples, self._error)
         norm = self._error @ self._error
         spikes = correlate1d(errors, self._error) / norm
         spikes *= spikes**2 * norm > MATCH * correlate1d(errors**2, np.ones(len(self._error)))
-        return np.asarray(values - spikes)[:, margin:-margin]
+        return np.asarray(samples - spikes)[:, :, self.margin : -self.margin]
 
-    def flush(self) -> Floats:
-        rest = self.process(np.zeros((self._channels, self._margin)), np.zeros(self._margin, bool))
-        self._begin()
-        return rest
-
-    def _begin(self) -> None:
-        self._values = np.zeros((self._channels, self._margin))
-        self._real = np.zeros(self._margin, bool)
+    def mend_whole(self, samples: Floats) -> Floats:
+        """Of a recording, shaped (channels, samples)."""
+        real = np.pad(np.ones(samples.shape[1], bool), self.margin)
+        return np.asarray(self.mend(np.pad(samples, ((0, 0), (self.margin, self.margin)))[None], real[None])[0])
 
     def _weights(self, known: Flags) -> Floats:
         """The best linear prediction from whichever neighbours are known."""

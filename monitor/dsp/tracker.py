@@ -1,6 +1,7 @@
 """The heart of the hum canceller: slides a window along the samples and subtracts the hum found at its middle."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -30,6 +31,10 @@ class Cancelled:
     frequency_hz: Floats  # (channels, hops); NaN where there is no hum
     phasors: Spectra  # (channels, hops, harmonics); peak amplitudes as sampled
 
+    def first(self, count: int) -> "Cancelled":
+        """Without the made-up samples that fill a stream's last hop."""
+        return Cancelled(self.samples[:, :count], self.clean[:, :count], self.frequency_hz, self.phasors)
+
 
 class HumTracker:
     """A sample comes out at most `DELAY_S` after it went in, and the same however the input was cut into blocks."""
@@ -50,14 +55,19 @@ class HumTracker:
         self._held: Floats = np.empty((channels, 0))
         self._started = False
 
+    def sibling(self, channels: int) -> "HumTracker":
+        """Another of the same design, at the start of its stream."""
+        other = copy(self)
+        other._held, other._started = np.empty((channels, 0)), False
+        return other
+
     def process(self, samples: Floats) -> Cancelled:
         return self.cancel(self.take(samples))
 
     def flush(self) -> Cancelled:
         """Ends the stream, and gives the samples that were still held."""
         owed = self._held.shape[1] - (self.behind if self._started else 0)
-        last = self.cancel(self.take(self._held[:, :0], end=True))
-        return Cancelled(last.samples[:, :owed], last.clean[:, :owed], last.frequency_hz, last.phasors)
+        return self.cancel(self.take(self._held[:, :0], end=True)).first(owed)
 
     def take(self, samples: Floats, end: bool = False) -> Floats:
         """Adds the samples, and gives all that the next whole hops depend on. The first of those is at `behind`."""

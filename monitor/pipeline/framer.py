@@ -1,111 +1,44 @@
 """Sums up clean samples as frames on the station's grid."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from firmware_protocol.converter import Floats
+from firmware_protocol.converter import Floats, Ints
 from monitor.diagnostics.frames import FRAME_S, PLANES, TRACE_HZ, TRACE_POINTS, Measure, Quality, missing
-from monitor.dsp.fast import ripple_null
+from monitor.pipeline.design import Design
 
-# The level is two running means in a row. 0.25 s nulls the keying at 8 and 12 Hz, and 0.1 s what is left of the mains.
-LEVEL_MEANS_S = (0.25, 0.1)
 SCAN_HOLD_S = 2.0  # how long a scanned channel's reading lasts
 _EPSILON = 1e-6
-
-
-@dataclass(frozen=True)
-class Samples:
-    time_s: Floats
-    real: Floats  # 0 where a lost sample was filled in
-    planes: Floats  # (Measure.TRACE, channels, samples): each sample's quality, its value, and the AC around it
-
-    def __len__(self) -> int:
-        return len(self.time_s)
-
-    def __getitem__(self, part: slice) -> "Samples":
-        return Samples(self.time_s[part], self.real[part], self.planes[:, :, part])
-
-    def __add__(self, later: "Samples") -> "Samples":
-        return Samples(
-            np.concatenate((self.time_s, later.time_s)),
-            np.concatenate((self.real, later.real)),
-            np.concatenate((self.planes, later.planes), axis=2),
-        )
-
-    @classmethod
-    def none(cls, channels: int, count: int = 0) -> "Samples":
-        return cls(np.full(count, -1e9), np.zeros(count), np.zeros((Measure.TRACE, channels, count)))
+_NEVER_S = -1e9
 
 
 class Framer:
-    def __init__(self, rate_hz: float, channels: int, scanned: bool, first_frame: int) -> None:
-        self.next_frame = first_frame
-        self._period_s = 1 / rate_hz
-        self._channels = channels
-        self._scanned = scanned
-        kernel = np.convolve(_box(LEVEL_MEANS_S[0] * rate_hz), _box(LEVEL_MEANS_S[1] * rate_hz))
-        self._kernel = kernel / kernel.sum()
-        self._taps = ripple_null(rate_hz)
-        self._nothing = self._past = Samples.none(channels, len(kernel) + 3)
+    """One lane's last samples, and its frames until they are judged."""
+
+    def __init__(self, design: Design, channels: int, first_frame: int) -> None:
+        self.design, self.channels, self.next_frame = design, channels, first_frame
+        self._nothing = np.zeros((2 + Measure.TRACE * channels, len(design.level_kernel) + 3))
+        self._nothing[0] = _NEVER_S
+        self.past: Floats = self._nothing  # in the rows of `Samples`
         self._made: list[Floats] = []
         self._last_good = (-math.inf, missing(channels, 1))  # its frame, and its values
 
-    def feed(self, samples: Samples) -> None:
-        samples = self._past + samples
-        self._past = samples[-len(self._nothing) :]
-        frames = self._frames_until(samples.time_s[-2])
-        if not len(frames):
-            return
-        at = np.searchsorted(samples.time_s, frames * FRAME_S - _EPSILON)
-        window = at[:, None] + np.arange(1 - len(self._kernel), 1)
-        # Where the hum was not cancelled only the whole window rejects it, filled samples and all.
-        weights = self._kernel * (samples.time_s > -1e9 if self._scanned else samples.real)[window]
-        share = weights.sum(axis=1)
-        seen = (share > (0.9999 if self._scanned else 0.5)) & (
-            samples.time_s[at] - frames * FRAME_S < 1.5 * self._period_s
-        )
-
-        values = np.empty((PLANES, self._channels, len(frames)))
-        values[: Measure.TRACE] = samples.planes[:, :, at]
-        levels = samples.planes[Measure.LEVEL]
-        values[Measure.LEVEL] = np.einsum("cij,ij->ci", levels[:, window], weights) / np.maximum(share, _EPSILON)
-        clipped = samples.planes[Measure.QUALITY] == Quality.CLIPPED
-        if clipped.any():  # a single clipped sample is a damaged one, and has been repaired
-            quality = values[Measure.QUALITY]
-            quality[quality == Quality.CLIPPED] = Quality.GOOD
-            quality[(clipped * samples.real)[:, window].sum(axis=2) >= 2] = Quality.CLIPPED
-        values[:, :, ~seen] = missing(self._channels, 1)
-        values[Measure.TRACE :] = self._trace(samples, frames)
-        self._put(frames, values)
+    def frames_until(self, time_s: float) -> range:
+        return range(self.next_frame, max(self.next_frame, math.floor(time_s / FRAME_S) + 1))
 
     def blind_until(self, time_s: float) -> None:
         """No sample will come that is older than this."""
-        self._past = self._nothing
-        frames = self._frames_until(time_s)
-        if len(frames):
-            self._put(frames, missing(self._channels, len(frames)))
+        self.past = self._nothing
+        if count := len(self.frames_until(time_s)):
+            self.put(missing(self.channels, count))
 
-    def take(self, count: int) -> Floats:
-        made = np.concatenate(self._made, axis=2)
-        self._made = [made[:, :, count:]]
-        return made[:, :, :count]
-
-    def _frames_until(self, time_s: float) -> np.ndarray:
-        return np.arange(self.next_frame, max(self.next_frame, math.floor(time_s / FRAME_S) + 1))
-
-    def _trace(self, samples: Samples, frames: np.ndarray) -> Floats:
-        levels, time_s = samples.planes[Measure.FAST], samples.time_s[1:-1]
-        smooth = self._taps[0] * (levels[:, :-2] + levels[:, 2:]) + self._taps[1] * levels[:, 1:-1]
-        points_s = (frames * TRACE_POINTS + np.arange(1 - TRACE_POINTS, 1)[:, None]) / TRACE_HZ
-        after = np.searchsorted(time_s, points_s - _EPSILON).clip(2, len(time_s) - 1)
-        share = (points_s - time_s[after - 1]) / np.maximum(time_s[after] - time_s[after - 1], _EPSILON)
-        share[time_s[after] - time_s[after - 2] > 3 * self._period_s] = np.nan
-        return np.asarray(smooth[:, after - 1] * (1 - share) + smooth[:, after] * share).swapaxes(0, 1)
-
-    def _put(self, frames: np.ndarray, values: Floats) -> None:
-        if self._scanned:
+    def put(self, values: Floats) -> None:
+        if self.design.scanned:
+            frames = self.next_frame + np.arange(values.shape[2])
             made = np.concatenate(([self._last_good[0]], frames))
             known = np.concatenate((self._last_good[1], values), axis=2)
             seen = known[Measure.QUALITY, 0] != Quality.MISSING
@@ -113,13 +46,82 @@ class Framer:
             self._last_good = made[latest[-1]], known[:, :, latest[-1:]]
             values = np.where((frames - made[latest]) * FRAME_S <= SCAN_HOLD_S, known[:, :, latest], values)
         self._made.append(values)
-        self.next_frame += len(frames)
+        self.next_frame += values.shape[2]
+
+    def take(self, count: int) -> Floats:
+        made = np.concatenate(self._made, axis=2) if len(self._made) > 1 else self._made[0]
+        self._made = [made[:, :, count:]]
+        return made[:, :, :count]
 
 
-def _box(length: float) -> Floats:
-    """A running mean over a length that need not be whole."""
-    whole = math.ceil(length)
-    box = np.ones(whole)
-    box[0] -= (whole - length) / 2
-    box[-1] -= (whole - length) / 2
-    return box
+class Samples:
+    """Room for the next samples of like lanes, after their last ones. Fill it, and call `frame`."""
+
+    def __init__(self, framers: Sequence[Framer], count: int) -> None:
+        self._framers, self._design = framers, framers[0].design
+        rows, self._past = framers[0].past.shape
+        self._table = np.empty((rows, len(framers), self._past + count))
+        for at, framer in enumerate(framers):
+            self._table[:, at, : self._past] = framer.past
+        self._planes = self._table[2:].reshape(Measure.TRACE, -1, *self._table.shape[1:]).swapaxes(1, 2)
+        self.time_s, self.real = self._table[:2, :, self._past :]  # real is 0 where a lost sample was filled in
+        self.planes = self._planes[:, :, :, self._past :]  # (Measure.TRACE, lanes, channels, samples)
+
+    def frame(self) -> None:
+        time_s = self._table[0]
+        spans = [framer.frames_until(s) for framer, s in zip(self._framers, time_s[:, -2].tolist(), strict=True)]
+        lanes = np.repeat(np.arange(len(spans)), [len(span) for span in spans])
+        ends = list(accumulate(map(len, spans)))
+        frames = (
+            np.arange(len(lanes)) + np.array([span.stop - end for span, end in zip(spans, ends, strict=True)])[lanes]
+        )
+        points_s = (frames[:, None] * TRACE_POINTS + np.arange(1 - TRACE_POINTS, 1)) / TRACE_HZ
+        sought_s, after = points_s - _EPSILON, np.empty(points_s.shape, np.intp)
+        parts = [slice(end - len(span), end) for span, end in zip(spans, ends, strict=True)]
+        for at, part in enumerate(parts):
+            after[part] = time_s[at].searchsorted(sought_s[part])
+
+        values = np.empty((PLANES, self._planes.shape[2], len(lanes)))
+        self._sum_up(values, lanes, after[:, -1], frames * FRAME_S)
+        values[Measure.TRACE :] = self._trace(lanes[:, None], after, points_s).transpose(2, 0, 1)
+        for at, (framer, part) in enumerate(zip(self._framers, parts, strict=True)):
+            framer.past = self._table[:, at, -self._past :].copy()
+            if part.stop > part.start:
+                framer.put(values[:, :, part])
+
+    def _sum_up(self, values: Floats, lanes: Ints, at: Ints, frames_s: Floats) -> None:
+        """`at` is the first sample after each frame's time."""
+        kernel, scanned = self._design.level_kernel, self._design.scanned
+        (time_s, real), planes = self._table[:2], self._planes
+
+        def windows(rows: Floats) -> Floats:
+            return np.asarray(sliding_window_view(rows, len(kernel), axis=2)[lanes, :, at + 1 - len(kernel)])
+
+        # Where the hum was not cancelled only the whole window rejects it, filled samples and all.
+        weights = kernel * windows((1.0 * (time_s > _NEVER_S) if scanned else real)[:, None])[:, 0]
+        share = weights.sum(axis=1)
+        seen = (share > (0.9999 if scanned else 0.5)) & (time_s[lanes, at] - frames_s < 1.5 / self._design.rate_hz)
+        values[: Measure.TRACE] = planes[:, lanes, :, at].transpose(1, 2, 0)
+        values[Measure.LEVEL] = np.einsum("icj,ij->ci", windows(planes[Measure.LEVEL]), weights) / np.maximum(
+            share, _EPSILON
+        )
+        clipped = planes[Measure.QUALITY] == Quality.CLIPPED
+        if clipped.any():  # a single clipped sample is a damaged one, and has been repaired
+            quality = values[Measure.QUALITY]
+            quality[quality == Quality.CLIPPED] = Quality.GOOD
+            quality[windows(clipped * real[:, None]).sum(axis=2).T >= 2] = Quality.CLIPPED
+        values[:, :, ~seen] = missing(values.shape[1], 1)
+
+    def _trace(self, lanes: Ints, after: Ints, points_s: Floats) -> Floats:
+        """Shaped (channels, frames, points)."""
+        taps, length = self._design.trace_taps, self._table.shape[2]
+        time_s, levels = (
+            self._table[0].ravel(),
+            self._planes[Measure.FAST].swapaxes(0, 1).reshape(-1, self._table[0].size),
+        )
+        smooth = taps[0] * (levels[:, :-2] + levels[:, 2:]) + taps[1] * levels[:, 1:-1]  # one sample on from `levels`
+        after = after.clip(3, length - 2) + lanes * length
+        later_s, earlier_s = time_s[after], time_s[after - 1]
+        share = (points_s - earlier_s) / np.maximum(later_s - earlier_s, _EPSILON)
+        share[later_s - time_s[after - 2] > 3 / self._design.rate_hz] = np.nan
+        return np.asarray(smooth.take(after - 2, axis=1) * (1 - share) + smooth.take(after - 1, axis=1) * share)

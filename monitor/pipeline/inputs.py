@@ -20,6 +20,11 @@ class InputTracker:
         self._divider: int | None = None
         self._words: deque[tuple[int, bool, ControlWord]] = deque(maxlen=1000)  # offset, whether an echo, word
 
+    @property
+    def steady(self) -> int | None:
+        """The input of all packets until the next control word; None while one is still to take effect."""
+        return None if self._words or self._settling else self._input
+
     def sent(self, offset: int, word: ControlWord) -> None:
         """The word was sent when the stream had been read up to `offset`."""
         self._words.append((offset, False, word))

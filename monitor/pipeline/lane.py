@@ -1,116 +1,81 @@
-"""The channels on one input of one unit, from codes to frames."""
+"""The channels on one input of one unit, with the slots that wait to be worked on."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from firmware_protocol.converter import Flags, Floats, Ints, is_clipped, response, to_volts
-from monitor.alarms.layer import Streaks
-from monitor.alsn.carrier import CodeEnvelope
+from firmware_protocol.converter import Floats, Ints
+from firmware_protocol.packets import PACKET_BYTES
 from monitor.config.model import Channel
-from monitor.diagnostics.frames import Measure, Quality
-from monitor.dsp.ac import AcMeter
-from monitor.dsp.fast import Envelope
-from monitor.dsp.repair import Repairer
-from monitor.dsp.tracker import Cancelled, HumTracker
-from monitor.pipeline.framer import Framer, Samples
+from monitor.pipeline.design import Design
+from monitor.pipeline.framer import Framer
+from monitor.pipeline.slots import NOTHING, Clock, Run, first_filled
 from monitor.pipeline.tap import Tap
-
-STUCK_S = 1.0  # the quietest converter has 17 codes of noise, and never repeats itself for so long
-MIN_STRETCH_S = 0.5  # the hum in a shorter one cannot be estimated
 
 
 class Lane:
-    """Samples come in unbroken stretches. After a break, the hum's phase is not trusted."""
+    """Samples come in unbroken stretches, and are counted from the start of theirs."""
 
     def __init__(
-        self,
-        channels: Mapping[str, Channel],
-        carriers_hz: Mapping[str, float],
-        rate_hz: float,
-        scanned: bool,
-        first_frame: int,
+        self, channels: Mapping[str, Channel], carriers_hz: Mapping[str, float], design: Design, first_frame: int
     ) -> None:
-        self.names = list(channels)
-        self.framer = Framer(rate_hz, len(channels), scanned, first_frame)
-        self.repairer = Repairer(rate_hz, len(channels))
-        self._rate_hz = rate_hz
-        self._modules = [channel.module for channel in channels.values()]
-        self._gains = np.array([[channel.gain] for channel in channels.values()])
-        self._offsets = np.array([[channel.offset] for channel in channels.values()])
-        self._waveforms = [row for row, channel in enumerate(channels.values()) if channel.signal == "waveform"]
-        self._levels = [row for row in range(len(channels)) if row not in self._waveforms]
-        # At 50 Hz and below the converter itself nulls the mains; a scanned input's dwell is too short to track it.
-        self._canceller = HumTracker(rate_hz, len(channels)) if rate_hz > 60 and not scanned else None
-        self._ac = AcMeter(rate_hz, self._canceller.hop) if self._canceller and self._waveforms else None
-        self._envelope = Envelope(rate_hz)
-        self._coded = {
-            row: (CodeEnvelope(carriers_hz[name], rate_hz), abs(float(response(carriers_hz[name], rate_hz))))
-            for row, name in enumerate(channels)
-            if name in carriers_hz
-        }
-        self.taps = {self.names[row]: Tap() for row in self._coded}
-        # On half the rate, the size of the hum depends on its phase.
-        self._hum_gain = np.nan if abs(rate_hz - 100) < 5 else np.sqrt(2) * abs(float(response(50, rate_hz)))
-        self._repeats = Streaks(len(channels))
-        self._last_codes: Ints = np.full((len(channels), 1), -1)
-        self._waiting = Samples.none(len(channels))  # for their values to come out of the filters
-        self._stretch = 0
+        self.names, self.design = list(channels), design
+        self.framer = Framer(design, len(channels), first_frame)
+        self.modules: Ints = np.array([channel.module for channel in channels.values()])
+        self.scales: Floats = np.array([(c.gain, c.offset, c.signal == "waveform") for c in channels.values()], float).T
+        self.coded = {row: (carriers_hz[name], Tap()) for row, name in enumerate(channels) if name in carriers_hz}
+        self.repeats: Ints = np.array([[-1], [0]]).repeat(len(channels), axis=1)  # the last code, and how often before
+        self.begin()
 
-    def feed(self, codes: Ints, real: Flags, time_s: Floats, true_rate_hz: Floats) -> None:
-        codes = codes.T[self._modules]
-        same = codes == np.hstack((self._last_codes, codes[:, :-1]))
-        self._last_codes = codes[:, -1:]
-        planes = np.full((Measure.TRACE, *codes.shape), np.nan)
-        stuck = self._repeats.count(same, ~same) >= STUCK_S * self._rate_hz
-        planes[Measure.QUALITY] = np.where(is_clipped(codes), Quality.CLIPPED, stuck * Quality.STUCK)
-        planes[Measure.AC_HZ, self._waveforms] = true_rate_hz / self._rate_hz  # scales the frequency that is found
-        self._waiting += Samples(time_s, real.astype(float), planes)
-        self._stretch += len(time_s)
-        self._pass_on(self.repairer.process(to_volts(codes), real))
+    def begin(self) -> None:
+        """A new stretch. After a break, the hum's phase is not trusted."""
+        self.count = self.mended = self.done = 0  # slots that have come, been repaired, and been framed
+        self.tracker = self.design.canceller and self.design.canceller.sibling(len(self.names))
+        self._kept_from = -self.design.repairer.margin
+        self._slots = bytearray(NOTHING * -self._kept_from)
+        self._clocks: list[tuple[int, Clock]] = []  # each from a slot on, and counting from the stretch's first
 
-    def end_stretch(self, discard: bool = False) -> None:
-        if not self._stretch:
-            return
-        rest = self.repairer.flush()
-        if self._canceller and (discard or self._stretch < MIN_STRETCH_S * self._rate_hz):
-            self._canceller = HumTracker(self._rate_hz, len(self.names))
-            self.framer.blind_until(self._waiting.time_s[-1])
-            self._waiting = Samples.none(len(self.names))
-        else:
-            self._pass_on(rest)
-            if self._canceller:
-                self._measure(self._canceller.flush(), self._canceller.hop)
-        self._stretch = 0
-        for tap in self.taps.values():
-            tap.mark_break()
+    def add(self, run: Run) -> None:
+        clock = Clock(run.clock.first - self.count, *run.clock[1:])
+        if not self._clocks or self._clocks[-1][1] != clock:
+            self._clocks.append((self.count, clock))
+        self._slots += run.slots
+        self.count += run.size
 
-    def _pass_on(self, volts: Floats) -> None:
-        if self._canceller:
-            self._measure(self._canceller.process(volts), self._canceller.hop)
-        else:
-            self._frame(volts)
+    def ready(self) -> int:
+        """How many more slots can be repaired for good. With a canceller, only as many as complete whole hops."""
+        reach, tracker = self.design.repairer.reach, self.tracker
+        limit = self.count - 2 * reach
+        if limit < (self.done + tracker.ahead if tracker else self.mended + 1):
+            return 0
+        if (filled := first_filled(self._slots[-reach * PACKET_BYTES :])) >= 0:
+            limit -= reach - filled
+        if tracker:
+            limit = limit - (limit - tracker.ahead) % tracker.hop if limit >= tracker.ahead else 0
+        return max(0, limit - self.mended)
 
-    def _measure(self, hum: Cancelled, hop: int) -> None:
-        count, rows = hum.clean.shape[1], self._waveforms
-        planes = self._waiting.planes[:, :, :count]
-        planes[Measure.AC_RMS] = (np.abs(hum.phasors[:, :, 0] * self._gains) / self._hum_gain).repeat(hop, 1)[:, :count]
-        if count and self._ac:
-            rms, frequency_hz, ripple = self._ac.measure(hum, rows).repeat(hop, axis=2)[:, :, :count]
-            planes[Measure.AC_RMS, rows] = rms * np.abs(self._gains[rows])
-            planes[Measure.RIPPLE, rows] = ripple * np.abs(self._gains[rows])
-            planes[Measure.AC_HZ, rows] *= frequency_hz
-            gains = np.abs(self._gains[rows] / response(50, self._rate_hz))
-            planes[Measure.FAST, rows] = self._envelope.process(hum.samples[rows]) * gains
-            for row, (envelope, gain) in self._coded.items():
-                values = hum.samples[row] * self._gains[row]
-                planes[Measure.FAST, row] = envelope.process(values) / gain
-                self.taps[self.names[row]].add(self._waiting.time_s[:count], values)
-        self._frame(hum.clean)
+    def slots(self, first: int, last: int) -> bytes:
+        part = self._slots[(first - self._kept_from) * PACKET_BYTES : (last - self._kept_from) * PACKET_BYTES]
+        return bytes(part) + NOTHING * (last - self.count)
 
-    def _frame(self, volts: Floats) -> None:
-        if count := volts.shape[1]:
-            samples, self._waiting = self._waiting[:count], self._waiting[count:]
-            samples.planes[Measure.LEVEL] = volts * self._gains + self._offsets
-            samples.planes[Measure.FAST, self._levels] = samples.planes[Measure.LEVEL, self._levels]
-            self.framer.feed(samples)
+    def clocks(self, count: int) -> list[tuple[float, ...]]:
+        """For the next slots to be framed: how many are on each clock, and that clock."""
+        end = self.done + count
+        ends = [*(start for start, _ in self._clocks[1:]), end]
+        return [
+            (min(last, end) - max(start, self.done), clock.first + self.done, *clock[1:])
+            for (start, clock), last in zip(self._clocks, ends, strict=True)
+            if start < end
+        ]
+
+    def last_s(self) -> float:
+        return float(self._clocks[-1][1].times_s(np.array(self.count - 1)))
+
+    def move_on(self, mended: int, done: int) -> None:
+        self.mended += mended
+        self.done += done
+        keep_from = min(self.done, self.mended - self.design.repairer.margin)
+        del self._slots[: (keep_from - self._kept_from) * PACKET_BYTES]
+        self._kept_from = keep_from
+        while len(self._clocks) > 1 and self._clocks[1][0] <= self.done:
+            del self._clocks[0]

@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from drivers.ticks import Tick
-from firmware_protocol.converter import Floats
 from monitor.alarms.board import Board, Key
 from monitor.alarms.events import Payload, iso_time
 from monitor.alarms.layer import AlarmLayer
 from monitor.alarms.muting import in_maintenance
 from monitor.config.model import Config
 from monitor.diagnostics.base import Context, Diagnostic, Report
-from monitor.diagnostics.frames import FRAME_S, Frames, Measure, Quality, missing
+from monitor.diagnostics.frames import FRAME_S, Frames, Links, Measure, Quality, missing
 from monitor.diagnostics.hardware import MAX_DAMAGED_SHARE, Hardware
 from monitor.diagnostics.kinds import KINDS
+from monitor.pipeline.stack import advance, end_stretch
 from monitor.pipeline.unit import Unit
 
 
@@ -32,9 +32,16 @@ class Pipeline:
         self._board = board
         self._frame = math.ceil(start.time_s / FRAME_S)
         self._offsets = [(-math.inf, start.utc_offset_s)]
-        self.units = {n: Unit(n, config, self._frame) for n in config.settings.units if units is None or n in units}
-        names = [name for unit in self.units.values() for lane in unit.lanes.values() for name in lane.names]
+        carriers_hz = {role.channel: role.code_carrier_hz for *_, role in config.roles() if role.code_carrier_hz}
+        self.units = {
+            n: Unit(n, config, carriers_hz, self._frame) for n in config.settings.units if units is None or n in units
+        }
+        self._lanes = [lane for unit in self.units.values() for lane in unit.lanes.values()]
+        names = [name for lane in self._lanes for name in lane.names]
         self._is_channel = np.array([bool(name) for name in names])
+        self._unit_of = np.array(
+            [at for at, unit in enumerate(self.units.values()) for lane in unit.lanes.values() for _ in lane.names]
+        )
         self._rows = {name: row for row, name in enumerate(filter(None, names))}
         context = Context(
             config.settings.alarms.hold_s,
@@ -92,8 +99,8 @@ class Pipeline:
         ended = [unit for name, unit in self.units.items() if units is None or name in units]
         for unit in ended:
             for lane in unit.lanes.values():
-                lane.end_stretch()
-        last = max(lane.framer.next_frame for unit in self.units.values() for lane in unit.lanes.values())
+                end_stretch(lane)
+        last = max(lane.framer.next_frame for lane in self._lanes)
         for unit in ended:
             unit.finish((last - 0.5) * FRAME_S)
         return self._judge()
@@ -102,7 +109,9 @@ class Pipeline:
         """Each asset as it stands. It is healthy only if every reading is good and every criterion is met."""
         frames = self.latest
         if blind or frames is None:
-            frames = Frames(self._frame - 1, missing(len(self._rows), 1), self._rows, {}, lambda _: self.utc_s())
+            frames = Frames(
+                self._frame - 1, missing(len(self._rows), 1), self._rows, Links.blank(0, 1), lambda _: self.utc_s()
+            )
         standing: dict[str, list[str]] = {}
         for (asset, code), alarm in self._board.alarms.items():
             if alarm.facets and not code.startswith(("UNIT_", "CHANNEL_", "MONITOR_")):
@@ -118,7 +127,8 @@ class Pipeline:
         return assets
 
     def _judge(self, limit: float = math.inf) -> list[Report]:
-        count = int(min(limit, *(unit.next_frame for unit in self.units.values()))) - self._frame
+        advance(self._lanes)
+        count = int(min(limit, *(lane.framer.next_frame for lane in self._lanes))) - self._frame
         if count <= 0:
             return []
         frames = self.latest = self._take_frames(count)
@@ -136,14 +146,16 @@ class Pipeline:
     def _take_frames(self, count: int) -> Frames:
         first = self._frame
         self._frame += count
-        health = {name: unit.frames(np.arange(first, first + count) * FRAME_S) for name, unit in self.units.items()}
-        blocks = []
-        waves: dict[int, Floats] = {}
-        for name, unit in self.units.items():
-            for lane in unit.lanes.values():
-                blocks.append(lane.framer.take(count))
-                blocks[-1][Measure.QUALITY, :, health[name].damaged_share > MAX_DAMAGED_SHARE] = Quality.DAMAGED
-                waves |= {self._rows[channel]: tap.take(self.time_s) for channel, tap in lane.taps.items()}
+        links, time_s = Links.blank(len(self.units), count), np.arange(first, first + count) * FRAME_S
+        for row, unit in enumerate(self.units.values()):
+            unit.describe(links, row, time_s)
+        values = np.concatenate([lane.framer.take(count) for lane in self._lanes], axis=1)
+        values[Measure.QUALITY, links.damaged_share[self._unit_of] > MAX_DAMAGED_SHARE] = Quality.DAMAGED
+        waves = {
+            self._rows[lane.names[row]]: tap.take(self.time_s)
+            for lane in self._lanes
+            for row, (_, tap) in lane.coded.items()
+        }
         offsets = self._offsets
         self._offsets = offsets[bisect_left(offsets, (self.time_s,)) - 1 :]
 
@@ -151,4 +163,4 @@ class Pipeline:
             time_s = (first + frame) * FRAME_S
             return time_s + offsets[bisect_left(offsets, (time_s,)) - 1][1]
 
-        return Frames(first, np.concatenate(blocks, axis=1)[:, self._is_channel], self._rows, health, utc_s, waves)
+        return Frames(first, values.compress(self._is_channel, axis=1), self._rows, links, utc_s, waves)

@@ -1,29 +1,24 @@
 """One unit's bytes as timed samples."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import accumulate, groupby
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from drivers.ticks import Tick
-from firmware_protocol.converter import MODULES, Floats, Ints
+from firmware_protocol.converter import Ints
 from firmware_protocol.packets import PACKET_BYTES, Decoder, Packets
 from monitor.diagnostics.frames import LinkState
 from monitor.pipeline.inputs import InputTracker
-from monitor.pipeline.timebase import Drop, Release, Timebase
+from monitor.pipeline.slots import FILLED, Clock, Run
+from monitor.pipeline.timebase import Drop, Timebase
 
 UNCONFIRMED_S = 3.0
 
-# A slot is the place of one packet in the stream, whether that packet came whole or not.
-SLOT = np.dtype([("codes", np.int32, MODULES), ("real", bool), ("input", np.int8), ("missed", np.int64)])
-
-
-@dataclass(frozen=True)
-class Timed:
-    slots: np.ndarray
-    time_s: Floats
-    rate_hz: Floats  # as measured
+_Tally = tuple[
+    int, int, int, bool
+]  # of a tick: its slots, its whole packets, those on input 1, whether the rate was set
 
 
 class Stream:
@@ -36,76 +31,93 @@ class Stream:
         self._rate_hz = rate_hz
         self._max_lost = max_lost
         self._needs_input_1 = needs_input_1
-        self._slots = np.empty(0, SLOT)  # waiting for their times
+        self._waiting: deque[tuple[bytes, int, int]] = deque()  # runs that have no clock yet
         self._bytes = self._dump_index = 0
         self._input_1_s = -np.inf
 
-    def feed(self, ticks: Sequence[Tick]) -> list[Timed | Drop]:
-        reads = [tick.reads.get(self._name, b"") for tick in ticks]
-        ends = list(accumulate(map(len, reads), initial=self._bytes))[1:]
-        self._bytes = ends[-1]
-        for tick, end in zip(ticks, ends, strict=True):
-            for word in tick.sent.get(self._name, ()):
-                self.inputs.sent(end, word)
-        packets = self.decoder.feed(b"".join(reads))
-        inputs, rate_set = self.inputs.follow(packets)
-        slots, counts = self._to_slots(packets, inputs)
-        self._slots = np.concatenate((self._slots, slots))
-
-        came_in = np.searchsorted(ends, packets.ends)
-        per_tick = (np.bincount(came_in, w, len(ticks)).astype(int).tolist() for w in (counts, None, inputs == 1))
-        restarts = set(came_in[rate_set].tolist())
+    def feed(self, ticks: Sequence[Tick]) -> list[Run | Drop]:
+        name = self._name
+        reads = [tick.reads.get(name, b"") for tick in ticks]
+        for tick, read in zip(ticks, reads, strict=True):
+            self._bytes += len(read)
+            for word in tick.sent.get(name, ()):
+                self.inputs.sent(self._bytes, word)
         healthy = LinkState.OK
-        for at, (tick, read, count, whole, on_1) in enumerate(zip(ticks, reads, *per_tick, strict=True)):
+        tallies = self._read_sound(reads) or self._read(reads)
+        for tick, read, (count, whole, on_1, rate_set) in zip(ticks, reads, tallies, strict=True):
             if self._needs_input_1:
                 self._input_1_s = tick.time_s if on_1 else self._input_1_s
                 healthy = LinkState.OK if tick.time_s - self._input_1_s < UNCONFIRMED_S else LinkState.INPUT_UNCONFIRMED
-            self.timebase.tick(
-                tick.time_s, count, len(read) - PACKET_BYTES * whole, tick.absent.get(self._name), healthy
-            )
-            if at in restarts:
+            self.timebase.tick(tick.time_s, count, len(read) - PACKET_BYTES * whole, tick.absent.get(name), healthy)
+            if rate_set:
                 self.timebase.rate_was_set()
-        return self._take(self.timebase.take_steps())
 
-    def feed_dump(self, data: bytes) -> Timed:
-        """Bytes with no record of when they came: the packets are taken to be evenly spaced."""
-        packets = self.decoder.feed(data)
-        slots, _ = self._to_slots(packets, self.inputs.follow(packets)[0])
-        index = self._dump_index + np.arange(len(slots)) + np.cumsum(slots["missed"])
-        self._dump_index += len(slots) + int(slots["missed"].sum())
-        return Timed(slots, index / self._rate_hz, np.full(len(slots), self._rate_hz))
-
-    def _to_slots(self, packets: Packets, inputs: Ints) -> tuple[np.ndarray, Ints]:
-        slots = np.empty(len(inputs), SLOT)
-        missed = packets.lost * (packets.lost > self._max_lost)
-        slots["codes"], slots["real"], slots["input"], slots["missed"] = packets.codes, True, inputs, missed
-        counts = 1 + packets.lost - missed
-        if (counts > 1).any():
-            slots = slots.repeat(counts)
-            slots["real"] = False
-            slots["real"][np.cumsum(counts) - 1] = True
-        return slots, counts
-
-    def _take(self, steps: list[Release | Drop]) -> list[Timed | Drop]:
-        taken: list[Timed | Drop] = []
-        for _, group in groupby(steps, type):
-            releases = []
-            for step in group:
-                if isinstance(step, Release):
-                    releases.append(step)
-                else:
-                    self._slots = self._slots[step.count :]
-                    taken.append(step)
-            if releases:
-                taken.append(self._release(releases))
+        taken: list[Run | Drop] = []
+        for step in self.timebase.take_steps():
+            if isinstance(step, Drop):
+                deque(self._take(step.count), maxlen=0)
+                taken.append(step)
+                continue
+            first, gap = step.first, step.after_gap * round(self._rate_hz)
+            for slots, input_, missed in self._take(step.count):
+                taken.append(Run(slots, input_, missed + gap, Clock(first, step.origin_s, step.period_s, step.rate_hz)))
+                first, gap = first + len(slots) // PACKET_BYTES, 0
         return taken
 
-    def _release(self, releases: list[Release]) -> Timed:
-        counts = np.array([release.count for release in releases])
-        slots, self._slots = np.split(self._slots, [counts.sum()])
-        starts = np.cumsum(counts) - counts
-        slots["missed"][starts[[release.after_gap for release in releases]]] += round(self._rate_hz)
-        first, origin_s, period_s, rate_hz = np.array(
-            [(r.first - start, r.origin_s, r.period_s, r.rate_hz) for r, start in zip(releases, starts, strict=True)]
-        ).T.repeat(counts, axis=1)
-        return Timed(slots, origin_s + (first + np.arange(len(slots))) * period_s, rate_hz)
+    def feed_dump(self, data: bytes) -> Iterator[Run]:
+        """Bytes with no record of when they came: the packets are taken to be evenly spaced."""
+        packets = self.decoder.feed(data)
+        self._queue(packets, self.inputs.follow(packets)[0])
+        while self._waiting:
+            slots, input_, missed = self._waiting.popleft()
+            run = Run(slots, input_, missed, Clock(self._dump_index + missed, 0.0, 1 / self._rate_hz, self._rate_hz))
+            self._dump_index += missed + run.size
+            yield run
+
+    def _read_sound(self, reads: list[bytes]) -> list[_Tally] | None:
+        """As nearly always: no damage and no control word. It gives what `_read` would, with no call to numpy."""
+        input_, pending = self.inputs.steady, self.decoder.pending
+        if input_ is None or (slots := self.decoder.feed_sound(b"".join(reads))) is None:
+            return None
+        if slots:
+            self._waiting.append((slots, input_, 0))
+        tallies = []
+        for read in reads:
+            count, pending = divmod(pending + len(read), PACKET_BYTES)
+            tallies.append((count, count, count * (input_ == 1), False))
+        return tallies
+
+    def _read(self, reads: list[bytes]) -> list[_Tally]:
+        data = b"".join(reads)
+        packets = self.decoder.feed(data)
+        inputs, rate_set = self.inputs.follow(packets)
+        counts = self._queue(packets, inputs)
+        came_in = np.searchsorted(list(accumulate(map(len, reads))), packets.ends - (self._bytes - len(data)))
+        per_tick = (np.bincount(came_in, w, len(reads)).astype(int).tolist() for w in (counts, None, inputs == 1))
+        restarts = set(came_in[rate_set].tolist())
+        return [(n, whole, on_1, at in restarts) for at, (n, whole, on_1) in enumerate(zip(*per_tick, strict=True))]
+
+    def _queue(self, packets: Packets, inputs: Ints) -> Ints:
+        """Returns how many slots each packet brought."""
+        missed = packets.lost * (packets.lost > self._max_lost)
+        counts: Ints = 1 + packets.lost - missed
+        slots, starts = packets.data, np.concatenate(([0], np.cumsum(counts)))
+        if starts[-1] > len(slots):
+            slots = slots.repeat(counts, axis=0)
+            slots[:, 0] |= FILLED
+            slots[starts[1:] - 1, 0] ^= FILLED
+        begins = np.flatnonzero((missed > 0) | (np.diff(inputs, prepend=99) != 0)).tolist()
+        for first, last in pairwise([*begins, len(inputs)]):
+            self._waiting.append(
+                (slots[starts[first] : starts[last]].tobytes(), int(inputs[first]), int(missed[first]))
+            )
+        return counts
+
+    def _take(self, count: int) -> Iterator[tuple[bytes, int, int]]:
+        size = count * PACKET_BYTES
+        while size:
+            slots, input_, missed = self._waiting.popleft()
+            if len(slots) > size:
+                self._waiting.appendleft((slots[size:], input_, 0))
+            yield slots[:size], input_, missed
+            size -= min(size, len(slots))

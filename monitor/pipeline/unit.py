@@ -1,7 +1,6 @@
 """One acquisition unit, from its bytes to the frames of its channels."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,9 +8,12 @@ from drivers.ticks import Tick
 from firmware_protocol.converter import Floats, Ints
 from monitor.alarms.events import Payload
 from monitor.config.model import Channel, Config
-from monitor.diagnostics.frames import FRAME_S, LINK_STATES, LinkState, UnitFrames, number
+from monitor.diagnostics.frames import FRAME_S, LINK_STATES, Links, LinkState, number
+from monitor.pipeline.design import design_for
 from monitor.pipeline.lane import Lane
-from monitor.pipeline.stream import Stream, Timed
+from monitor.pipeline.slots import Run, first_filled, unpack
+from monitor.pipeline.stack import end_stretch
+from monitor.pipeline.stream import Stream
 from monitor.pipeline.timebase import Change
 
 DAMAGE_WINDOW_S = 5.0
@@ -19,24 +21,17 @@ BREAK_SHARE = 0.03  # one break, however long, counts as no more of the window t
 
 
 class Unit:
-    def __init__(self, name: str, config: Config, first_frame: int) -> None:
+    """Its lanes only gather slots. Whoever feeds it has them advanced, together with those of other units."""
+
+    def __init__(self, name: str, config: Config, carriers_hz: Mapping[str, float], first_frame: int) -> None:
         self._rate_hz = config.settings.units[name].rate_hz
         channels = config.channels_of(name) or {"": Channel(unit=name, module=0)}  # a spare unit is still watched
         used = config.inputs_of(name)
-        carriers_hz = {role.channel: role.code_carrier_hz for *_, role in config.roles() if role.code_carrier_hz}
+        design = design_for(self._rate_hz, len(used) > 1)
         self.lanes = {
-            n: Lane(
-                {k: c for k, c in channels.items() if c.input == n},
-                carriers_hz,
-                self._rate_hz,
-                len(used) > 1,
-                first_frame,
-            )
-            for n in used
+            n: Lane({k: c for k, c in channels.items() if c.input == n}, carriers_hz, design, first_frame) for n in used
         }
-        self.stream = Stream(
-            name, self._rate_hz, first_frame * FRAME_S, self.lanes[used[0]].repairer.max_lost, 1 in used
-        )
+        self.stream = Stream(name, self._rate_hz, first_frame * FRAME_S, design.repairer.max_lost, 1 in used)
         self._damage_s: Floats = np.empty(0)
         self._damage: Ints = np.empty(0, np.int64)  # packets lost at those times
         self._changes = [Change(-np.inf, LinkState.STARTING, {})]
@@ -47,7 +42,7 @@ class Unit:
 
     def feed(self, ticks: Sequence[Tick]) -> None:
         for step in self.stream.feed(ticks):
-            if isinstance(step, Timed):
+            if isinstance(step, Run):
                 self._route(step)
             else:
                 self.finish(step.until_s, step.doubt)
@@ -55,28 +50,30 @@ class Unit:
 
     def feed_dump(self, data: bytes) -> None:
         self._changes[0] = Change(-np.inf, LinkState.OK, {})
-        if len((timed := self.stream.feed_dump(data)).slots):
-            self._route(timed)
+        for run in self.stream.feed_dump(data):
+            self._route(run)
 
     def finish(self, until_s: float = -1.0, discard: bool = False) -> None:
         for lane in self.lanes.values():
-            lane.end_stretch(discard)
+            end_stretch(lane, discard)
             lane.framer.blind_until(until_s)
 
-    def frames(self, time_s: Floats) -> UnitFrames:
-        """The unit's own health at the times of the next frames."""
+    def describe(self, links: Links, row: int, time_s: Floats) -> None:
+        """Fills in the unit's own health at the times of the next frames."""
         changes = self._changes
-        latest = np.searchsorted(np.maximum.accumulate([change.time_s for change in changes]), time_s) - 1
-        self._changes = changes[latest[-1] :]
-        total = np.concatenate(([0], np.cumsum(self._damage)))
-        since, until = np.searchsorted(self._damage_s, (time_s - DAMAGE_WINDOW_S, time_s))
-        self._damage_s, self._damage = self._damage_s[since[-1] :], self._damage[since[-1] :]
-        return UnitFrames(
-            np.array([LINK_STATES.index(change.state) for change in changes])[latest],
-            [change.detail for change in changes],
-            latest,
-            (total[until] - total[since]) / (DAMAGE_WINDOW_S * self._rate_hz),
-        )
+        if len(changes) == 1:
+            links.state[row] = LINK_STATES.index(changes[0].state)
+            links.details.append([changes[0].detail] * len(time_s))
+        else:
+            latest = np.searchsorted(np.maximum.accumulate([change.time_s for change in changes]), time_s) - 1
+            self._changes = changes[latest[-1] :]
+            links.state[row] = np.array([LINK_STATES.index(change.state) for change in changes])[latest]
+            links.details.append([changes[at].detail for at in latest.tolist()])
+        if len(self._damage):
+            total = np.concatenate(([0], np.cumsum(self._damage)))
+            since, until = np.searchsorted(self._damage_s, (time_s - DAMAGE_WINDOW_S, time_s))
+            self._damage_s, self._damage = self._damage_s[since[-1] :], self._damage[since[-1] :]
+            links.damaged_share[row] = (total[until] - total[since]) / (DAMAGE_WINDOW_S * self._rate_hz)
 
     def health(self) -> Payload:
         measured_hz = self.stream.timebase.measured_hz
@@ -88,21 +85,16 @@ class Unit:
             "dropped_bytes": self.stream.decoder.dropped_bytes,
         }
 
-    def _route(self, timed: Timed) -> None:
-        """Hands each unbroken run of slots to the lane of its input."""
-        slots, time_s, rate_hz = timed.slots, timed.time_s, timed.rate_hz
-        most = max(1, int(BREAK_SHARE * DAMAGE_WINDOW_S * self._rate_hz))
-        damage = np.minimum(slots["missed"], most) + ~slots["real"]
-        self._damage_s = np.concatenate((self._damage_s, time_s[damage > 0]))
-        self._damage = np.concatenate((self._damage, damage[damage > 0]))
-
-        cuts = np.flatnonzero((slots["missed"][1:] > 0) | (np.diff(slots["input"]) != 0)) + 1
-        for first, last in pairwise([0, *cuts.tolist(), len(slots)]):
-            run = slots[first:last]
-            for input_, lane in self.lanes.items():
-                if run["missed"][0] or input_ != run["input"][0]:
-                    lane.end_stretch()
-                if input_ == run["input"][0]:
-                    lane.feed(run["codes"], run["real"], time_s[first:last], rate_hz[first:last])
-                else:
-                    lane.framer.blind_until(time_s[last - 1])
+    def _route(self, run: Run) -> None:
+        if run.missed or first_filled(run.slots) >= 0:
+            damage = (~unpack(run.slots)[1]).astype(np.int64)
+            damage[0] += min(run.missed, max(1, int(BREAK_SHARE * DAMAGE_WINDOW_S * self._rate_hz)))
+            self._damage_s = np.concatenate((self._damage_s, run.clock.times_s(np.flatnonzero(damage))))
+            self._damage = np.concatenate((self._damage, damage[damage > 0]))
+        for input_, lane in self.lanes.items():
+            if run.missed or input_ != run.input:
+                end_stretch(lane)
+            if input_ == run.input:
+                lane.add(run)
+            else:
+                lane.framer.blind_until(float(run.clock.times_s(np.array(run.size - 1))))

@@ -20,7 +20,7 @@ from monitor.storage.logbook import Logbook
 
 log = structlog.get_logger()
 
-TICKS_PER_FEED = 2
+TICKS_PER_FEED = 1
 SHOW_S = 0.3
 
 

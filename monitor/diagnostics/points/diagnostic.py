@@ -12,6 +12,7 @@ from monitor.alarms.layer import Condition
 from monitor.diagnostics.base import Context, Diagnostic, Report, Verdict, View
 from monitor.diagnostics.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Frames, Measure, Quality, number
 from monitor.diagnostics.history import History
+from monitor.diagnostics.points import gross
 from monitor.diagnostics.points.config import PointsConfig
 from monitor.diagnostics.points.follower import Follower
 from monitor.diagnostics.points.judge import ANOTHER_KIND, DIRECTIONS, FINDINGS, FROM_MIDWAY, Judge, Result, Setting
@@ -63,6 +64,7 @@ class Machine:
                 self._setting = throw.start, Setting(utc_s, direction, np.array(rest), maintenance=maintenance)
                 self._raised = {}
             result = self.judge.judge(throw, self._setting[1])
+            self.follower.look_from = throw.start + TRACE_HZ * gross.quiet_s(throw, result.norm, self._config)
             if result.not_diagnosed == ANOTHER_KIND:  # live, that is itself abnormal
                 result.findings["POINT_ABNORMAL"] = {"reason": ANOTHER_KIND}
             fresh = {code: evidence for code, evidence in result.findings.items() if code not in self._raised}

@@ -17,6 +17,7 @@ _SKIP_FRAMES = 600
 class Follower:
     def __init__(self, idle_a: float) -> None:
         self.segmenter = Segmenter(idle_a)
+        self.look_from = 0.0  # the point before which the running throw need not be shown again
         self._pairs = History(1, 2)
 
     def follow(self, first_frame: int, phases_a: Floats, clipped: Flags) -> Iterator[tuple[int, Throw]]:
@@ -31,6 +32,8 @@ class Follower:
         while (frame := frame + self.segmenter.skip_rest(rows[0, frame : frame + _SKIP_FRAMES])) < len(clipped):
             number = first_frame + frame
             throw = self.segmenter.step((number - 1) * TRACE_POINTS + 1, rows[:, frame], bool(clipped[frame]))
-            if throw := throw or (None if number % _LOOK_EVERY else self.segmenter.so_far()):
+            if throw := throw or (
+                None if number % _LOOK_EVERY or number * TRACE_POINTS < self.look_from else self.segmenter.so_far()
+            ):
                 yield frame, throw
             frame += 1

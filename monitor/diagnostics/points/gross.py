@@ -18,6 +18,13 @@ STALL_SHARE = 0.3  # of the inrush: a DC motor that runs free draws far less
 LOST_SHARE, LOST_S = 0.15, 0.3
 
 
+def quiet_s(throw: Throw, norm: Norm | None, config: PointsConfig) -> float:
+    """A running throw can show none of these faults before it has lasted so long."""
+    if throw.ended or not norm or len(throw.phases_a) > 1:
+        return 0.0
+    return min(OVERDUE * norm.shape.duration_s, config.longest_s)
+
+
 def slip(throw: Throw, norm: Norm | None, config: PointsConfig) -> Findings:
     """A long high plateau at the curve's end."""
     length = round(TRACE_HZ * (min(SLIP_S, SLIP_SHARE * norm.shape.duration_s) if norm else SLIP_S))

@@ -108,6 +108,10 @@ class Segmenter:
         first = len(current) - _AFTER_PEAK - 2 * TRACE_POINTS
         if first < BLIP:
             return None
+        least, most = current[first:].min(), current[first:].max()
+        is_steady = 0.45 * most < least or 0.45 * least > most
+        if is_steady and least * current[: first + TRACE_POINTS].sum() > 0:  # as in nearly every frame
+            return None
         sign = np.sign(np.nansum(current[: first + TRACE_POINTS]))
         recent = np.nan_to_num(sign * current[first:])
         if (recent[-TRACE_POINTS:] < -self._idle_a).all():
