@@ -47,7 +47,7 @@ class SerialLink:
         data = b""
         try:
             for _ in range(_MAX_READS):
-                piece = port.read(port.in_waiting if port.timeout else _READ_BYTES)
+                piece = _read(port)
                 data += piece
                 if len(piece) < _READ_BYTES // 2:
                     break
@@ -101,6 +101,17 @@ class SerialLink:
         self.absent = _REASONS.get(getattr(error, "errno", None) or 0) or str(error)[:200]
         self._retry_s = now_s + RETRY_S
         self.close()
+
+
+def _read(port: serial.Serial) -> bytes:
+    """A device is read directly while it has bytes, which is far quicker. pyserial knows why one has none."""
+    if type(port) is serial.Serial:
+        try:
+            if data := os.read(port.fileno(), _READ_BYTES):
+                return data
+        except BlockingIOError:
+            pass
+    return port.read(port.in_waiting if port.timeout else _READ_BYTES)
 
 
 def is_locked(port: str) -> bool:

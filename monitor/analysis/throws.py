@@ -13,7 +13,7 @@ from monitor.diagnostics.frames import TRACE_HZ, TRACE_POINTS
 from monitor.diagnostics.points import gross
 from monitor.diagnostics.points.baseline import Baseline
 from monitor.diagnostics.points.config import Current, Phase, PointsConfig
-from monitor.diagnostics.points.follower import Follower
+from monitor.diagnostics.points.follower import Follower, steadied
 from monitor.diagnostics.points.judge import DIRECTIONS, Judge, Result, Setting
 from monitor.diagnostics.points.shape import SHARES, TRAVEL, Shape
 from monitor.diagnostics.points.signs import TOLERANCES, Norm, is_another_kind
@@ -61,9 +61,10 @@ def find_throws(currents: Currents, idle_a: float) -> Iterator[tuple[Throw, Floa
     trace = np.hstack((lead, trace))
     trace = np.pad(trace, ((0, 0), (0, -trace.shape[1] % TRACE_POINTS)), "edge")
     follower = Follower(idle_a)
+    found_in = steadied(np.append(np.nan, trace.max(axis=0))[None])
     ended = [
         t
-        for _, t in follower.follow(1 - _LEAD_FRAMES, trace, np.zeros(trace.shape[1] // TRACE_POINTS, bool))
+        for _, t in follower.follow(1 - _LEAD_FRAMES, found_in, trace, np.zeros(trace.shape[1] // TRACE_POINTS, bool))
         if t.ended
     ]
     for throw in filter(None, (*ended, follower.segmenter.give_up())):

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum, StrEnum
+from enum import StrEnum
+from functools import cached_property
+from math import isfinite
 
 import numpy as np
 
@@ -14,15 +16,13 @@ TRACE_POINTS = 10  # in a frame
 TRACE_HZ = 100
 
 
-class Quality(IntEnum):
-    GOOD = 0
-    MISSING = 1
-    CLIPPED = 2
-    STUCK = 3
-    DAMAGED = 4  # too many of the unit's packets are
+# These two are no enums, since numpy takes many times longer over one than over a plain number.
+class Quality:
+    GOOD, MISSING, CLIPPED, STUCK, DAMAGED = range(5)  # the last: too many of the unit's packets are
+    NAMES = ("good", "missing", "clipped", "stuck", "damaged")
 
 
-class Measure(IntEnum):
+class Measure:
     """The planes of `Frames.values`. Those of the AC are NaN where they cannot be measured."""
 
     QUALITY = 0
@@ -76,21 +76,34 @@ class Frames:
     def __len__(self) -> int:
         return int(self.values.shape[2])
 
-    def reading(self, measure: Measure | Ints, rows: Ints) -> Floats:
+    def reading(self, measure: int | Ints, rows: Ints) -> Floats:
         """(rows, frames), NaN where the quality is not good."""
         return np.where(self.values[Measure.QUALITY, rows] == Quality.GOOD, self.values[measure, rows], np.nan)
 
-    def trace(self, row: int) -> Floats:
-        """The level at TRACE_HZ, NaN where there were no samples. The last point is at the last frame's time."""
-        return self.values[Measure.TRACE :, row].T.ravel()
+    def traces(self, rows: Ints) -> Floats:
+        """(rows, points) at TRACE_HZ, NaN where there were no samples. The last point is at the last frame's time."""
+        return self.values[Measure.TRACE :, rows].transpose(1, 2, 0).reshape(len(rows), -1)
 
-    def quality(self, row: int, frame: int = -1) -> str:
-        return Quality(int(self.values[Measure.QUALITY, row, frame])).name.lower()
+    def quality(self, row: int) -> str:
+        """In the last frame."""
+        return self._qualities[row]
+
+    def shown(self, row: int) -> Payload:
+        """A level in the last frame, as it is published."""
+        quality = self.quality(row)
+        return {
+            "value": number(self.values.item(Measure.LEVEL, row, -1)) if quality == "good" else None,
+            "quality": quality,
+        }
+
+    @cached_property
+    def _qualities(self) -> list[str]:
+        return [Quality.NAMES[quality] for quality in self.values[Measure.QUALITY, :, -1].astype(int).tolist()]
 
 
 def number(value: float | np.floating, digits: int = 4) -> float | None:
     """A reading fit for JSON: so many significant digits, and null for unknown."""
-    return float(f"{round(float(value), 5):.{digits}g}") + 0.0 if np.isfinite(value) else None
+    return float(f"{round(float(value), 5):.{digits}g}") + 0.0 if isfinite(value) else None
 
 
 def missing(channels: int, count: int) -> Floats:

@@ -31,7 +31,7 @@ class Hardware:
     def __init__(self, units: Sequence[str], mains_channels: Sequence[str], context: Context) -> None:
         self._units = units
         self._mains = np.array([context.rows[channel] for channel in mains_channels], int)
-        self._clipped = History(len(context.rows), round(_RECENT_S / FRAME_S), before=0)
+        self._clipped = History(len(context.rows), round(_RECENT_S / FRAME_S), before=False)
         hold_s = context.hold_s
         self.conditions = [Condition(unit, code, hold_s) for unit in units for code in _UNIT_CODES]
         self.conditions += [
@@ -47,7 +47,7 @@ class Hardware:
         holds, healthy = ([np.hstack(codes).reshape(-1, len(frames))] for codes in (failing, mended))
         quality = frames.values[Measure.QUALITY]
         good, clipped = quality == Quality.GOOD, quality == Quality.CLIPPED
-        lately_clipped = self._clipped.windows(clipped.astype(float)).any(axis=2)
+        lately_clipped = self._clipped.windows(clipped).any(axis=0)
         distorted = good[self._mains] & np.isnan(frames.values[Measure.AC_RMS, self._mains])
         holds += [clipped, quality == Quality.STUCK, distorted]
         healthy += [good, good, good[self._mains] & ~distorted]

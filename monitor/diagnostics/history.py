@@ -1,9 +1,11 @@
 """Looks back over frames that came in earlier calls."""
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from typing import Any
 
-from firmware_protocol.converter import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_protocol.converter import Flags, Floats
 
 
 class History:
@@ -11,14 +13,21 @@ class History:
         self._length = length
         self._kept: Floats = np.full((rows, length), before)
 
-    def windows(self, values: Floats, bridge_gaps: bool = False) -> Floats:
-        """(rows, frames, length): the last `length` values up to each frame. A bridged gap repeats the last value."""
-        joined = np.hstack((self._kept, values))
+    def joined(self, values: Floats | Flags, bridge_gaps: bool = False) -> Floats:
+        """The values, after the `length` - 1 before them. A bridged gap repeats the last value."""
+        joined: NDArray[Any] = np.concatenate((self._kept, values), axis=1)
         if bridge_gaps and np.isnan(joined).any():
             latest = np.maximum.accumulate(np.where(np.isnan(joined), 0, np.arange(joined.shape[1])), axis=1)
             joined = np.take_along_axis(joined, latest, axis=1)
         self._kept = joined[:, -self._length :]
-        return sliding_window_view(joined[:, 1:], self._length, axis=1)
+        return joined[:, 1:]
+
+    def windows(self, values: Floats | Flags, bridge_gaps: bool = False) -> Floats:
+        """(length, rows, frames): the last `length` values up to each frame, the oldest first."""
+        joined = np.ascontiguousarray(self.joined(values, bridge_gaps))
+        return np.ndarray(
+            (self._length, *values.shape), joined.dtype, joined, strides=(joined.itemsize, *joined.strides)
+        )
 
 
 class Tape:

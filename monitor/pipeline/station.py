@@ -79,6 +79,9 @@ class Pipeline:
                 self._offsets.append((tick.time_s, tick.utc_offset_s))
         for unit in self.units.values():
             unit.feed(ticks)
+        # Until the next frame can be made, lanes wait for each other: one tall stack costs far less than several.
+        if not all(lane.framer.next_frame > self._frame or lane.ready() for lane in self._lanes):
+            return []
         return self._judge(math.floor(ticks[-1].time_s / FRAME_S) + 1)
 
     def feed_dump(self, unit: str, data: bytes) -> list[Report]:
@@ -96,6 +99,7 @@ class Pipeline:
 
     def finish(self, units: Collection[str] | None = None) -> list[Report]:
         """These units, or all, have no more data. They are blind for as long as the others have got."""
+        advance(self._lanes)
         ended = [unit for name, unit in self.units.items() if units is None or name in units]
         for unit in ended:
             for lane in unit.lanes.values():

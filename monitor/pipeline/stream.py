@@ -77,6 +77,8 @@ class Stream:
     def _read_sound(self, reads: list[bytes]) -> list[_Tally] | None:
         """As nearly always: no damage and no control word. It gives what `_read` would, with no call to numpy."""
         input_, pending = self.inputs.steady, self.decoder.pending
+        if not any(reads):
+            return [(0, 0, 0, False)] * len(reads)
         if input_ is None or (slots := self.decoder.feed_sound(b"".join(reads))) is None:
             return None
         if slots:

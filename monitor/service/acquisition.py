@@ -20,8 +20,7 @@ from monitor.storage.logbook import Logbook
 
 log = structlog.get_logger()
 
-TICKS_PER_FEED = 1
-SHOW_S = 0.3
+SHOW_S = 0.4
 
 
 class Acquisition:
@@ -43,18 +42,22 @@ class Acquisition:
 
     async def run(self, until: asyncio.Event) -> None:
         watchdog = Watchdog()
-        shown_s = 0.0
+        show_s, judged = 0.0, False
         clock = asyncio.get_running_loop().time
         try:
             while not until.is_set():
                 due_s = clock() + TICK_S
                 self._ticks.append(self._ports.poll(self.pipeline.units))
-                if len(self._ticks) >= TICKS_PER_FEED:
-                    changed = self._feed()
+                if judged:  # the next frame is two ticks away, so this one is free for other work
+                    judged = False
+                else:
+                    before_s = self.pipeline.time_s
+                    show_s = 0.0 if self._feed() else show_s
+                    judged = self.pipeline.time_s > before_s
                     watchdog.progress(self.pipeline.time_s)
-                    if changed or self.now_s - shown_s >= SHOW_S:
-                        shown_s = self.now_s
-                        self._show()
+                if not judged and self.now_s >= show_s:
+                    show_s = self.now_s + SHOW_S
+                    self._show()
                 await asyncio.sleep(max(0.005, due_s - clock()))
             if self._ticks:
                 self._feed()

@@ -1,6 +1,7 @@
 """The daemon: starts its parts, reloads its configuration, and stops in good order. A bug in any part stops it."""
 
 import asyncio
+import gc
 import signal
 import time
 from collections.abc import Callable
@@ -80,6 +81,9 @@ class Daemon:
             log.info("monitoring", station=settings.station, units=len(settings.units), channels=len(settings.channels))
             for note in self._config.notes:
                 log.warning(note)
+            gc.unfreeze()
+            gc.collect()
+            gc.freeze()  # a full collection of all that was imported would hold up a tick
             notify("READY=1\nSTATUS=Running")
             await self._acquisition.run(self._interrupt)
             if self._stopping:

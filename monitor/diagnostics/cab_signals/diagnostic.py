@@ -84,9 +84,7 @@ class Code:
             for key, (value, limit) in values.items()
         }
         if self._relay is not None:
-            relay = frames.quality(self._relay)
-            value = number(frames.values[Measure.LEVEL, self._relay, -1]) if relay == "good" else None
-            readings["occupancy_v"] = {"value": value, "quality": relay}
+            readings["occupancy_v"] = frames.shown(self._relay)
         body = {
             "kind": "cab_signals",
             "carrier_hz": current.carrier_hz,

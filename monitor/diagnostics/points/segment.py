@@ -1,6 +1,7 @@
 """Finds the throws in a point machine's current, frame by frame."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -40,6 +41,16 @@ class Segmenter:
     def moving(self) -> bool:
         return self._run is not None
 
+    def rests_through(self, low_a: float, high_a: float, last_a: float) -> bool:
+        """Passes over frames with that range and that last median, if no wandering of the zero could make a throw."""
+        if self._run or self._zero_a is None:
+            return False
+        low, high = min(low_a, self._zero_a) - self._offset_a, max(high_a, self._zero_a) - self._offset_a
+        if not (high - low <= self._idle_a and max(high, -low) <= self._idle_a):
+            return False
+        self._zero_a, self._was_resting = last_a, True
+        return True
+
     def skip_rest(self, frames: Floats) -> int:
         """Passes over the leading frames that no wandering of the zero could make into a throw. Returns how many."""
         if self._run or self._zero_a is None:
@@ -58,7 +69,7 @@ class Segmenter:
             return None
         zero_a = self._offset_a if self._zero_a is None else self._zero_a
         if self._run:
-            self._run.rows = np.hstack((self._run.rows, rows - zero_a))
+            self._run.rows = np.concatenate((self._run.rows, rows - zero_a), axis=1)
         elif (away := self._away(rows[0] - zero_a)).any():
             self._run = _Run(first + int(away.argmax()), rows[:, away.argmax() :] - zero_a, self._was_resting)
         else:
@@ -67,9 +78,9 @@ class Segmenter:
 
         run = self._run
         run.clipped |= clipped
-        run.blind += TRACE_POINTS if clipped else int(np.isnan(rows[0]).sum())
+        run.blind += TRACE_POINTS if clipped else int(np.count_nonzero(np.isnan(rows[0])))
         length = run.rows.shape[1]
-        if length > REST and not self._away(run.rows[0, -REST:]).any():
+        if length > REST and all(abs(point) <= self._idle_a for point in run.rows[0, -REST:].tolist()):
             self._run, self._was_resting = None, True
             return self._throw(run, length, ended=True)
         if run.blind > MAX_MISSING and not run.clipped:
@@ -98,7 +109,7 @@ class Segmenter:
         return ~(np.abs(current) <= self._idle_a)
 
     def _rest(self, points: Floats) -> None:
-        zero_a = float(np.median(points))
+        zero_a = median(points.tolist())
         if abs(zero_a - self._offset_a) <= self._idle_a:
             self._zero_a = zero_a
         self._was_resting = True

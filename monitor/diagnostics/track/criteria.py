@@ -1,13 +1,15 @@
 """Turns the readings of all track circuits, stacked, into the criteria k1 to k9."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from firmware_protocol.converter import Flags, Floats, Ints
+from monitor.alarms.events import Payload
 from monitor.diagnostics.base import Context
-from monitor.diagnostics.frames import FRAME_S, Frames, Measure
+from monitor.diagnostics.frames import FRAME_S, TRACE_POINTS, Frames, Measure, number
 from monitor.diagnostics.history import History
 from monitor.diagnostics.track.config import TrackCircuitConfig
 from monitor.diagnostics.track.table import ANY, CRITERIA, Criteria, bits
@@ -20,7 +22,7 @@ CODE_WINDOW_S = 1.2  # the longest gap in a code, and a whole frame of the pulse
 class Quantity(NamedTuple):
     role: str
     reading: str
-    measure: Measure
+    measure: int
     zones: tuple[str, ...]  # from the lowest reading up
     limits: tuple[str, ...]  # the names of the edges between them
 
@@ -44,20 +46,32 @@ QUANTITIES = {
 }
 
 
+_EDGES = len(QUANTITIES["k3"].limits)
+_ZONES = np.array([[*map(bits, q.zones), *[ANY] * (_EDGES + 2 - len(q.zones))] for q in QUANTITIES.values()], np.uint8)
+_K8 = CRITERIA.index("k8")
+
+
 class CriteriaReader:
     def __init__(self, circuits: Sequence[TrackCircuitConfig], context: Context, estimated: Flags) -> None:
         self.rows: dict[str, Ints] = {}  # of each circuit's channel in the frames; -1 for none
         self.wired: dict[str, Flags] = {}
         self.edges: dict[str, Floats] = {}
-        self._measures: dict[str, Ints] = {}
+        measures = []
         for k, quantity in QUANTITIES.items():
             channels = [getattr(getattr(circuit, quantity.role), "channel", "") for circuit in circuits]
             self.rows[k] = np.array([context.rows.get(channel, -1) for channel in channels])
             self.wired[k] = self.rows[k][:, None] >= 0
             self.edges[k] = np.array([c.edges().get(k, [np.nan] * len(quantity.limits)) for c in circuits])
-            self._measures[k] = np.array(
+            measures.append(
                 [quantity.measure if context.signals.get(c) == "waveform" else Measure.LEVEL for c in channels]
             )
+        # The same with all criteria stacked. An edge that a criterion lacks is one that no reading passes.
+        self._rows, self._measures = np.array(list(self.rows.values())), np.array(measures)
+        padded = [
+            np.pad(edges, ((0, 0), (0, _EDGES - edges.shape[1])), constant_values=np.nan)
+            for edges in self.edges.values()
+        ]
+        self._edges = np.array(padded).transpose(2, 0, 1)[:, :, :, None]
         self._measured = np.array([[c.ballast and c.ballast.measured_ohm_km] for c in circuits], float)
         self._estimated = estimated[:, None]
         self.wired["k8"] = ~np.isnan(self._measured) | self._estimated
@@ -65,9 +79,8 @@ class CriteriaReader:
 
     def read(self, frames: Frames, ballast: Floats) -> dict[str, Floats]:
         """Each criterion's reading, shaped (circuits, frames); NaN where it is unknown."""
-        readings = {
-            k: np.where(self.wired[k], frames.reading(self._measures[k], self.rows[k]), np.nan) for k in CRITERIA
-        }
+        stacked = np.where(self._rows[:, :, None] >= 0, frames.reading(self._measures, self._rows), np.nan)
+        readings = dict(zip(CRITERIA, stacked, strict=True))
         # An estimate that is too vague for a figure can still rule out a low ballast. If not, the measurement serves.
         estimate, low, _ = ballast
         measured = np.where(self._estimated & np.isnan(low), np.nan, self._measured)
@@ -76,22 +89,30 @@ class CriteriaReader:
 
     def code_v(self, frames: Frames, readings: dict[str, Floats]) -> Floats:
         """The code is sent only into an occupied circuit, and is measured within its pulses."""
-        coded = self._zones("k3", readings["k3"]) & bits("31,32,33,34,35") == 0
-        coded &= (self._zones("k9", readings["k9"]) == bits("1")) | ~self.wired["k9"]
-        means = frames.values[Measure.TRACE :, self.rows["k6"]].mean(axis=0)
-        return np.asarray(self._pulses.windows(np.where(coded & ~np.isnan(readings["k6"]), means, np.nan)).max(axis=2))
+        coded = readings["k3"] < self.edges["k3"][:, 1:2]
+        coded &= (readings["k9"] >= self.edges["k9"][:, :1]) | ~self.wired["k9"]
+        means = frames.values[Measure.TRACE :, self.rows["k6"]].sum(axis=0) / TRACE_POINTS
+        return np.asarray(self._pulses.windows(np.where(coded & ~np.isnan(readings["k6"]), means, np.nan)).max(axis=0))
 
     def criteria(self, readings: dict[str, Floats], margin: float = 0.0) -> Criteria:
         """With a margin, a reading near a limit may be in the zone on either side of it."""
-        values = {k: self._zones(k, readings[k] * (1 + margin)) for k in CRITERIA}
+        stacked = np.array([readings[k] for k in CRITERIA])
         if margin:
-            values = {k: values[k] | self._zones(k, readings[k] * (1 - margin)) for k in CRITERIA}
-            lower = 1 - BALLAST_HYSTERESIS * (readings["k8"] != self._measured)  # a configured figure does not waver
-            values["k8"] = self._zones("k8", readings["k8"] * lower)
+            lower, higher = stacked * (1 - margin), stacked * (1 + margin)
+            # A configured figure does not waver.
+            lower[_K8] = higher[_K8] = stacked[_K8] * (1 - BALLAST_HYSTERESIS * (stacked[_K8] != self._measured))
+            zones: Ints = self._zones(lower) | self._zones(higher)
+        else:
+            zones = self._zones(stacked)
         # A ballast that is not known must not keep the rest of the table from being read.
-        return Criteria(values, self.wired | {"k8": ~np.isnan(readings["k8"])})
+        return Criteria(dict(zip(CRITERIA, zones, strict=True)), self.wired | {"k8": ~np.isnan(readings["k8"])})
 
-    def _zones(self, k: str, reading: Floats) -> Ints:
-        zones = np.array([bits(zone) for zone in QUANTITIES[k].zones], np.uint8)
-        passed = (reading >= self.edges[k].T[:, :, None]).sum(axis=0)
-        return np.where(np.isnan(reading), np.uint8(ANY), zones[passed])
+    def limits(self, k: str, at: int, zones: int = ANY) -> Payload:
+        """Those that bound the given zones."""
+        quantity = QUANTITIES[k]
+        edges = zip(quantity.limits, self.edges[k][at], pairwise(quantity.zones), strict=True)
+        return {name: number(edge, 6) for name, edge, sides in edges if name and bits(",".join(sides)) & zones}
+
+    def _zones(self, readings: Floats) -> Ints:
+        passed = np.where(np.isnan(readings), -1, (readings >= self._edges).sum(axis=0, dtype=np.int8))
+        return np.asarray(_ZONES[np.arange(len(CRITERIA))[:, None, None], passed])

@@ -20,8 +20,8 @@ class Motion:
         # No longer than the hold time, so that a step costs no extra wait.
         self._third = max(2, int(min(hold_s, MAX_WINDOW_S) / FRAME_S / 3 + 1e-9))
         self._levels = History(len(floors), max(3 * self._third, _SWEEP_STEPS * _SWEEP_STEP_FRAMES + 1))
-        self._runs = History(len(floors), (_SWEEP_STEPS + 2) * _SWEEP_STEP_FRAMES, before=0)
-        self._sweeps = History(len(floors), 3 * self._third - 1, before=0)
+        self._runs = History(len(floors), (_SWEEP_STEPS + 2) * _SWEEP_STEP_FRAMES, before=False)
+        self._sweeps = History(len(floors), 3 * self._third - 1, before=False)
 
     def follow(self, levels: Floats) -> tuple[Flags, Flags]:
         """Where each level is unsteady at all, and where it has lately swept one way.
@@ -30,20 +30,21 @@ class Motion:
         for nothing but the sweep.
         """
         windows = self._levels.windows(levels, bridge_gaps=True)
-        size = np.maximum(np.abs(windows[:, :, -1]), self._floors)
+        size = np.maximum(np.abs(windows[-1]), self._floors)
 
-        thirds = windows[:, :, -3 * self._third :].reshape(*levels.shape, 3, self._third).mean(axis=3)
-        unsteady = (np.abs(np.diff(thirds)).max(axis=2) > UNSTEADY * size) | (
-            np.abs(windows[:, :, -1] - thirds[:, :, -1]) > 8 * UNSTEADY * size
+        thirds = windows[-3 * self._third :].reshape(3, self._third, *levels.shape).sum(axis=1) / self._third
+        unsteady = (np.abs(thirds[1:] - thirds[:-1]).max(axis=0) > UNSTEADY * size) | (
+            np.abs(windows[-1] - thirds[-1]) > 8 * UNSTEADY * size
         )
 
-        steps = np.diff(windows[:, :, -1 - _SWEEP_STEPS * _SWEEP_STEP_FRAMES :: _SWEEP_STEP_FRAMES])
-        steps *= np.sign(steps[:, :, :1])
+        marks = windows[-1 - _SWEEP_STEPS * _SWEEP_STEP_FRAMES :: _SWEEP_STEP_FRAMES]
+        steps = (marks[1:] - marks[:-1]) * np.sign(marks[1] - marks[0])
         # A transducer's step goes one way too, but far less evenly.
         least = SWEEP_PER_S * _SWEEP_STEP_FRAMES * FRAME_S * size
-        sweeping = steps.min(axis=2) > np.maximum(least, 0.1 * steps.max(axis=2))
+        sweeping = steps.min(axis=0) > np.maximum(least, 0.1 * steps.max(axis=0))
         # One damaged sample can break the run just as a slow sweep is dying away. The creep after it still counts.
-        gentle = np.abs(steps[:, :, -2:]).max(axis=2) < _GENTLE * least
-        creeping = gentle & (np.abs(steps[:, :, -2:]).min(axis=2) > least) & (steps[:, :, -1] * steps[:, :, -2] > 0)
-        sweeping |= creeping & self._runs.windows((sweeping & gentle).astype(float)).any(axis=2)
-        return unsteady, np.asarray(self._sweeps.windows(sweeping.astype(float)).any(axis=2))
+        latest = np.abs(steps[-2:])
+        gentle = latest.max(axis=0) < _GENTLE * least
+        creeping = gentle & (latest.min(axis=0) > least) & (steps[-1] * steps[-2] > 0)
+        sweeping |= creeping & self._runs.windows(sweeping & gentle).any(axis=0)
+        return unsteady, np.asarray(self._sweeps.windows(sweeping).any(axis=0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_protocol.converter import Floats, Ints
 from monitor.alarms.events import Payload
-from monitor.diagnostics.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Frames, Measure, number
+from monitor.diagnostics.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Frames, number
 from monitor.diagnostics.history import Tape
 from monitor.diagnostics.track.config import Receiver
 
@@ -61,8 +61,7 @@ class Passages:
 
     def follow(self, frames: Frames, receiver_v: Floats) -> list[Finding]:
         first, end = frames.first, frames.first + len(frames)
-        traces = frames.values[Measure.TRACE :, self._rows].transpose(1, 2, 0).reshape(len(self._rows), -1)
-        self._trace.extend(first * TRACE_POINTS, traces)
+        self._trace.extend(first * TRACE_POINTS, frames.traces(self._rows))
         self._levels.extend(-(-first // _LEVEL_FRAMES), receiver_v[:, -first % _LEVEL_FRAMES :: _LEVEL_FRAMES])
         zones = np.where(np.isnan(receiver_v), UNKNOWN, SHUNTED + (receiver_v >= self._edges_v).sum(axis=0))
         changes = zones != np.hstack((self._zones, zones[:, :-1]))

@@ -38,7 +38,7 @@ class Rails:
         self._rows: Ints = np.array([context.rows[receiver.channel] for receiver in receivers])
         self._min_v = np.array([[receiver.min_v] for receiver in receivers])
         self.line = LineWatch(list(circuits.values()), context)
-        self._hum = hum.HumWatch(receivers)
+        self.hum = hum.HumWatch(receivers)
         self._passages = Passages(receivers, self._rows, context.hold_s)
         self._trends = [
             {
@@ -66,7 +66,7 @@ class Rails:
         signals = np.zeros((len(CODES), *receiver_v.shape), np.int8)
         signals[0], ballast = self.line.follow(frames)
         hum_v = frames.reading(Measure.AC_RMS, self._rows)
-        signals[1] = self._hum.follow(frames.first, hum_v, receiver_v >= self._min_v)
+        signals[1] = self.hum.follow(frames.first, hum_v, receiver_v >= self._min_v)
         signals[2:4] = layer.HEALTHY  # a lapse is over by the time it is known
         said: dict[tuple[str, int, int], Payload] = {}
         reports = []
@@ -90,7 +90,7 @@ class Rails:
         def evidence(index: int, frame: int) -> Payload:
             code, at = self.conditions[index].code, index % len(self._names)
             if code == "TRACTION_JUMPER":
-                return self._hum.evidence(at, frame)
+                return self.hum.evidence(at, frame)
             facts = said.get((code, at, frame), {"receiver_v": number(receiver_v[at, frame])})
             if code == "LINE_FAULT" and signals[0, at, frame] == layer.HOLDS:
                 return facts | {"cause": self.line.known(frame).fault(at)}
@@ -103,21 +103,14 @@ class Rails:
     def cause(self, code: str, at: int, frames: Frames, frame: int) -> Payload:
         """What goes into the evidence of one of the table's faults as it is raised."""
         fall = self._fall(at, frames, frame) if code in OF_A_FALL else {}
-        humming = self._hum.evidence(at, frame) if code in OF_A_FALL + OF_A_RISE else {}
+        humming = self.hum.evidence(at, frame) if code in OF_A_FALL + OF_A_RISE else {}
         return humming | fall if "cause" in humming else fall
 
-    def readings(self, frames: Frames, at: int) -> Payload:
-        """The hum, where it is measured."""
-        row = self._rows[at]
-        if (hum_v := number(frames.values[Measure.AC_RMS, row, -1], 3)) is None or frames.quality(row) != "good":
-            return {}
-        return {"hum_v": {"value": hum_v, "quality": "good", "max_hum_v": number(self._hum.limit_v()[at], 3)}}
-
     def take_memory(self) -> dict[str, Payload]:
-        changed = sorted(self._changed | self.line.changed | self._hum.changed)
-        self._changed, self.line.changed, self._hum.changed = set(), set(), set()
+        changed = sorted(self._changed | self.line.changed | self.hum.changed)
+        self._changed, self.line.changed, self.hum.changed = set(), set(), set()
         return {
-            self._names[at]: {"circuit": MEMORY_VERSION, **self.line.memory(at), **self._hum.memory(at)}
+            self._names[at]: {"circuit": MEMORY_VERSION, **self.line.memory(at), **self.hum.memory(at)}
             | {key: trend.memory() for key, trend in self._trends[at].items()}
             for at in changed
         }
@@ -128,7 +121,7 @@ class Rails:
 
     def _recall(self, at: int, memory: Payload) -> None:
         self.line.recall(at, memory)
-        self._hum.recall(at, memory)
+        self.hum.recall(at, memory)
         for key, trend in self._trends[at].items():
             trend.recall(memory.get(key, {}))
 

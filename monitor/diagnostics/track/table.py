@@ -4,8 +4,9 @@ A criterion's value is a set of the zones that it may be in, held as bits: one b
 is not. So a row holds only if it is certain to, and is ruled out only if it is certain not to.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -77,6 +78,7 @@ Values = Mapping[str, Ints]  # by criterion
 Cells = dict[str, int]
 
 
+@cache
 def bits(zones: str) -> int:
     """`36,37` as a set. A zone's bit is its last digit."""
     return sum(1 << int(zone[-1]) for zone in zones.split(","))
@@ -90,6 +92,31 @@ def _rows(table: str) -> list[tuple[str, Cells]]:
 FAULTS = dict(_rows(_FAULTS))
 REPAIRS = {name: [cells for other, cells in _rows(_REPAIRS) if other == name] for name, _ in _rows(_REPAIRS)}
 HEALTH = dict(_rows(_HEALTH))
+CLEAR, SHUNTED = {"k3": bits("31,32,33,34")}, {"k3": bits("36,37")}
+
+
+# All nine criteria fit side by side in one word, so that a whole table is read with one AND.
+_WIDTHS = {k: {"k3": 8, "k4": 5}.get(k, 2) for k in CRITERIA}
+_FIELDS = np.array([(sum([*_WIDTHS.values()][:at]), (1 << _WIDTHS[k]) - 1) for at, k in enumerate(CRITERIA)], np.uint32)
+
+
+def _packed(values: Ints) -> Ints:
+    """The criteria are on the first axis."""
+    shifts, masks = _FIELDS.T.reshape(2, -1, *[1] * (values.ndim - 1))
+    return np.asarray(np.bitwise_or.reduce((values & masks) << shifts))
+
+
+def against(rows: Iterable[Cells]) -> Ints:
+    """For each row, the zones that speak against it."""
+    return _packed(np.array([[ANY ^ cells.get(k, ANY) for k in CRITERIA] for cells in rows], np.uint32).T)
+
+
+def touching(rows: Iterable[Cells]) -> Ints:
+    """For each row, all the zones of the criteria that it has a cell for."""
+    return against(dict.fromkeys(cells, 0) for cells in rows)
+
+
+_AGAINST_FAULTS = against(FAULTS.values())
 
 
 @dataclass(frozen=True)
@@ -97,27 +124,51 @@ class Criteria:
     values: Values
     wired: Mapping[str, Flags]
 
+    def meet(self, rows: Ints, skip_unwired: bool = False) -> Flags:
+        """Where each of the rows that `against` gave certainly holds."""
+        return np.asarray(np.bitwise_and.outer(rows, self._word & self._wired if skip_unwired else self._word) == 0)
+
+    def blind(self, rows: Ints) -> Flags:
+        """Where each of the rows that `touching` gave needs a criterion that is wired and unknown."""
+        unknown = _packed((self._stacked == ANY) * np.uint8(ANY)) & self._wired
+        return np.asarray(np.bitwise_and.outer(rows, unknown) != 0)
+
     def certain(self, cells: Cells, skip_unwired: bool = False) -> Flags:
-        met: Flags = np.ones(self.values["k3"].shape, bool)
-        for k, zones in cells.items():
-            inside = self.values[k] & (ANY ^ zones) == 0
-            met &= inside | ~self.wired[k] if skip_unwired else inside
-        return met
+        return np.asarray(self.meet(_against_one(*cells.items()), skip_unwired)[0])
 
     def possible(self, cells: Cells) -> Flags:
         return np.asarray(np.logical_and.reduce([self.values[k] & zones != 0 for k, zones in cells.items()]))
 
     def faults(self) -> dict[str, Flags]:
         """Where each row of the table holds."""
-        held = {name: self.certain(cells, skip_unwired=name in ("FR1", "FR2")) for name, cells in FAULTS.items()}
+        held = dict(zip(FAULTS, self.meet(_AGAINST_FAULTS), strict=True))
         for name in ("FR1", "FR2"):
-            held[name] &= self.wired["k1"] | self.wired["k2"]
+            held[name] = self.certain(FAULTS[name], skip_unwired=True) & (self.wired["k1"] | self.wired["k2"])
         held["GENERATOR_LEVEL"] &= ~(held["FR1"] | held["FR2"])
         return held
 
     def health(self) -> tuple[Flags, Flags]:
         """Where FK is certainly 1, and where it is certainly 0."""
         clear, occupied = HEALTH.values()
-        return self.certain(clear, True) | self.certain(occupied, True), ~(
-            self.possible(clear) | self.possible(occupied)
-        )
+        sound = self.certain(clear, True) | self.certain(occupied, True)
+        return sound, ~(self.possible(clear) | self.possible(occupied))
+
+    @cached_property
+    def _stacked(self) -> Ints:
+        return np.array([self.values[k] for k in CRITERIA])
+
+    @cached_property
+    def _word(self) -> Ints:
+        return _packed(self._stacked)
+
+    @cached_property
+    def _wired(self) -> Ints:
+        wired = np.empty(self._stacked.shape, bool)
+        for at, k in enumerate(CRITERIA):
+            wired[at] = self.wired[k]
+        return _packed(wired * np.uint8(ANY))
+
+
+@cache
+def _against_one(*cells: tuple[str, int]) -> Ints:
+    return against([dict(cells)])
