@@ -7,7 +7,7 @@ from drivers.captures.chunks import is_capture
 from drivers.errors import InputError
 from firmware_protocol.packets import Decoder
 
-BLOCK_BYTES = 1 << 17
+BLOCK_BYTES = 1 << 19
 
 
 def open_dump(path: Path) -> Iterator[bytes]:
@@ -16,7 +16,7 @@ def open_dump(path: Path) -> Iterator[bytes]:
     for number, block in enumerate(_blocks(path)):
         if not number and is_capture(block):
             raise InputError(f"{path}: a capture, not a plain dump; give it without --raw")
-        if len(decoder.feed(block).codes):
+        if len(decoder.feed(block).ends):
             return _blocks(path)
     raise InputError(f"{path}: no valid packet, expected the bytes of a unit's port at 115200 baud")
 

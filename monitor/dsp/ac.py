@@ -63,7 +63,8 @@ class AcMeter:
         starts = np.arange(0, count, self._hop)[:, None] + np.linspace(0, self._hop - length, 3).astype(int)
         pieces = sliding_window_view(samples, length, axis=1)[:, np.minimum(starts, count - length)]
         pieces = pieces - pieces.mean(axis=3, keepdims=True)  # (rows, hops, pieces, samples)
-        explained = ((pieces @ self._bases).reshape(*pieces.shape[:3], len(self._trials_hz), -1) ** 2).sum(axis=4)
+        parts = (pieces.reshape(-1, length) @ self._bases).reshape(*pieces.shape[:3], len(self._trials_hz), -1)
+        explained = np.einsum("...i,...i->...", parts, parts)
         rest = ((pieces**2).sum(axis=3, keepdims=True) - explained).reshape(*pieces.shape[:2], -1)
         piece, trial = np.divmod(rest.argmin(axis=2), len(self._trials_hz))
         best = np.take_along_axis(pieces, piece[:, :, None, None], axis=2)[:, :, 0]

@@ -17,7 +17,7 @@ DELAY_S = 1.0
 WINDOW_S = 2.0
 HOP_S = 0.25
 HARMONICS = tuple(range(1, 10))
-_BATCH_SAMPLES = 1 << 17  # windows are transformed this much at a time, to stay in the cache
+_BATCH_SAMPLES = 1 << 18  # windows are transformed this much at a time, to stay in the cache
 
 _finder = lru_cache(maxsize=16)(LineFinder)
 

@@ -83,6 +83,8 @@ class LineWatch:
 
     def follow(self, frames: Frames) -> tuple[Ints, Floats]:
         """The signals of a fault of the line, and the ballast with its two bounds."""
+        if len(self.watched) == 1 and not self.watched[0]:  # there is nothing to set its voltage against
+            return np.zeros((1, len(frames)), np.int8), np.full((3, 1, len(frames)), np.nan)
         receiver_v, current_a, feed_v = frames.reading(Measure.LEVEL, self._rows)
         feed_v = np.where(self._rows[2, :, None] < 0, 1.0, np.where(feed_v > 0, feed_v, np.nan))
         current_a = np.where(self._rows[1, :, None] < 0, np.nan, current_a)
@@ -111,6 +113,8 @@ class LineWatch:
     def cause(self, at: int, frames: Frames, frame: int) -> str | None:
         """Why the receiver's voltage is low, if that can be told."""
         look, number = self.known(frame), frames.first + frame
+        if np.isnan(look.ratios[0, at]) and np.isnan(look.before[0, at]):
+            return None
         ratios = self._tape.between(number, number + 1).reshape(3, -1)[:2, at]
         jumped = not np.isnan(look.before[0, at])
         change, current = ratios - (look.before if jumped else look.ratios)[:, at]
