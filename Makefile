@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# As an installed copy is: each of the many processes would otherwise compile it again where Python keeps no bytecode.
+COMPILE := $(BIN)/python -m compileall -q drivers firmware_protocol monitor
 
 .PHONY: demo test lint bench
 
@@ -8,7 +10,8 @@ demo: $(VENV)/.product
 	$(BIN)/trackside demo $(ARGS)
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -n 4 $(ARGS)
+	$(COMPILE)
+	$(BIN)/pytest -n 8 $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -17,6 +20,7 @@ lint: $(VENV)/.tools
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.tools
+	$(COMPILE)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 $(BIN)/python:

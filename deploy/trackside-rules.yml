@@ -22,6 +22,11 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: "A restart of {{ $labels.instance }} would lose events" }
+      - alert: TracksideOverloaded
+        expr: trackside_alarm{code="MONITOR_OVERLOADED"} == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "The computer at {{ $labels.instance }} does not keep up" }
       - alert: TracksideNoisyLine
         expr: rate(trackside_unit_damaged_packets_total[15m]) > 0.005 * rate(trackside_unit_packets_total[15m])
         for: 15m

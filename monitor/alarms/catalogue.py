@@ -150,6 +150,11 @@ CATALOGUE = {
     "MONITOR_EVENTS_LOST": Entry(
         "major", "The outbox overflowed: the oldest events were never delivered", "Restore the link to the broker."
     ),
+    "MONITOR_OVERLOADED": Entry(
+        "major",
+        "The computer does not keep up: alarms are late, and may be missed",
+        "Stop other programs, lower the units' rates, or share the units between two daemons.",
+    ),
     "MONITOR_CAPTURE_FAILED": Entry("warning", "Captures cannot be written", "Free disk space or replace the disk."),
 }
 

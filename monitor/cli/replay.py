@@ -76,7 +76,7 @@ def replay(
             if captures:
                 made = replay_chunks(config, board, _chunks(files, span, config, advance), int(20 * step_s))
             else:
-                size = int(2000 * step_s) if station else BLOCK_BYTES
+                size = int(2000 * step_s) if station else max(1 << 16, 3 * BLOCK_BYTES // len(dumps))
                 made = replay_dumps(config, board, {u: _cut(b, size, advance) for u, b in blocks.items()}, start or 0)
             for step in made:
                 printer.note(step)

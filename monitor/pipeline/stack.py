@@ -18,6 +18,7 @@ from monitor.pipeline.slots import unpack
 
 STUCK_S = 1.0  # the quietest converter has 17 codes of noise, and never repeats itself for so long
 MIN_STRETCH_S = 0.5  # the hum in a shorter one cannot be estimated
+_STACK_SAMPLES = 1 << 15  # of all lanes together; more would only take memory
 
 
 def advance(lanes: Iterable[Lane]) -> None:
@@ -27,7 +28,9 @@ def advance(lanes: Iterable[Lane]) -> None:
         if count := lane.ready():
             alike[count, lane.design, len(lane.names), lane.mended - lane.done].append(lane)
     for (count, *_), stack in alike.items():
-        _work(stack, count)
+        height = max(1, _STACK_SAMPLES // count)
+        for first in range(0, len(stack), height):
+            _work(stack[first : first + height], count)
 
 
 def end_stretch(lane: Lane, discard: bool = False) -> None:

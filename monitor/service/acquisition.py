@@ -12,6 +12,7 @@ from monitor.config.model import Config
 from monitor.diagnostics.base import Report
 from monitor.pipeline.station import Pipeline
 from monitor.process.systemd import Watchdog
+from monitor.service.load import Load
 from monitor.service.outbox import Outbox
 from monitor.service.ports import Ports
 from monitor.service.publisher import Publisher
@@ -36,6 +37,7 @@ class Acquisition:
         self.now_s = 0.0
 
         self._logbook = Logbook()
+        self._load = Load()
         publisher.desk.attend(config, self.pipeline)
         outbox.collect()
         self._show()
@@ -48,6 +50,7 @@ class Acquisition:
             while not until.is_set():
                 due_s = clock() + TICK_S
                 self._ticks.append(self._ports.poll(self.pipeline.units))
+                self._load.polled(self._ticks[-1].time_s)
                 if judged:  # the next frame is two ticks away, so this one is free for other work
                     judged = False
                 else:
@@ -86,6 +89,7 @@ class Acquisition:
             if name in self.units and health["state"] != self.units[name]["state"]:
                 write = log.info if health["state"] in ("ok", "starting") else log.warning
                 write(f"unit is {health['state']}", unit=name, rate_hz=health["rate_hz"])
-        self.assets, self.units = self.pipeline.assets(), units
+        self._outbox.set_own_alarm("MONITOR_OVERLOADED", self._load.overload)
+        self.assets, self.units = self._load.marked(self.pipeline.assets()), units
         self._publisher.show(self.assets, units, self.now_s)
         self._outbox.collect(spans=self._logbook.note(self.pipeline.utc_s(), self.assets))

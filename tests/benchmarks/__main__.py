@@ -1,4 +1,4 @@
-"""`make bench ARGS="replay daemon"` runs those benchmarks; with no names it runs all of them."""
+"""`make bench ARGS="replay load"` runs those benchmarks; with no names it runs all of them, the quickest first."""
 
 import sys
 import tempfile
@@ -6,24 +6,21 @@ from importlib import import_module
 from pathlib import Path
 
 NAMES = (
-    "replay",
-    "daemon",
-    "screen",
-    "passages",
-    "points",
-    "rails",
-    "hum",
-    "carriers",
-    "long_files",
-    "backlog",
-    "chaos",
-    "week",
+    *("decoding", "canceller", "start", "replay", "load", "scaling", "capacity", "centre", "daemon", "screen"),
+    *("hum", "carriers", "long_files", "backlog", "rails", "passages", "points", "chaos", "week"),
 )
 
+
+def row(name, what, figure, beside="", reach=""):
+    print(f"| {name:<10} | {what:<70} | {figure:<44} | {beside:<40} | {reach} |", flush=True)
+
+
 if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"no benchmark {unknown.pop()}; expected some of {', '.join(NAMES)}")
+    row("Benchmark", "What", "Figure", "Beside", "Aim")
+    row(*["---"] * 5)
     for name in sys.argv[1:] or NAMES:
-        if name not in NAMES:
-            sys.exit(f"no benchmark {name}; expected some of {', '.join(NAMES)}")
         with tempfile.TemporaryDirectory() as folder:
-            for what, figure in import_module(f"tests.benchmarks.{name}").measure(Path(folder)):
-                print(f"{name:<11}{what:<68}{figure}", flush=True)
+            for cells in import_module(f"tests.benchmarks.{name}").measure(Path(folder)):
+                row(name, *cells)

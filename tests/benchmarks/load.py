@@ -5,16 +5,15 @@ import signal
 import subprocess
 import sys
 import time
-from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.alarms.events import utc_seconds
+from monitor.alarms.events import iso_time, utc_seconds
 from monitor.dsp.tracker import DELAY_S
 from monitor.simulation.play import dump
-from tests.benchmarks.meters import cpu_s, memory_mb
+from tests.benchmarks.meters import aim, cpu_s, memory_mb
 from tests.support.live import Cabin, wait_until
 from tests.support.offline import station_of
 from tests.support.stations import tables
@@ -25,14 +24,13 @@ LOOP_S = 70  # a whole number of packets, and of periods of the mains
 def measure(folder):
     bare = bare_share(folder, 64)
     run = run_daemon(folder, 64, 120)
-    yield (
-        "64 units live",
-        f"{run.share:.0%} of a core, {run.peak_mb:.0f} MB, {run.lost} packets lost",
-        f"bare loop {bare:.1%}",
-    )
+    figure = f"{run.share:.0%} of a core, {run.peak_mb:.0f} MB, {run.lost} packets lost"
+    reached = run.share <= 0.35 and run.peak_mb <= 200 and not run.lost
+    yield "64 units live", figure, f"a bare loop {bare:.1%}", aim("35 %, 200 MB", reached)
     p50, p99 = np.percentile(run.late_s, (50, 99))
-    yield f"lateness of {len(run.late_s)} events beyond hold and canceller", f"median {p50:.2f} s, 99 % {p99:.2f} s"
-    for kind, (count, size) in run.traffic.items():
+    what = f"lateness of {len(run.late_s)} events, beyond the hold time and the canceller's 1 s"
+    yield what, f"median {p50:.2f} s, 99 % within {p99:.2f} s", "", aim("0.25 s", p99 <= 0.25)
+    for kind, (count, size) in sorted(run.traffic.items()):
         yield f"messages on {kind}", f"{count / 120:.2f} a second, {size / count:.0f} bytes with the topic"
 
 
@@ -42,7 +40,7 @@ class Run:
     peak_mb: float
     lost: int
     late_s: list
-    codes: Counter
+    codes: set
     traffic: dict
 
 
@@ -79,8 +77,7 @@ def _process(*arguments):
             process.kill()
 
 
-@contextmanager
-def _feeder(folder, count):
+def write_dumps(folder):
     data = three_units()
     played = station_of(
         data,
@@ -93,6 +90,11 @@ def _feeder(folder, count):
     )
     for unit in data["units"]:
         (folder / f"{unit}.bin").write_bytes(b"".join(dump(played, unit, LOOP_S)))
+
+
+@contextmanager
+def _feeder(folder, count):
+    write_dumps(folder)
     with _process("feed", folder, count) as feeder:
         feeder.stdout.readline()
         yield feeder
@@ -129,7 +131,7 @@ def run_daemon(folder, count, duration_s):
         began_s = time.time()
         share = _share(daemon.process.pid, duration_s)
         events, peak_mb = on("events", began_s), memory_mb(daemon.process.pid, "VmHWM")
-        traffic = {}
+        traffic, ended = {}, iso_time(time.time())
         for _, message in (pair for pair in heard[:] if pair[0] > began_s):
             number, size = traffic.get(kind := message.topic.split("/")[2], (0, 0))
             traffic[kind] = number + 1, size + len(message.payload) + len(message.topic)
@@ -138,4 +140,11 @@ def run_daemon(folder, count, duration_s):
         time.sleep(7)
         came = sum(unit["packets"] for unit in on("status")[-1][1]["units"].values())
     late_s = [s - utc_seconds(event["time"]) - DELAY_S for s, event in events if event["code"] == "FR4"]
-    return Run(share, peak_mb, sent - came, late_s, Counter(event["code"] for _, event in events), traffic)
+    return Run(
+        share,
+        peak_mb,
+        sent - came,
+        late_s,
+        {event["code"] for _, event in on("events") if event["time"] < ended},
+        traffic,
+    )

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import time
+import timeit
 from pathlib import Path
 
 from tests.support.live import TRACKSIDE
@@ -29,3 +30,11 @@ def timed_command(*arguments):
             time.sleep(0.01)
     assert process.returncode == 0, arguments
     return time.monotonic() - began, peak_mb
+
+
+def best_s(call, times=3):
+    return min(timeit.repeat(call, number=1, repeat=times))
+
+
+def aim(text, reached):
+    return f"{text}: {'reached' if reached else 'MISSED'}"

@@ -1,4 +1,5 @@
 import itertools
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -91,3 +92,19 @@ def test_rates_and_response_agree_with_the_datasheet():
         divider_for(200)
     assert response([50, 100], 19200 / 112) == pytest.approx([0.65, 0.146], abs=0.002)
     assert response(50, 25) == pytest.approx(0, abs=1e-12)
+
+
+@given(
+    st.lists(st.integers(0, 400), max_size=30),
+    st.lists(st.tuples(st.integers(0, 399), st.binary(max_size=20)), max_size=3),
+)
+def test_the_quick_way_for_sound_bytes_finds_what_the_general_one_does(cuts, damage):
+    data = bytearray(encode(np.arange(100).reshape(25, 4) * 99_991))
+    for at, junk in damage:
+        data[at : at + 1] = junk
+    quick, general, found = Decoder(), Decoder(), b""
+    for first, last in pairwise([0, *sorted(cuts), None]):
+        piece = bytes(data[first:last])
+        found += sound if (sound := quick.feed_sound(piece)) is not None else quick.feed(piece).data.tobytes()
+    assert found == general.feed(bytes(data)).data.tobytes()
+    assert (quick.packets, quick.lost_packets) == (general.packets, general.lost_packets)

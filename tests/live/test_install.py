@@ -1,10 +1,15 @@
-"""The installer, into a folder. It fetches the dependencies, as `make test` itself does."""
+"""The installer, into a folder. It finds the dependencies where the tests have them, which saves minutes."""
 
 import os
+import re
 import subprocess
 import sys
+import sysconfig
+import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import grimp
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -12,8 +17,9 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.timeout(900)
 def test_the_installer_can_run_twice_and_leaves_configuration_and_state_alone(tmp_path):
+    env = os.environ | {"DESTDIR": str(tmp_path), "PYTHON": sys.executable, "PYTHONPATH": sysconfig.get_path("purelib")}
+
     def install():
-        env = os.environ | {"DESTDIR": str(tmp_path), "PYTHON": sys.executable, "PIP_NO_COMPILE": "0"}
         return subprocess.run([ROOT / "deploy" / "install.sh"], env=env, capture_output=True, text=True)
 
     assert "Installed" in (first := install()).stdout, first.stderr
@@ -27,6 +33,20 @@ def test_the_installer_can_run_twice_and_leaves_configuration_and_state_alone(tm
     assert (tmp_path / "opt/trackside/current").resolve() != release
     assert not (tmp_path / "var").exists()
     demo = subprocess.run(
-        [tmp_path / "usr/local/bin/trackside", "demo", "--duration", "5"], cwd="/", capture_output=True
+        [tmp_path / "usr/local/bin/trackside", "demo", "--duration", "5"], cwd="/", env=env, capture_output=True
     )
     assert (demo.returncode, demo.stderr.count(b"Traceback")) == (0, 0)
+
+
+def test_all_that_the_product_imports_is_among_its_dependencies():
+    own = ("monitor", "drivers", "firmware_protocol")
+    graph = grimp.build_graph(*own, include_external_packages=True, cache_dir=None)
+    foreign = {module for module in graph.modules if "." not in module} - {*own, *sys.stdlib_module_names}
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    declared = {re.match(r"[\w-]+", line)[0] for line in wanted} | {
+        "paho-mqtt",
+        "pydantic-core",
+        "markupsafe",
+    }  # theirs
+    found = packages_distributions()
+    assert "numpy" in foreign and {found[module][0].lower().replace("_", "-") for module in foreign} <= declared

@@ -64,3 +64,11 @@ def test_ticks_give_the_same_events_and_reports_however_they_are_batched(cuts):
     reports = [report for a, b in pairwise([0, *sorted(cuts), None]) for report in pipeline.feed(host.ticks[a:b])]
     assert {"UNIT_ABSENT", "UNIT_SILENT", "FR4"} <= {event.code for event in expected.events}
     assert (board.take_changes().events, reports) == (expected.events, expected.reports)
+
+
+def test_a_units_events_do_not_depend_on_the_units_that_it_is_stacked_with():
+    host, expected = live()
+    board = Board("east")
+    Pipeline(host.config, board, units=["rack3"]).feed(host.ticks)
+    alone = [(e.time, e.code, e.evidence) for e in board.take_changes().events]
+    assert alone == [(e.time, e.code, e.evidence) for e in expected.events if e.asset in ("1/3", "rack3")] != []

@@ -4,6 +4,7 @@ import structlog
 from monitor.mqtt.topics import topic
 from monitor.process import systemd
 from monitor.process.logs import SUMMARY_S, Summariser
+from monitor.service.load import Load
 
 
 def test_a_name_stays_one_level_of_a_topic():
@@ -29,3 +30,21 @@ def test_the_watchdog_is_fed_only_while_the_judging_moves_on(monkeypatch):
     for judged_s in (0, 1, 2, *[2.5] * 100):
         watchdog.progress(judged_s)
     assert sent == ["WATCHDOG=1"] * 3
+
+
+def test_polls_that_stay_far_apart_are_an_overload_and_one_stall_is_not():
+    load, now_s = Load(), 0.0
+
+    def poll(gap_s, times):
+        nonlocal now_s
+        for _ in range(times):
+            load.polled(now_s := now_s + gap_s)
+        return load.marked({"1P": {"state": "healthy"}, "2P": {"state": "fault"}})
+
+    poll(0.05, 100)
+    assert poll(3, 1) == poll(0.05, 300) == {"1P": {"state": "healthy"}, "2P": {"state": "fault"}}
+    assert poll(0.6, 10) == {
+        "1P": {"state": "unknown", "overloaded": True},
+        "2P": {"state": "fault", "overloaded": True},
+    }
+    assert poll(0.05, 100)["1P"]["state"] == "unknown" and poll(0.05, 100)["1P"]["state"] == "healthy"
