@@ -21,7 +21,7 @@ from monitor.storage.logbook import Logbook
 
 log = structlog.get_logger()
 
-SHOW_S = 0.4
+SHOW_S = 0.5
 
 
 class Acquisition:
@@ -55,7 +55,8 @@ class Acquisition:
                     judged = False
                 else:
                     before_s = self.pipeline.time_s
-                    self._feed()
+                    if self._feed():
+                        show_s = 0.0
                     judged = self.pipeline.time_s > before_s
                     watchdog.progress(self.pipeline.time_s)
                 if not judged and self.now_s >= show_s:
@@ -72,11 +73,13 @@ class Acquisition:
             await self._ports.close()
         self._publisher.show(self.pipeline.assets(blind=True), self.units, 0)
 
-    def _feed(self) -> None:
+    def _feed(self) -> bool:
+        """Returns whether there were events."""
         ticks, self._ticks = self._ticks, []
         self.now_s = ticks[-1].time_s
         events = self._hand_on(self.pipeline.feed(ticks))
         self.recorder.add(ticks, any(event.state == "raised" for event in events))
+        return bool(events)
 
     def _hand_on(self, reports: list[Report]) -> list[Event]:
         self._publisher.report(reports)

@@ -76,7 +76,7 @@ def test_a_reload_takes_a_sound_configuration_only_and_tidies_what_left_it(cabin
     cabin.config.write_text("station = ")
     daemon.process.send_signal(signal.SIGHUP)
     wait_until(lambda: daemon.said("the old one stays in force"))
-    assert retained(broker.port)["trackside/east/assets/1P"]["state"] == "fault"
+    wait_until(lambda: retained(broker.port)["trackside/east/assets/1P"]["state"] == "fault")
 
     write_toml(
         cabin.config, merged(cabin.data, {"track_circuits": {"1P": None, "3P": cabin.data["track_circuits"]["1P"]}})

@@ -119,7 +119,7 @@ def test_commands_are_still_heard_and_retained_topics_come_back_after_the_broker
     subscriber = cabin.subscriber(broker.port)
     subscriber.command({"action": "acknowledge", "asset": "1P", "code": "FR4"})
     wait_until(lambda: subscriber.latest("east/alarms/1P/FR4").get("acknowledged"))
-    assert subscriber.story()[-1] == ("FR4", "acknowledged")
+    wait_until(lambda: subscriber.story()[-1:] == [("FR4", "acknowledged")])
 
 
 def test_a_full_outbox_gives_up_its_oldest_events_and_names_them(cabin):

@@ -32,4 +32,4 @@ def test_a_baseline_outlives_the_daemon_and_is_learned_again_on_command(cabin):
     wait_until(
         lambda: ("POINT_RELEARN", "logged") in subscriber.story() and subscriber.latest("east/assets/1%2F3")["learning"]
     )
-    assert [reply["ok"] for reply in subscriber.on("east/replies")] == [False, True]
+    wait_until(lambda: [reply["ok"] for reply in subscriber.on("east/replies")] == [False, True])

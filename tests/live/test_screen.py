@@ -23,6 +23,8 @@ def test_a_fault_is_shown_acknowledged_and_cleared_and_lost_sight_is_never_healt
     first, second = browser.open(screen.url), browser.open(f"{screen.url}#/alarms", locale="uk")
     tile = first.locator(".tile.station")
     expect(tile).to_contain_text("Units not working")
+    absent = first.locator(".item", has_text="port cannot be opened")
+    expect(absent).to_be_visible()
     cabin.units(faults=[{"circuit": "1P", "code": "FR4"}], throws=[{"points": "1/3", "at_s": 4, "every_s": 8}])
 
     item = first.locator(".item", has_text="Receiver voltage too high")
@@ -55,6 +57,8 @@ def test_a_fault_is_shown_acknowledged_and_cleared_and_lost_sight_is_never_healt
     expect(item).to_contain_text("Cleared, not acknowledged")
     item.get_by_role("button", name="Acknowledge").click()
     expect(item).to_have_count(0)
+    expect(tile).to_contain_text("Cleared, not acknowledged")
+    absent.get_by_role("button", name="Acknowledge").click()
     expect(tile).to_contain_text("Normal")
     second.goto(f"{screen.url}#/history?text=ЗАВИСОКА+виникла")
     second.locator("tbody a").click()

@@ -7,7 +7,7 @@ from scipy.signal import resample_poly
 
 from tests.support.codes import TIMING, coded, damaged_cycles, groups_of, under_hum
 from tests.support.hum import drifting, noise
-from tests.support.live import refusal, trackside
+from tests.support.live import in_process, refusal
 
 GREEN, YELLOW = TIMING[5, "green"], TIMING[5, "yellow"]
 
@@ -72,10 +72,10 @@ def test_the_groups_do_not_depend_on_how_the_samples_are_cut():
 def test_the_command_prints_a_line_for_each_group_and_says_when_there_is_no_code(tmp_path):
     np.savetxt(tmp_path / "code.txt", coded(TIMING[7, "red-yellow"] * 6, 500))
     np.savetxt(tmp_path / "hum.txt", drifting(500, 20) / 2 + noise(10000, 0.05))
-    printed = trackside("alsn", tmp_path / "code.txt", "--carrier", 25, "--rate", 500, "--json").stdout
+    printed = in_process("alsn", tmp_path / "code.txt", "--carrier", 25, "--rate", 500, "--json").stdout
     lines = [json.loads(line) for line in printed.splitlines()]
     assert [line["code"] for line in lines] == ["red-yellow"] * 6
     assert {"start_s", "current_a", "pulses_s", "gaps_s", "findings"} <= lines[0].keys()
-    silent = trackside("alsn", tmp_path / "hum.txt", "--carrier", 25, "--rate", 500)
+    silent = in_process("alsn", tmp_path / "hum.txt", "--carrier", 25, "--rate", 500)
     assert (silent.returncode, silent.stdout) == (0, "") and "no code" in silent.stderr
     assert "cannot carry 75 Hz" in refusal("alsn code.txt --carrier 75 --rate 100", tmp_path)

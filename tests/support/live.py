@@ -1,6 +1,7 @@
 """Real parts on loopback: Mosquitto, ptys, the daemon as a process, and a subscriber that shares no code with it."""
 
 import contextlib
+import io
 import json
 import os
 import shlex
@@ -12,9 +13,11 @@ import threading
 import time
 import uuid
 from pathlib import Path
+from unittest import mock
 
 import paho.mqtt.client as paho
 
+from monitor.cli.main import main
 from monitor.demo.broker import find_mosquitto, free_port
 from monitor.simulation.play import play, plugged_in
 from tests.support.offline import station_of
@@ -27,9 +30,25 @@ def trackside(*arguments, **options):
     return subprocess.run([TRACKSIDE, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
 
 
+def in_process(*arguments, cwd=None):
+    """As `trackside`, without the second that it takes to start Python and import scipy."""
+    out, err, code = io.TextIOWrapper(io.BytesIO(), write_through=True), io.StringIO(), 0
+    with (
+        contextlib.chdir(cwd or "."),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        mock.patch.object(sys, "argv", ["trackside", *map(str, arguments)]),
+    ):
+        try:
+            main()
+        except SystemExit as end:
+            code = end.code
+    return subprocess.CompletedProcess(arguments, code, out.buffer.getvalue().decode(), err.getvalue())
+
+
 def refusal(command, folder):
     """The one line with which a command is refused."""
-    result = trackside(*shlex.split(command), cwd=folder)
+    result = in_process(*shlex.split(command), cwd=folder)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1), result.stderr
     return result.stderr
 

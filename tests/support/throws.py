@@ -20,11 +20,14 @@ def currents_of(samples, rate_hz):
     )
 
 
+_BASELINES = {}  # the same few are used again and again
+
+
 def judged(samples, rate_hz, baselines=()):
-    currents = currents_of(samples, rate_hz)
-    return list(
-        Bench(default_config(currents), currents, [currents_of(b, rate_hz) for b in baselines]).results(currents)
-    )
+    currents, keys = currents_of(samples, rate_hz), [(hash(b.tobytes()), rate_hz) for b in baselines]
+    for key, baseline in zip(keys, baselines, strict=True):
+        _BASELINES[key] = _BASELINES.get(key) or currents_of(baseline, rate_hz)
+    return list(Bench(default_config(currents), currents, [_BASELINES[key] for key in keys]).results(currents))
 
 
 class Site:

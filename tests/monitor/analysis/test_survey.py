@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from tests.support.hum import PULSES_S, RATE_HZ, RESONANCES_HZ, demonstration, drifting, noise
-from tests.support.live import trackside
+from tests.support.live import in_process
 from tests.support.surveys import keyed, survey, traction
 
 
@@ -85,5 +85,5 @@ def test_a_neighbours_carrier_points_to_a_failed_insulated_joint(tmp_path, neigh
     time_s = np.arange(40_000) / 4000
     samples = keyed(time_s, 480, 8, 0.6) + keyed(time_s, 580, 12, neighbour_rms) + noise(len(time_s), 0.002)
     np.savetxt(tmp_path / "rails.txt", samples)
-    printed = trackside("inspect", tmp_path / "rails.txt", "--rate", 4000, "--carrier", 480, "--json").stdout
+    printed = in_process("inspect", tmp_path / "rails.txt", "--rate", 4000, "--carrier", 480, "--json").stdout
     assert [round(other["frequency_hz"]) for other in json.loads(printed)["channels"][0]["foreign"]] == found_hz

@@ -15,7 +15,7 @@ from monitor.simulation.motor import Circumstances, Machine, dc_current
 from tests.support import handmade
 from tests.support.captures import chunks_of
 from tests.support.hum import RATE_HZ, drifting, noise, score
-from tests.support.live import refusal, trackside
+from tests.support.live import in_process, refusal, trackside
 from tests.support.offline import VirtualHost
 from tests.support.stations import tables, write_toml
 
@@ -48,7 +48,7 @@ def folder(tmp_path_factory):
 
 
 def run(folder, command):
-    result = trackside(*shlex.split(command), cwd=folder)
+    result = in_process(*shlex.split(command), cwd=folder)
     assert result.returncode == 0, result.stderr
     return result
 

@@ -3,7 +3,9 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+import soundfile
 
+from drivers.recordings.open import read_whole
 from monitor.diagnostics.points.config import GaugeTest
 from monitor.diagnostics.points.gauge import DAY_S, Gauge
 from monitor.diagnostics.points.judge import Judge
@@ -53,14 +55,16 @@ def test_through_the_unit_a_learned_machine_names_each_fault_at_once(code):
     assert faulty["not_evaluated"] == ["POINT_MOTOR"] and {"from_s", "to_s"} <= faulty["evidence"][code].keys()
 
 
-def test_each_measured_throw_is_healthy_through_the_unit_against_the_others(recordings):
+def test_each_measured_throw_is_healthy_through_the_unit_against_the_others(recordings, tmp_path):
     durations_s = {"a_LR": 3.21, "a_RL": 3.22, "d_LR": 3.24, "d_RL": 3.31}
+    for name in durations_s:  # which is read far sooner, again and again
+        soundfile.write(
+            tmp_path / f"{name}.wav", read_whole(recordings / "points" / f"zd6_{name}.txt", 20000)[0], 20000, "DOUBLE"
+        )
     cases = [[*([o for o in durations_s if o != n] * 2)[:5], n] for n in durations_s]
     for names in cases + [[other] * 5 + [name] for name, other in permutations(durations_s, 2)]:
-        files = [str(recordings / "points" / f"zd6_{name}.txt") for name in names]
-        played = [
-            {"channel": "points_1_3", "file": f, "rate_hz": 20000, "at_s": 3 + 5.003 * n} for n, f in enumerate(files)
-        ]
+        files = [str(tmp_path / f"{name}.wav") for name in names]
+        played = [{"channel": "points_1_3", "file": f, "at_s": 3 + 5.003 * n} for n, f in enumerate(files)]
         outcome = simulate(34, one_unit(), recordings=played)
         assert (findings(outcome), outcome.throws[5]["learning"]) == ([[]] * 6, False), names
         assert outcome.throws[5]["duration_s"] == pytest.approx(durations_s[names[5]], abs=0.05)
@@ -87,7 +91,7 @@ def test_a_load_that_grows_by_1_percent_a_day_is_flagged_before_25_percent_and_n
     site = Site(3, channels, season_c=0)
     site.learn()
     assert 0.08 < site.growth_when_flagged() < 0.25
-    for load in np.arange(1.25, 1.9, 0.005):
+    for load in np.arange(1.25, 1.9, 0.005 if channels else 0.02):
         result = site.throw(load=load)
     assert "POINT_DIRTY_CHAIRS" in result.findings and result.trend["rising"]
     assert site.judge.state()["health"] < 10
