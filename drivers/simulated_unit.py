@@ -25,6 +25,7 @@ TroubleKind = Literal["flip", "garble", "drop", "noise", "silence", "unplug", "b
 
 RAIL_V = 15.0  # where the input's protection clamps
 _FINE_HZ = 1200  # the inputs are sampled at least this fast for the digital filter
+_AHEAD_S = 0.4  # and this far ahead, since a call for a few samples costs as much as one for many
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Trouble:
 class SimulatedUnit:
     _index: int  # of the next sample
     _kernel: Floats
+    _ahead: tuple[int, Floats]  # an input, and its periods from the next sample on
     _filter: Floats  # the last two periods of input
 
     def __init__(
@@ -96,7 +98,7 @@ class SimulatedUnit:
         if count <= 0:
             return answer
         time_s = self._origin_s + (self._index + np.arange(count)) * self._period_s
-        fine = np.hstack((self._filter, self._periods(self._index, count)))
+        fine = np.hstack((self._filter, self._next_periods(count)))
         self._filter, self._index = fine[:, -2:], self._index + count
         volts = np.sum([fine[:, part : part + count] @ self._kernel[part] for part in range(3)], axis=0)
         noise_v = to_volts(np.array(ZERO_CODE + NOISE_RMS_CODES[self.divider]))
@@ -109,7 +111,15 @@ class SimulatedUnit:
         # Three running means of one period each, in a row, weigh the input by a quadratic B-spline.
         u = (np.arange(self._steps) + 0.5) / self._steps
         self._kernel = np.array([u**2 / 2, 0.75 - (u - 0.5) ** 2, (1 - u) ** 2 / 2]) / self._steps
+        self._ahead = self.input, np.empty((MODULES, 0, self._steps))
         self._filter = self._periods(-2, 2) if warm else np.zeros((MODULES, 2, self._steps))
+
+    def _next_periods(self, count: int) -> Floats:
+        input_, ahead = self._ahead
+        if input_ != self.input or ahead.shape[1] < count:
+            ahead = self._periods(self._index, max(count, int(_AHEAD_S / self._period_s)))
+        self._ahead = self.input, ahead[:, count:]
+        return ahead[:, :count]
 
     def _periods(self, first: int, count: int) -> Floats:
         """The inputs during the periods that end at these samples, shaped (modules, periods, steps)."""
@@ -118,7 +128,8 @@ class SimulatedUnit:
         return np.asarray(np.clip(volts, -RAIL_V, RAIL_V)).reshape(MODULES, count, self._steps)
 
     def _wire(self, codes: Ints, time_s: Floats) -> bytes:
-        troubles = self._troubles
+        if not (troubles := self._troubles):
+            return encode(codes)
         chances = self._chance.random((len(codes), len(troubles), 3))
         hits = [
             (t, np.flatnonzero((time_s >= t.at_s) & (time_s < t.until_s) & (chance[:, 0] < t.share)), chance)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from firmware_protocol.converter import Floats
-from monitor.dsp.spectral_lines import CLEAR_OF_DC_HZ, SEARCH_HZ
+from monitor.dsp.spectral_lines import CLEAR_OF_DC_HZ, SEARCH_HZ, fast_length
 
 _RCOND = 0.02
 _BATCH_SAMPLES = 1 << 14
@@ -43,7 +43,7 @@ def _fitted(rows: Floats, weight: Floats, length: int, lines_hz: Floats, rate_hz
 
 def _frequency_hz(tapered: Floats, rate_hz: float, mains_hz: float, leaders: Sequence[int]) -> Floats:
     """Of the mains in short stretches, from the strongest of its first three harmonics. 0 for no hum."""
-    length = 16 * fft.next_fast_len(max(tapered.shape[1], int(rate_hz)), real=True)
+    length = 16 * fast_length(max(tapered.shape[1], int(rate_hz)))
     spectra, rows = fft.rfft(tapered, length), np.arange(len(tapered))
 
     def sizes_near(centre_hz: float, within_hz: float) -> tuple[int, Floats]:

@@ -6,7 +6,6 @@ errors of that prediction; a step or a pulse leaves another, and is kept.
 """
 
 import numpy as np
-from scipy.ndimage import correlate1d
 
 from firmware_protocol.converter import Flags, Floats
 
@@ -34,10 +33,10 @@ class Repairer:
                 "ijc,ij->ic", samples[around[0], :, around[1]], self._weights(real[around])
             )
 
-        errors = correlate1d(samples, self._error)
+        errors = _correlated(samples, self._error)
         norm = self._error @ self._error
-        spikes = correlate1d(errors, self._error) / norm
-        spikes *= spikes**2 * norm > MATCH * correlate1d(errors**2, np.ones(len(self._error)))
+        spikes = _correlated(errors, self._error) / norm
+        spikes *= spikes**2 * norm > MATCH * _correlated(errors**2, np.ones(len(self._error)))
         return np.asarray(samples - spikes)[:, :, self.margin : -self.margin]
 
     def mend_whole(self, samples: Floats) -> Floats:
@@ -49,6 +48,13 @@ class Repairer:
         """The best linear prediction from whichever neighbours are known."""
         between = self._between * known[:, :, None] * known[:, None, :] + np.eye(known.shape[1])
         return np.asarray(np.linalg.solve(between, (self._towards * known)[:, :, None])[:, :, 0])
+
+
+def _correlated(samples: Floats, taps: Floats) -> Floats:
+    """All rows as one, which spoils only their ends. The taps go in two halves: numpy is far quicker up to 11."""
+    flat, half, out = samples.ravel(), len(taps) // 2, np.zeros(samples.size)
+    out[half:-half] = np.correlate(flat[: -half - 1], taps[:half]) + np.correlate(flat[half:], taps[half:])
+    return out.reshape(samples.shape)
 
 
 def _covariance(lags: np.ndarray, rate_hz: float) -> Floats:

@@ -10,6 +10,7 @@ Only the hum passes through here, so single precision serves: its error is 120 d
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -38,6 +39,13 @@ def taper(length: int) -> Floats:
     return np.asarray(window - window[0])
 
 
+@lru_cache(maxsize=64)
+def fast_length(least: int) -> int:
+    """The next with no prime factor over 5. SciPy has this, but takes half a second to import."""
+    odd: list[int] = [3**a * 5**b for a in range(least.bit_length()) for b in range(least.bit_length())]
+    return min(factor << (-(-least // factor) - 1).bit_length() for factor in odd)
+
+
 @dataclass(frozen=True)
 class Hum:
     spectra: Spectra  # (windows, bins): the hum's share of the spectra
@@ -58,7 +66,7 @@ class LineFinder:
         self.bins = min(length // 2, int(highest) + 2 * self._reach) + 1
         self._width = self.bins + 2 * self._reach  # with the mirror images beyond either end
         self._shapes = _line_shapes(min(length, 1024), self._reach)
-        self._amplitude = 2 / np.sqrt(length * np.sum(taper(length) ** 2))
+        self._amplitude = 2 / np.sqrt(np.sum(taper(length) ** 2))
         # The ripple of a rectifier has no fundamental, so a higher harmonic may have to lead.
         leaders = [1, 2, 3] if 3 * mains_hz < 0.45 * rate_hz else [1, 2]
         self.leaders = [k for k in leaders if self._clear_of_dc(self._fold(np.array(k * self._nominal)))]
@@ -69,7 +77,7 @@ class LineFinder:
         return bool(self.leaders)
 
     def find(self, spectra: Spectra) -> Hum:
-        """`spectra` are single precision, and of windows that are scaled to about 1."""
+        """`spectra` are orthonormal, single precision, and of windows that are scaled to about 1."""
         reach, count = self._reach, len(spectra)
         rest = np.empty((count, self._width), np.complex64)
         rest[:, reach:-reach] = spectra

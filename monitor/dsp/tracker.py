@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy import fft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from firmware_protocol.converter import Floats
 from monitor.dsp.edges import continued
-from monitor.dsp.spectral_lines import LineFinder, Spectra, taper
+from monitor.dsp.spectral_lines import LineFinder, Spectra, fast_length, taper
 
 DELAY_S = 1.0
 WINDOW_S = 2.0
@@ -46,7 +46,7 @@ class HumTracker:
         self._rate_hz = rate_hz
         self._mains_hz = mains_hz
         self._harmonics = tuple(harmonics)
-        self._length = 2 * fft.next_fast_len(max(10, int(WINDOW_S * rate_hz / 2)), real=True)
+        self._length = 2 * fast_length(max(10, int(WINDOW_S * rate_hz / 2)))
         self.ahead = max(1, int(DELAY_S * rate_hz))  # from a hop's first sample to the window's end
         self.behind = self._length - self.ahead
         self._taper = taper(self._length)
@@ -113,9 +113,10 @@ class HumTracker:
         windows *= 1 / scale
         tapered = np.concatenate((windows[:, half:], windows[:, :half]), axis=1, dtype=np.float32)
         tapered *= self._from_middle
-        found = self._finder.find(fft.rfft(tapered)[:, : self._finder.bins])
+        # Only with a norm that is not 1 does numpy stay in single precision.
+        found = self._finder.find(fft.rfft(tapered, norm="ortho")[:, : self._finder.bins])
         hop = slice(self.behind - half, self.behind - half + self.hop)
-        hum = fft.irfft(found.spectra, self._length)[:, hop] / self._from_middle[hop] * scale
+        hum = fft.irfft(found.spectra, self._length, norm="ortho")[:, hop] / self._from_middle[hop] * scale
         return hum, found.frequency_hz, found.phasors * scale
 
     def continued(self, edge: Floats, count: int) -> Floats:

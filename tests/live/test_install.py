@@ -19,6 +19,8 @@ ROOT = Path(__file__).parents[2]
 def test_the_installer_can_run_twice_and_leaves_configuration_and_state_alone(tmp_path):
     env = os.environ | {"DESTDIR": str(tmp_path), "PYTHON": sys.executable, "PYTHONPATH": sysconfig.get_path("purelib")}
 
+    env["PIP_NO_BUILD_ISOLATION"] = "0"  # so pip spells "use the hatchling that is there"
+
     def install():
         return subprocess.run([ROOT / "deploy" / "install.sh"], env=env, capture_output=True, text=True)
 

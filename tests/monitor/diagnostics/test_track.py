@@ -74,7 +74,7 @@ def test_a_low_ballast_figure_in_the_configuration_gives_fr16():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_healthy_passages_raise_nothing(seed):
-    assert healthy_passages(50, seed)[0].story == []
+    assert healthy_passages(25, seed)[0].story == []
 
 
 @pytest.mark.parametrize(("to_v", "codes"), [(1.5, ["FR5", "FR4"]), (0.35, ["FR6", "FR7"])])

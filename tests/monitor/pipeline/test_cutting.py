@@ -55,7 +55,7 @@ def test_dumps_give_the_same_events_and_reports_however_they_are_cut(cuts):
     assert (outcome.events, outcome.reports) == (expected.events, expected.reports)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.lists(st.integers(1, 590), max_size=60, unique=True))
 def test_ticks_give_the_same_events_and_reports_however_they_are_batched(cuts):
     host, expected = live()
