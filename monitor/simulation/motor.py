@@ -5,6 +5,7 @@ The DC series motor on its rectified supply obeys  L di/dt = U - R i - c ω i  a
 
 import math
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -81,26 +82,27 @@ def dc_current(machine: Machine, how: Circumstances) -> Floats:
     peak_v = SUPPLY_V * how.supply * math.pi / 2 / (1 + 0.5 * severity * (fault == "POINT_SLOW"))
     resistance = machine.resistance_ohm * (1 + _COPPER * (how.temperature_c - MILD_C))
     leak = severity * (fault == "POINT_START_CURRENT") * 0.6 / SUPPLY_V  # through the cable's insulation, in siemens
-    shorted = min(0.95, 0.2 * severity) * (
-        fault == "POINT_MOTOR"
-    )  # of the armature, while its bad sections are in circuit
+    # Of the armature, while its bad sections are in circuit.
+    shorted = min(0.95, 0.2 * severity) * (fault == "POINT_MOTOR")
     loads, (cut_at, clutch) = _load_nm(machine, how).tolist(), _ends(how)
     give_up_s = _GIVE_UP * machine.throw_rad * math.sqrt(machine.travel_nm) / (0.9 * SUPPLY_V)
     current = speed = angle = done = 0.0
     curve = [0.0]
-    while done < cut_at and len(curve) < 60 * STEP_HZ:
-        time_s, load = len(curve) * dt, loads[int(done * 1000)]
+    period_v = (peak_v * np.abs(np.sin(2 * np.pi * np.arange(STEP_HZ // 50) * 50 * dt))).tolist()
+    for step, volts in zip(range(1, 60 * STEP_HZ), cycle(period_v[1:] + period_v[:1])):
+        if done >= cut_at:
+            break
+        load = loads[int(done * 1000)]
         if clutch and done >= _OBSTRUCTED_AT:
             load = clutch * machine.travel_nm * how.load
-            if time_s > give_up_s:
+            if step * dt > give_up_s:
                 break
         else:
             done += speed * dt / machine.throw_rad
         angle += speed * dt
         c = _C * (1 - shorted) if angle % math.pi < 0.4 else _C
-        volts = peak_v * abs(math.sin(2 * math.pi * 50 * time_s))
         current = (current + dt * volts / _L_H) / (1 + dt * (resistance + c * speed) / _L_H)
-        speed = max(0.0, speed + dt * (c * current**2 - load) / machine.inertia)
+        speed = max(0.0, speed + dt * (c * current * current - load) / machine.inertia)
         curve.append(current + leak * volts)
     return np.array([*curve, current / 2, 0.0])
 

@@ -17,9 +17,19 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.timeout(900)
 def test_the_installer_can_run_twice_and_leaves_configuration_and_state_alone(tmp_path):
-    env = os.environ | {"DESTDIR": str(tmp_path), "PYTHON": sys.executable, "PYTHONPATH": sysconfig.get_path("purelib")}
+    env = os.environ | {"DESTDIR": str(tmp_path), "PYTHONPATH": sysconfig.get_path("purelib")}
 
     env["PIP_NO_BUILD_ISOLATION"] = "0"  # so pip spells "use the hatchling that is there"
+
+    # Putting pip into each release would take as long as all the rest, so that too is borrowed.
+    python = env["PYTHON"] = tmp_path / "python"
+    python.write_text(
+        f'''#!/bin/sh
+        "{sys.executable}" "$@" --without-pip
+        printf '#!/bin/sh\\nexec "%s/bin/python" -m pip "$@"' "$3" >"$3/bin/pip"
+        chmod +x "$3/bin/pip"'''
+    )
+    python.chmod(0o755)
 
     def install():
         return subprocess.run([ROOT / "deploy" / "install.sh"], env=env, capture_output=True, text=True)

@@ -87,7 +87,7 @@ class VirtualHost:
 
     def run(self, until_s):
         while self.ticks[-1].time_s < until_s:
-            ticks = [self._poll() for _ in range(4)]
+            ticks = [self._poll() for _ in range(8)]
             self.outcome.reports += self.pipeline.feed(ticks)
             self.outcome.states.append((self.pipeline.time_s, self.pipeline.assets()))
         self.outcome.events += self.board.take_changes().events

@@ -1,5 +1,6 @@
 """Throws as arrays of amperes, judged as `trackside throws` judges files."""
 
+from copy import copy, deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +21,17 @@ def currents_of(samples, rate_hz):
     )
 
 
-_BASELINES = {}  # the same few are used again and again
+_BENCHES = {}  # the same few baselines are used again and again
 
 
 def judged(samples, rate_hz, baselines=()):
-    currents, keys = currents_of(samples, rate_hz), [(hash(b.tobytes()), rate_hz) for b in baselines]
-    for key, baseline in zip(keys, baselines, strict=True):
-        _BASELINES[key] = _BASELINES.get(key) or currents_of(baseline, rate_hz)
-    return list(Bench(default_config(currents), currents, [_BASELINES[key] for key in keys]).results(currents))
+    currents = currents_of(samples, rate_hz)
+    key = rate_hz, len(currents.trace_a), currents.is_ac, *(hash(baseline.tobytes()) for baseline in baselines)
+    if key not in _BENCHES:
+        _BENCHES[key] = Bench(default_config(currents), currents, [currents_of(b, rate_hz) for b in baselines])
+    bench = copy(_BENCHES[key])
+    bench.judge = deepcopy(bench.judge)
+    return list(bench.results(currents))
 
 
 class Site:

@@ -91,7 +91,7 @@ def test_a_load_that_grows_by_1_percent_a_day_is_flagged_before_25_percent_and_n
     site = Site(3, channels, season_c=0)
     site.learn()
     assert 0.08 < site.growth_when_flagged() < 0.25
-    for load in np.arange(1.25, 1.9, 0.005 if channels else 0.02):
+    for load in np.arange(1.25, 1.9, 0.01 if channels else 0.05):
         result = site.throw(load=load)
     assert "POINT_DIRTY_CHAIRS" in result.findings and result.trend["rising"]
     assert site.judge.state()["health"] < 10

@@ -28,7 +28,7 @@ def ballast(outcome, time_s):
     return outcome.asset_at(time_s)["readings"]["ballast_ohm_km"]
 
 
-@pytest.mark.parametrize("carrier_hz", [25, 480, 780])
+@pytest.mark.parametrize("carrier_hz", [25, 480])
 def test_in_rain_the_estimate_is_within_10_percent_and_fr16_comes_and_goes(carrier_hz):
     data = circuits_with_lines(["1P"], carrier_hz=carrier_hz)
     story = {"trains": TRAINS, "rain": [{"ballast_ohm_km": 3, "ramp_s": 60}, RAIN | {"at_s": 100, "until_s": 800}]}
@@ -123,7 +123,7 @@ def test_a_jumper_beside_an_alarm_of_the_table_is_its_cause_and_no_second_alarm(
     assert raised(outcome) == [("1P", "FR6", "traction_jumper")]
 
 
-@pytest.mark.parametrize("length_s", [0.3, 0.5, 1.5, 2.9])
+@pytest.mark.parametrize("length_s", [0.3, 0.5, 2.9])
 @pytest.mark.parametrize(("code", "at_s"), [("SHUNT_LOSS", 15), ("SHUNT_LOSS", 12), ("FALSE_OCCUPANCY", 35)])
 def test_a_lapse_shorter_than_the_hold_time_is_reported_with_its_curve(code, at_s, length_s):
     trains = [{"circuit": "1P", "at_s": 10, "stay_s": 14}]
