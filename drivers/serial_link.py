@@ -4,6 +4,7 @@ import contextlib
 import errno
 import fcntl
 import os
+import select
 import termios
 from concurrent.futures import Future
 
@@ -63,7 +64,10 @@ class SerialLink:
         """A word that cannot be sent is not confirmed either, and is sent again for that."""
         if self._serial:
             with contextlib.suppress(*_PORT_ERRORS):
-                self._serial.write(data)
+                if type(self._serial) is serial.Serial:
+                    os.write(self._serial.fileno(), data)
+                else:
+                    self._serial.write(data)
 
     def close(self) -> Future[None] | None:
         """Closing may block, so it goes on in the background."""
@@ -104,14 +108,19 @@ class SerialLink:
 
 
 def _read(port: serial.Serial) -> bytes:
-    """A device is read directly while it has bytes, which is far quicker. pyserial knows why one has none."""
-    if type(port) is serial.Serial:
-        try:
-            if data := os.read(port.fileno(), _READ_BYTES):
-                return data
-        except BlockingIOError:
-            pass
-    return port.read(port.in_waiting if port.timeout else _READ_BYTES)
+    """A device is read directly. pyserial is far slower, and its select() fails once some 200 ports are open."""
+    if type(port) is not serial.Serial:
+        return port.read(port.in_waiting if port.timeout else _READ_BYTES)
+    try:
+        if data := os.read(port.fileno(), _READ_BYTES):
+            return data
+        poller = select.poll()
+        poller.register(port.fileno(), select.POLLIN)
+        if poller.poll(0) and not (data := os.read(port.fileno(), _READ_BYTES)):
+            raise OSError("the device is ready and gives nothing: unplugged, or read by another program")
+    except BlockingIOError:
+        return b""
+    return data
 
 
 def is_locked(port: str) -> bool:

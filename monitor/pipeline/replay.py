@@ -10,6 +10,8 @@ from monitor.config.model import Config
 from monitor.diagnostics.base import Report
 from monitor.pipeline.station import Pipeline
 
+_ABREAST_FRAMES = 10
+
 
 class Step(NamedTuple):
     """Some more has been judged. The events are on the board."""
@@ -21,15 +23,14 @@ class Step(NamedTuple):
 def replay_dumps(
     config: Config, board: Board, dumps: Mapping[str, Iterator[bytes]], start_utc_s: float = 0.0
 ) -> Iterator[Step]:
-    """The dumps began together. The unit that is furthest behind is fed next, so memory does not grow with length."""
+    """The dumps began together. The units furthest behind are fed next, so memory does not grow with length."""
     pipeline = Pipeline(config, board, Tick(0.0, start_utc_s), dumps.keys())
     going = list(dumps)
     while going:
-        unit = min(going, key=lambda name: pipeline.units[name].next_frame)
-        block = next(dumps[unit], None)
-        if block is None:
-            going.remove(unit)
-        reports = pipeline.feed_dump(unit, block) if block else []
+        behind = min(pipeline.units[unit].next_frame for unit in going) + _ABREAST_FRAMES
+        blocks = {unit: next(dumps[unit], None) for unit in going if pipeline.units[unit].next_frame <= behind}
+        going = [unit for unit in going if blocks.get(unit, b"") is not None]
+        reports = pipeline.feed_dumps({unit: block for unit, block in blocks.items() if block})
         if len(going) < len(dumps):
             reports += pipeline.finish(dumps.keys() - going)
         yield Step(pipeline, reports)

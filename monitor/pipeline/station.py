@@ -84,8 +84,9 @@ class Pipeline:
             return []
         return self._judge(math.floor(ticks[-1].time_s / FRAME_S) + 1)
 
-    def feed_dump(self, unit: str, data: bytes) -> list[Report]:
-        self.units[unit].feed_dump(data)
+    def feed_dumps(self, blocks: Mapping[str, bytes]) -> list[Report]:
+        for unit, data in blocks.items():
+            self.units[unit].feed_dump(data)
         return self._judge()
 
     def obey(self, asset: str, action: str, arguments: Payload) -> None:

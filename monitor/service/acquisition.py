@@ -22,6 +22,7 @@ from monitor.storage.logbook import Logbook
 log = structlog.get_logger()
 
 SHOW_S = 0.5
+YIELD_SHARE = 0.5  # of a long tick's time, left to the journal and the publisher, or they would fall behind unseen
 
 
 class Acquisition:
@@ -48,7 +49,7 @@ class Acquisition:
         clock = asyncio.get_running_loop().time
         try:
             while not until.is_set():
-                due_s = clock() + TICK_S
+                began_s = clock()
                 self._ticks.append(self._ports.poll(self.pipeline.units))
                 self._load.polled(self._ticks[-1].time_s)
                 if judged:  # the next frame is two ticks away, so this one is free for other work
@@ -62,7 +63,8 @@ class Acquisition:
                 if not judged and self.now_s >= show_s:
                     show_s = self.now_s + SHOW_S
                     self._show()
-                await asyncio.sleep(max(0.005, due_s - clock()))
+                took_s = clock() - began_s
+                await asyncio.sleep(max(TICK_S - took_s, YIELD_SHARE * took_s))
             if self._ticks:
                 self._feed()
             self._publisher.desk.pipeline = None

@@ -1,10 +1,16 @@
+import os
+import resource
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 
+from drivers.serial_link import SerialLink
 from drivers.simulated_unit import SimulatedUnit, Trouble
 from firmware_protocol.control import Command, ControlWord
 from firmware_protocol.converter import is_clipped, to_volts
 from firmware_protocol.packets import Decoder
+from tests.support.live import wait_until
 
 
 def steady(*volts_by_input):
@@ -50,3 +56,20 @@ def test_a_seed_gives_the_same_bytes_however_time_is_stepped():
     troubles = [Trouble(kind, 0, 9, 0.05) for kind in ("flip", "garble", "drop", "noise")]
     at_once, in_steps, other = (SimulatedUnit(steady(1.0), (seed,), troubles) for seed in (1, 1, 2))
     assert at_once.advance(3) == b"".join(in_steps.advance(n / 100) for n in range(301)) != other.advance(3)
+
+
+def test_a_port_is_read_and_written_with_over_a_thousand_descriptors_open_and_its_loss_is_seen():
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    with ExitStack() as stack:
+        for _ in range(1030):
+            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+        master, slave = os.openpty()
+        stack.callback(os.close, slave)
+        link = SerialLink(os.ttyname(slave))
+        wait_until(lambda: link.poll(0) == b"" and link.is_open)
+        assert link.poll(0) == b"" and link.absent is None
+        link.write(b"down")
+        os.write(master, b"up")
+        assert (wait_until(lambda: link.poll(0)), os.read(master, 9)) == (b"up", b"down")
+        os.close(master)
+        wait_until(lambda: link.poll(0) == b"" and link.absent)
