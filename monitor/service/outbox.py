@@ -1,6 +1,7 @@
 """Makes events durable before they may be published, and keeps them going out when that cannot be done."""
 
 import asyncio
+import concurrent.futures
 import contextlib
 import sqlite3
 import time
@@ -9,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import structlog
 
@@ -39,6 +40,7 @@ class Outbox:
     seq: int  # of the last event that may be published
     delivered: int
     _counters: tuple[int, int] | None  # as they are on the disk
+    _answer: asyncio.Future[Any]  # the latest call to the disk, as the event loop sees it
 
     def __init__(self, station: str, directory: Path, max_events: int, clock: Callable[[], float] = time.time) -> None:
         self.clock = clock
@@ -47,7 +49,7 @@ class Outbox:
         self._recent: deque[Event] = deque(maxlen=IN_MEMORY)
         self._unwritten, self._unreleased = Batch(), Batch()
         self._disk, self._flushing = asyncio.Lock(), asyncio.Lock()
-        self._call: asyncio.Future[object] | None = None
+        self._call: concurrent.futures.Future[Any] | None = None
         self._work = asyncio.Event()
         self.on_release: Callable[[], None] = lambda: None
         self.writable = True
@@ -126,9 +128,14 @@ class Outbox:
                 self.on_release()
 
     def close(self) -> None:
-        if self._call is None or self._call.done():
+        """A write goes on after its task is cancelled, so it is waited for, unless the disk hangs."""
+        if self._call is None or concurrent.futures.wait([self._call], self._patience_s).done:
             self.journal.close()
         self._lock.close()
+
+    @property
+    def _patience_s(self) -> float:
+        return DISK_TIMEOUT_S if self.writable else 0.2
 
     def _load(self, station: str) -> None:
         counters = self._lock.read()
@@ -209,12 +216,12 @@ class Outbox:
         """One call at a time. A disk that hangs holds up a thread, and not the alarms."""
         async with self._disk:
             if self._call and not self._call.done():
-                await asyncio.wait([self._call], timeout=0.2 if not self.writable else DISK_TIMEOUT_S)
+                await asyncio.wait([self._answer], timeout=self._patience_s)
             if self._call is None or self._call.done():
-                future = asyncio.wrap_future(in_background(call))
-                future.add_done_callback(lambda done: done.exception())
-                self._call = future  # type: ignore[assignment]
-                await asyncio.wait([future], timeout=DISK_TIMEOUT_S)
+                self._call = future = in_background(call)
+                self._answer = asyncio.wrap_future(future)
+                self._answer.add_done_callback(lambda done: done.exception())
+                await asyncio.wait([self._answer], timeout=DISK_TIMEOUT_S)
                 if future.done():
                     return future.result()
             raise TimeoutError("the disk does not answer")

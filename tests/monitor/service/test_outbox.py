@@ -1,11 +1,13 @@
 import asyncio
 import sqlite3
 import threading
+import time
 from contextlib import closing
 
 import pytest
 
 from drivers.errors import InputError
+from monitor.process.tasks import stop
 from monitor.service import outbox as outbox_module
 from monitor.service.outbox import Outbox
 from monitor.storage import journal as journal_module
@@ -88,6 +90,23 @@ def test_a_disk_that_hangs_holds_up_no_alarm(tmp_path, monkeypatch):
             await outbox.flush()
         with opened(tmp_path) as outbox:
             assert (await codes(outbox))[2:] == [("MONITOR_JOURNAL_UNWRITABLE", "cleared")]
+
+    asyncio.run(scene())
+
+
+def test_closing_waits_for_a_write_whose_task_was_cancelled(tmp_path):
+    begun = threading.Event()
+
+    async def scene():
+        with opened(tmp_path) as outbox:
+            write = outbox.journal.write
+            outbox.journal.write = lambda *what: (begun.set(), time.sleep(0.2), write(*what))
+            task = asyncio.create_task(raise_fr4(outbox))
+            await asyncio.to_thread(begun.wait)
+            await stop(task)
+        assert not list(tmp_path.glob("*-wal"))
+        with opened(tmp_path) as outbox:
+            assert await codes(outbox) == [("FR4", "raised")]
 
     asyncio.run(scene())
 
