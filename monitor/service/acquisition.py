@@ -51,7 +51,7 @@ class Acquisition:
             while not until.is_set():
                 began_s = clock()
                 self._ticks.append(self._ports.poll(self.pipeline.units))
-                self._load.polled(self._ticks[-1].time_s)
+                self._load.polled(self._ticks[-1].time_s, self._publisher.held_up_s)
                 if judged:  # the next frame is two ticks away, so this one is free for other work
                     judged = False
                 else:

@@ -15,6 +15,7 @@ from monitor.mqtt.commands import Change
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import race, wait_for
 from monitor.service.desk import Desk
+from monitor.service.load import Moment
 from monitor.service.outbox import Outbox
 from monitor.service.session import Session
 
@@ -96,6 +97,12 @@ class Publisher:
     @property
     def backlog(self) -> int:
         return self._outbox.seq - (self._session.cursor if self._session else self._outbox.delivered)
+
+    @property
+    def held_up_s(self) -> float:
+        """How long new events have been kept waiting for want of processor time."""
+        began = self._session.round_began if self._session else None
+        return began.busy_until(Moment.now()) if began else 0.0
 
     def use(self, access: BrokerAccess) -> None:
         if access != self._access:

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Protocol
 
 import aiomqtt
@@ -14,11 +15,13 @@ from monitor.alarms.events import Payload, to_json
 from monitor.mqtt.commands import MAX_RESEND, Change, Resend, parse_command, request_of
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import wait_for
+from monitor.service.load import Moment
 from monitor.service.outbox import Outbox
 
 log = structlog.get_logger()
 
 BATCH = 100
+REPORTS = 20  # throws and passages in one round. They are large, and the next event waits for them
 ECHO_S = 4.0  # a message that the broker accepted and has not sent back by now was denied
 SAFE_S = 2.0  # a broker that dies sooner than this after taking an event may not have passed it on
 MAX_REQUESTS = 16
@@ -46,6 +49,7 @@ class Session:
         self._station = outbox.board.station
         self._events = topic(self._station, "events")
         self.cursor = outbox.delivered  # the last event that the broker has taken
+        self.round_began: Moment | None = None  # while a round of sending lasts, new events wait
         self._taken: deque[tuple[float, int]] = deque()
         self._at_broker: dict[str, str] = {}  # retained topics
         self._unheard: dict[str, float] = {}  # topics published to, and since when
@@ -90,7 +94,9 @@ class Session:
         while True:
             self._outgoing.wake.clear()
             last = until.is_set()
-            if not await self._send_once():
+            self.round_began = Moment.now()
+            more, self.round_began = await self._send_once(), None
+            if not more:
                 if last:
                     return
                 await wait_for(self._outgoing.wake, 0.5)
@@ -100,11 +106,7 @@ class Session:
         more = await self._send_events() | await self._resend()
         await self._send_retained()
         await self._send_replies()
-        waiting = self._outgoing.unretained
-        while waiting:
-            await self._publish([message := waiting[0]])
-            if waiting and waiting[0] is message:
-                waiting.popleft()
+        more |= await self._send_reports()
         now_s = time.monotonic()
         while self._taken and now_s - self._taken[0][0] >= SAFE_S:
             self._outbox.mark_delivered(self._taken.popleft()[1])
@@ -149,6 +151,14 @@ class Session:
         if events and events[-1].seq < last:
             self._resends.appendleft((events[-1].seq, last))
         return True
+
+    async def _send_reports(self) -> bool:
+        waiting = self._outgoing.unretained
+        await self._publish(messages := list(islice(waiting, REPORTS)))
+        for message in messages:
+            if waiting and waiting[0] is message:  # else it gave way to a newer one meanwhile
+                waiting.popleft()
+        return bool(waiting)
 
     async def _send_replies(self) -> None:
         due = []

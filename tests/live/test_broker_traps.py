@@ -188,6 +188,26 @@ def test_neither_direction_queues_without_bound(cabin):
     asyncio.run(scene())
 
 
+def test_a_new_event_does_not_wait_for_a_heap_of_throws_and_they_all_arrive_in_order(cabin):
+    broker = cabin.broker()
+    subscriber = cabin.subscriber(broker.port)
+
+    async def scene():
+        async with publishing(cabin.folder, broker.port) as (outbox, publisher, _):
+            await until(lambda: subscriber.latest("east/status"))
+            publisher.report(Report("throws", "1", n, {"n": n}) for n in range(MAX_REPORTS))
+            while len(publisher.unretained) == MAX_REPORTS:
+                await asyncio.sleep(0)
+            outbox.set_own_alarm("MONITOR_CAPTURE_FAILED", {})
+            outbox.seq = outbox.board.seq  # released at once, so that the disk's speed decides nothing
+            await until(lambda: subscriber.events() and len(subscriber.on("east/throws/1")) == MAX_REPORTS)
+
+    asyncio.run(scene())
+    assert [throw["n"] for throw in subscriber.on("east/throws/1")] == list(range(MAX_REPORTS))
+    topics = [name for name, _ in subscriber.messages]
+    assert topics.index("trackside/east/events") < 100
+
+
 @pytest.fixture
 def secured(cabin, need):
     """The example configuration of Mosquitto, with its TLS listener alone, on loopback."""
