@@ -52,18 +52,17 @@ async def rebroadcast(
             for pipeline, reports in replay(outbox.board):
                 outbox.clock = pipeline.utc_s
                 now_s = pipeline.utc_s()
+                keep_time(outbox.board, now_s)
+                show(outbox.collect(), reports)  # before any wait, in which the outbox would collect them itself
                 if now_s >= from_utc_s:
-                    due_s += min(max(now_s - (last_s or now_s), 0), _LONGEST_PAUSE_S) / speed
-                    await asyncio.sleep(due_s - clock())
-                    last_s = now_s
                     publisher.report(reports)
                     units = {name: unit.health() for name, unit in pipeline.units.items()}
                     publisher.show(pipeline.assets(), units, clock())
+                    due_s += min(max(now_s - (last_s or now_s), 0), _LONGEST_PAUSE_S) / speed
+                    last_s = now_s
                 else:
-                    await asyncio.sleep(0)
                     due_s = clock()
-                keep_time(outbox.board, now_s)
-                show(outbox.collect(), reports)
+                await asyncio.sleep(due_s - clock())
             await outbox.flush()
             await until(lambda: publisher.connected and not publisher.backlog)
             publisher.show(pipeline.assets(blind=True), {}, clock())

@@ -144,6 +144,7 @@ def test_the_capture_of_a_troubled_run_replays_to_the_same_events_and_can_be_wat
     assert [(e["time"], e["evidence"]) for e in subscriber.events("east again")] == [
         (e["time"], e["evidence"]) for e in live
     ]
+    assert [json.loads(line) for line in again.stdout.splitlines()] == subscriber.events("east again")
     assert subscriber.events() == live
     assert seconds(subscriber.on("east again/throws/1%2F3")[0]["start"]) == seconds(
         subscriber.on("east/throws/1%2F3")[0]["start"]
