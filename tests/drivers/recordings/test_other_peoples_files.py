@@ -1,4 +1,4 @@
-"""Every file among the measured recordings, against a reading that shares no code with ours."""
+"""Every measured recording, against a reading that shares no code with ours."""
 
 import warnings
 
@@ -9,6 +9,7 @@ from scipy.io import wavfile
 
 from drivers.recordings.open import open_recording
 
+FOLDERS = ("formats", "mains", "points", "field-throws/waves")  # those in which each file is one recording
 # Lines to skip, the columns of values, and the rate, as read off each file.
 SCOPES = {
     "DS1052E.csv": (16, [1, 2], 5e8),
@@ -48,7 +49,8 @@ def independent(path):
 
 
 def test_each_opens_with_the_right_rate_length_channels_and_values(recordings):
-    paths = [path for path in sorted(recordings.rglob("*.*")) if not path.name.startswith(("LICENSE", "SOURCES"))]
+    paths = [path for folder in FOLDERS for path in sorted((recordings / folder).rglob("*.*"))]
+    paths = [path for path in paths if not path.name.startswith(("LICENSE", "SOURCES"))]
     assert len(paths) >= 32
     for path in paths:
         rate_hz, values = independent(path)
