@@ -54,11 +54,27 @@ CATALOGUE = {
     "LINE_FAULT": Entry("major", "The receiver's voltage has fallen as no ballast explains", "Walk the circuit."),
     "TRACTION_JUMPER": Entry("major", "Hum at the receiver has risen", "Do not open the traction return under load."),
     "SHUNT_LOSS": Entry(
-        "critical", "The shunt was lost for a moment under a train", "Test the shunt; look for rust, leaves or sand."
+        "critical",
+        "The shunt was lost: the circuit showed clear under a train",
+        "Test the shunt; look for rust, leaves or sand.",
     ),
     "FALSE_OCCUPANCY": Entry(
-        "major", "The clear circuit showed occupied for a moment", "Look for a loose bond, jumper or terminal."
+        "major",
+        "The circuit showed occupied with no train",
+        "Look for a broken rail, a short, or a loose bond, jumper or terminal.",
     ),
+    "OCCUPIED_TOO_LONG": Entry(
+        "warning",
+        "The circuit has been occupied for longer than its limit",
+        "Find out whether anything stands there; if not, look for a broken rail or a short.",
+    ),
+    "SUPPLY_INTERRUPTED": Entry(
+        "major",
+        "The mains was cut: the track circuits could not show trains",
+        "Check the feeders, the changeover and the standby supply.",
+    ),
+    "SHUNT_TEST": Entry("info", "The shunt was tested", "None, unless the residual voltage is over its limit."),
+    "SHUNT_TEST_ANNOUNCED": Entry("info", "A shunt test was announced: an occupancy is no alarm meanwhile", "None."),
     "CLEAR_TREND": Entry(
         "warning", "The clear voltage is heading for its limit", "Inspect and regulate the circuit at the next visit."
     ),
@@ -141,6 +157,11 @@ CATALOGUE = {
     "CHANNEL_DISTORTED": Entry(
         "major", "The waveform is not that of the mains", "Check the channel's wiring and its signal setting."
     ),
+    "CHANNEL_IMPLAUSIBLE": Entry(
+        "major",
+        "The channel reads nothing, which the other readings rule out",
+        "Check the transducer, its supply and its wires. Until then its asset is not fully watched.",
+    ),
     "MONITOR_JOURNAL_UNWRITABLE": Entry(
         "major", "The journal cannot be written: a restart would lose events", "Free disk space or replace the disk."
     ),
@@ -164,6 +185,7 @@ CAUSES = {
     "short": "The feed's current rose: look for a short between the rails.",
     "sudden_fall": "It fell too suddenly for ballast: look for a broken bond or a short.",
     "local_fall": "Only this circuit fell, so it is not the weather: look for a failing bond, or for flooding.",
+    "low_feed": "The feed is low: see to the generator and the filter first.",
     "weather": "The whole station fell together: it is the weather.",
     "wet_ballast": "It fell slowly, as wet ballast makes it.",
     "traction_jumper": "Look for a broken traction jumper at the receiving end.",

@@ -29,8 +29,9 @@ def check(config_path: Path) -> None:
         low, high = sorted(volts * c.gain + c.offset for volts in (-10, 10))
         where = f"{c.unit} module {c.module} input {c.input}, {c.signal}, reads {low:g} to {high:g}"
         rows.append(("channel", name, where if name in used else f"{where}; no asset uses it"))
-    for assets in config.assets.values():
-        rows += [(name, *limit) for name, asset in assets.items() for limit in asset.limits()]
+    layout = config.layout()
+    for name, asset in config.by_name().items():
+        rows += [(name, *limit) for limit in (*asset.limits(), *layout.in_words(name))]
     print_table(rows)
     for note in config.notes:
         click.echo(note, err=True)

@@ -23,8 +23,8 @@ from monitor.config.load import load_config
 from monitor.demo.broker import broker_command, find_mosquitto, free_port
 from monitor.process.tasks import race
 from monitor.screen.settings import Http
+from monitor.simulation.loading import load_scenario
 from monitor.simulation.play import play, plugged_in
-from monitor.simulation.scenario import load_scenario
 from monitor.simulation.station import SimulatedStation
 
 

@@ -19,7 +19,7 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 
 
 def event_line(event: Payload) -> str:
-    facts = ", ".join(f"{key} {value}" for key, value in event["evidence"].items())
+    facts = ", ".join(f"{key} {value}" for key, value in event["evidence"].items() if key != "curve")
     line = f"{event['time']}  {event['asset']:<8} {event['code']:<22} {event['state']:<8}"
     if event["state"] not in ("raised", "logged"):
         return line.rstrip()

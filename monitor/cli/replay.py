@@ -11,6 +11,7 @@ from drivers.captures.find import find_captures
 from drivers.captures.store import FILE_S
 from drivers.dumps import BLOCK_BYTES, open_dump
 from drivers.errors import InputError
+from monitor.alarms import intermittent
 from monitor.alarms.board import Board
 from monitor.alarms.events import Event, iso_time, to_json
 from monitor.alarms.layer import MAX_WAIT_S
@@ -100,7 +101,7 @@ def replay(
 
 def _warm_up_s(config: Config) -> float:
     """Long enough for whatever stood at the start of the range to be raised."""
-    return MAX_WAIT_S + config.settings.alarms.hold_s + 10
+    return intermittent.WINDOW_S + MAX_WAIT_S + config.settings.alarms.hold_s + 10
 
 
 def _files_in_span(config: Config, captures: tuple[Path, ...], span: tuple[float, float]) -> list[Path]:

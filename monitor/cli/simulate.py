@@ -12,8 +12,8 @@ from drivers.whole_file import whole_file
 from monitor.cli.options import FILE, POSITIVE, config_option
 from monitor.cli.output import print_table, progress
 from monitor.config.load import load_config
+from monitor.simulation.loading import load_scenario, routine
 from monitor.simulation.play import dump, play, plugged_in
-from monitor.simulation.scenario import load_scenario, routine
 from monitor.simulation.station import SimulatedStation
 
 

@@ -12,6 +12,7 @@ from monitor.config.model import Config, Name, Settings
 from monitor.config.toml_file import dotted, expected, read_toml, validated
 from monitor.diagnostics.base import Role
 from monitor.diagnostics.kinds import KINDS
+from monitor.diagnostics.track.layout import LayoutError
 
 
 def load_config(path: Path) -> Config:
@@ -35,6 +36,11 @@ def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
     _refuse_twins([(dotted(kind, name), name) for kind in assets for name in assets[kind]], "name")
     for kind, asset, name, role in config.roles():
         _check_role(config, dotted(kind, asset, name), role)
+    try:
+        config.layout()
+    except LayoutError as error:
+        choices = f", {expected(error.unknown, error.choices)}" if error.unknown is not None else ""
+        raise InputError(f"{dotted('track_circuits', error.circuit, error.key)}: {error}{choices}") from None
     carriers: dict[str, float | None] = {}
     for kind, asset, name, role in config.roles():
         if carriers.setdefault(role.channel, role.code_carrier_hz) != role.code_carrier_hz:

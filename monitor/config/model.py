@@ -11,6 +11,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from firmware_protocol.converter import CLOCK_HZ, divider_for
 from monitor.diagnostics.base import AssetConfig, Role, Section, Signal
+from monitor.diagnostics.track.config import TrackCircuitConfig
+from monitor.diagnostics.track.layout import Layout
 
 MAX_NAME = 100
 
@@ -149,6 +151,12 @@ class Config:
 
     def by_name(self) -> dict[str, AssetConfig]:
         return {name: asset for assets in self.assets.values() for name, asset in assets.items()}
+
+    def circuits(self) -> dict[str, TrackCircuitConfig]:
+        return {name: asset for name, asset in self.by_name().items() if isinstance(asset, TrackCircuitConfig)}
+
+    def layout(self) -> Layout:
+        return Layout(self.circuits())
 
     def roles(self) -> Iterator[tuple[str, str, str, Role]]:
         """Each role, after its asset's kind, its asset's name and its own name."""

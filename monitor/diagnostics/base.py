@@ -4,11 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal
+from math import inf
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from firmware_protocol.converter import Ints
+from firmware_protocol.converter import Flags, Floats, Ints
+from monitor.alarms.board import Key
 from monitor.alarms.events import Payload
 from monitor.alarms.layer import Condition
 from monitor.diagnostics.frames import Frames
@@ -50,6 +52,38 @@ class Role(Section):
         return None
 
 
+class Contact(Role):
+    """A relay's state, read from a voltage that is either high or low while the relay is picked."""
+
+    picked_above_v: Positive | None = None
+    picked_below_v: float | None = None
+
+    @model_validator(mode="after")
+    def _one_sense(self) -> Self:
+        if (self.picked_above_v is None) == (self.picked_below_v is None):
+            got = "neither" if self.picked_above_v is None else "both"
+            raise ValueError(f"got {got}, expected picked_above_v or picked_below_v")
+        return self
+
+    @property
+    def picked_v(self) -> tuple[float, float]:
+        """The range of voltages in which it is picked."""
+        return (
+            -inf if self.picked_above_v is None else self.picked_above_v,
+            inf if self.picked_below_v is None else self.picked_below_v,
+        )
+
+    def is_picked(self, volts: Floats) -> Flags:
+        """An unknown reading is not picked."""
+        low_v, high_v = self.picked_v
+        return (volts >= low_v) & (volts < high_v)
+
+    def in_words(self) -> str:
+        if self.picked_above_v is None:
+            return f"picked below {self.picked_below_v:g} V"
+        return f"picked above {self.picked_above_v:g} V"
+
+
 class AssetConfig(Section):
     def roles(self) -> Iterator[tuple[str, Role]]:
         return ((name, value) for name, value in self if isinstance(value, Role))
@@ -71,6 +105,8 @@ class Context:
     rates_hz: Mapping[str, float]  # of the same channels
     memory: Mapping[str, Payload] = field(default_factory=dict)  # what was learned before, by asset
     in_maintenance: Callable[[str], bool] = lambda asset: False
+    station: str = ""  # the asset of an alarm that belongs to the whole station
+    standing: Mapping[Key, frozenset[str]] = field(default_factory=dict)  # the alarms at the start, with their facets
 
 
 @dataclass(frozen=True)
@@ -88,6 +124,7 @@ class Verdict:
     signals: Ints  # (conditions, frames), in the words of monitor.alarms.layer
     evidence: Callable[[int, int], Payload]  # for a condition's index and a frame's
     reports: list[Report] = field(default_factory=list)
+    facts: Mapping[str, Flags] = field(default_factory=dict)  # for `Frames.facts` of the kinds that are judged later
 
 
 @dataclass(frozen=True)

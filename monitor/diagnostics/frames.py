@@ -1,25 +1,29 @@
 """What diagnostics are given: every channel's readings on one grid of frames, ten a second."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from math import isfinite
 
 import numpy as np
 
-from firmware_protocol.converter import Floats, Ints
+from firmware_protocol.converter import Flags, Floats, Ints
 from monitor.alarms.events import Payload
 
 FRAME_S = 0.1
 TRACE_POINTS = 10  # in a frame
 TRACE_HZ = 100
+MAINS_CUT = "mains cut"  # The name of a fact: the mains is off, or came back only a moment ago.
 
 
 # These two are no enums, since numpy takes many times longer over one than over a plain number.
 class Quality:
-    GOOD, MISSING, CLIPPED, STUCK, DAMAGED = range(5)  # the last: too many of the unit's packets are
-    NAMES = ("good", "missing", "clipped", "stuck", "damaged")
+    GOOD, MISSING, CLIPPED, STUCK = range(4)
+    DAMAGED = 4  # Too many of the unit's packets are damaged.
+    IMPLAUSIBLE = 5  # The other readings rule it out, as when a transducer's wire is off.
+    NO_SUPPLY = 6  # The mains is cut, so the reading says nothing of its asset.
+    NAMES = ("good", "missing", "clipped", "stuck", "damaged", "implausible", "no_supply")
 
 
 class Measure:
@@ -72,6 +76,8 @@ class Frames:
     utc_s: Callable[[int], float]  # of a frame, counted from `first`
     # By row, the times and values of the samples of each channel that carries a code. A NaN value marks a break.
     waves: Mapping[int, Floats] = field(default_factory=dict)
+    # What one kind of asset has found and another needs, by name. Each has a flag for each frame.
+    facts: Mapping[str, Flags] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return int(self.values.shape[2])
@@ -83,6 +89,19 @@ class Frames:
     def traces(self, rows: Ints) -> Floats:
         """(rows, points) at TRACE_HZ, NaN where there were no samples. The last point is at the last frame's time."""
         return self.values[Measure.TRACE :, rows].transpose(1, 2, 0).reshape(len(rows), -1)
+
+    def fact(self, name: str) -> Flags:
+        """A fact that no kind has stated is not so."""
+        return self.facts[name] if name in self.facts else np.zeros(len(self), bool)
+
+    def doubting(self, doubts: Ints) -> "Frames":
+        """Returns these frames with each good reading given the quality in `doubts`, shaped (channels, frames)."""
+        if not doubts.any():
+            return self
+        values = self.values.copy()
+        quality = values[Measure.QUALITY]
+        np.copyto(quality, doubts, where=quality == Quality.GOOD)
+        return replace(self, values=values)
 
     def quality(self, row: int) -> str:
         """In the last frame."""
@@ -99,6 +118,10 @@ class Frames:
     @cached_property
     def _qualities(self) -> list[str]:
         return [Quality.NAMES[quality] for quality in self.values[Measure.QUALITY, :, -1].astype(int).tolist()]
+
+
+def frames_in(seconds: float) -> int:
+    return round(seconds / FRAME_S)
 
 
 def number(value: float | np.floating, digits: int = 4) -> float | None:

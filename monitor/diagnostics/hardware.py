@@ -7,13 +7,15 @@ import numpy as np
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
 from monitor.alarms.layer import Condition
+from monitor.alarms.streaks import Streaks
 from monitor.diagnostics.base import Context, Verdict
-from monitor.diagnostics.frames import FRAME_S, LINK_STATES, Frames, LinkState, Measure, Quality, number
+from monitor.diagnostics.frames import FRAME_S, LINK_STATES, Frames, LinkState, Measure, Quality, frames_in, number
 from monitor.diagnostics.history import History
 
 MAX_DAMAGED_SHARE = 0.05
 MENDED_DAMAGED_SHARE = 0.02
 _RECENT_S = 2.0  # a channel that clips on every peak or pulse is as blind as one that stays clipped
+_STEP_S = 0.8  # A step in the mains, as at a change of feeder, looks like distortion for so long.
 
 _LINK_CODES = {
     "UNIT_ABSENT": LinkState.ABSENT,
@@ -32,6 +34,7 @@ class Hardware:
         self._units = units
         self._mains = np.array([context.rows[channel] for channel in mains_channels], int)
         self._clipped = History(len(context.rows), round(_RECENT_S / FRAME_S), before=False)
+        self._distorted = Streaks(len(mains_channels))
         hold_s = context.hold_s
         self.conditions = [Condition(unit, code, hold_s) for unit in units for code in _UNIT_CODES]
         self.conditions += [
@@ -58,6 +61,8 @@ class Hardware:
                 layer.HOLDS_ELSEWHERE
             )
         signals[first : first + len(quality)][lately_clipped & ~clipped] = layer.HOLDS_ELSEWHERE
+        just_distorted = distorted & (self._distorted.run(distorted) <= frames_in(_STEP_S))
+        signals[len(signals) - len(self._mains) :][just_distorted] = layer.HOLDS_MOVING
 
         def evidence(row: int, frame: int) -> Payload:
             asset, code = self.conditions[row].key

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_protocol.converter import Flags, Floats
+from firmware_protocol.converter import Flags, Floats, Ints
+from monitor.alarms.streaks import LONGEST, Streaks
 
 
 class History:
@@ -28,6 +29,29 @@ class History:
         return np.ndarray(
             (self._length, *values.shape), joined.dtype, joined, strides=(joined.itemsize, *joined.strides)
         )
+
+
+class Since:
+    """Counts, for each row, the frames since something was last so. Before the start it never was."""
+
+    def __init__(self, rows: int) -> None:
+        self._streaks = Streaks(rows, start=LONGEST)
+
+    def frames(self, so: Flags) -> Ints:
+        """The count is 0 where it is so."""
+        return self._streaks.run(~so)
+
+
+class Delay:
+    """Gives each row's values as they were a fixed number of frames earlier."""
+
+    def __init__(self, rows: int, frames: int, before: float) -> None:
+        self._kept: NDArray[Any] = np.full((rows, frames), before)
+
+    def of(self, values: NDArray[Any]) -> NDArray[Any]:
+        joined: NDArray[Any] = np.concatenate((self._kept, values), axis=1)
+        self._kept = joined[:, values.shape[1] :]
+        return joined[:, : values.shape[1]]
 
 
 class Tape:

@@ -75,7 +75,14 @@ class GaugeTest(_Command):
     minutes: Annotated[float, Field(ge=0, le=240)] = 30.0
 
 
-Change = Acknowledge | Shelve | Unshelve | Maintenance | EndMaintenance | Relearn | GaugeTest
+class ShuntTest(_Command):
+    action: Literal["shunt_test"]
+    asset: str
+    by: Who = ""
+    minutes: Annotated[float, Field(ge=0, le=240)] = 30.0
+
+
+Change = Acknowledge | Shelve | Unshelve | Maintenance | EndMaintenance | Relearn | GaugeTest | ShuntTest
 Command = Change | Resend
 COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="action")])
 _ACTIONS = [get_args(model.model_fields["action"].annotation)[0] for model in get_args(Command)]

@@ -113,6 +113,7 @@ class Asset(OfAsset):
     alarms: list[Name]
     readings: Annotated[dict[Name, Reading], Field(max_length=32)]
     occupancy: Name | None = None
+    excused_by: list[Name] | None = None
     criteria: dict[Name, str | int | None] = {}
 
 

@@ -3,20 +3,17 @@
 import math
 from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 
 from drivers.ticks import Tick
 from monitor.alarms.board import Board, Key
-from monitor.alarms.events import Payload, iso_time
-from monitor.alarms.layer import AlarmLayer
-from monitor.alarms.muting import in_maintenance
+from monitor.alarms.events import Payload
 from monitor.config.model import Config
-from monitor.diagnostics.base import Context, Diagnostic, Report
+from monitor.diagnostics.base import Report
 from monitor.diagnostics.frames import FRAME_S, Frames, Links, Measure, Quality, missing
-from monitor.diagnostics.hardware import MAX_DAMAGED_SHARE, Hardware
-from monitor.diagnostics.kinds import KINDS
+from monitor.diagnostics.hardware import MAX_DAMAGED_SHARE
+from monitor.pipeline.judging import Judging
 from monitor.pipeline.stack import advance, end_stretch
 from monitor.pipeline.unit import Unit
 
@@ -43,23 +40,7 @@ class Pipeline:
             [at for at, unit in enumerate(self.units.values()) for lane in unit.lanes.values() for _ in lane.names]
         )
         self._rows = {name: row for row, name in enumerate(filter(None, names))}
-        context = Context(
-            config.settings.alarms.hold_s,
-            {n: config.signal_of(n) for n in self._rows},
-            self._rows,
-            {n: config.settings.units[config.settings.channels[n].unit].rate_hz for n in self._rows},
-            board.memory,
-            partial(in_maintenance, board),
-        )
-        mains = {role.channel for _, _, name, role in config.roles() if name == "mains"}
-        self._diagnostics = [d for d in (KINDS[k](a, context) for k, a in config.assets.items()) if d.conditions]
-        hardware = Hardware(
-            list(self.units), [n for n, s in context.signals.items() if s == "waveform" and n in mains], context
-        )
-        self._judges: list[Hardware | Diagnostic] = [hardware, *self._diagnostics]
-        self._conditions = [condition for judge in self._judges for condition in judge.conditions]
-        self._places = [(at, row) for at, judge in enumerate(self._judges) for row in range(len(judge.conditions))]
-        self._layer = AlarmLayer(self._conditions, board, FRAME_S)
+        self._judging = Judging(config, board, list(self.units), self._rows)
         self.latest: Frames | None = None
 
     @property
@@ -71,7 +52,7 @@ class Pipeline:
         return self.time_s + self._offsets[0][1]
 
     def watches(self) -> set[Key]:
-        return {condition.key for condition in self._conditions}
+        return self._judging.watches()
 
     def feed(self, ticks: Sequence[Tick]) -> list[Report]:
         for tick in ticks:
@@ -91,12 +72,7 @@ class Pipeline:
 
     def obey(self, asset: str, action: str, arguments: Payload) -> None:
         """A command for an asset's diagnostic. Raises ValueError if there is none that takes it."""
-        for diagnostic in self._diagnostics:
-            if code := diagnostic.obey(asset, action, self.utc_s(), arguments):
-                self._board.remember(diagnostic.take_memory())
-                self._board.log((asset, code), self.utc_s(), arguments)
-                return
-        raise ValueError("no such set of points" + " or track circuit" * (action == "relearn"))
+        self._judging.obey(asset, action, self.utc_s(), arguments)
 
     def finish(self, units: Collection[str] | None = None) -> list[Report]:
         """These units, or all, have no more data. They are blind for as long as the others have got."""
@@ -117,36 +93,15 @@ class Pipeline:
             frames = Frames(
                 self._frame - 1, missing(len(self._rows), 1), self._rows, Links.blank(0, 1), lambda _: self.utc_s()
             )
-        standing: dict[str, list[str]] = {}
-        for (asset, code), alarm in self._board.alarms.items():
-            if alarm.facets and not code.startswith(("UNIT_", "CHANNEL_", "MONITOR_")):
-                standing.setdefault(asset, []).append(code)
-        time = iso_time(frames.utc_s(len(frames) - 1))
-        assets = {}
-        for diagnostic in self._diagnostics:
-            for name, view in diagnostic.views(frames).items():
-                state = (
-                    "unknown" if view.blind else "fault" if name in standing else "healthy" if view.sound else "pending"
-                )
-                assets[name] = {"time": time, "state": state, "alarms": standing.get(name, []), **view.body}
-        return assets
+        return self._judging.assets(frames)
 
     def _judge(self, limit: float = math.inf) -> list[Report]:
         advance(self._lanes)
         count = int(min(limit, *(lane.framer.next_frame for lane in self._lanes))) - self._frame
         if count <= 0:
             return []
-        frames = self.latest = self._take_frames(count)
-        verdicts = [judge.judge(frames) for judge in self._judges]
-
-        def evidence(index: int, frame: int) -> Payload:
-            at, row = self._places[index]
-            return verdicts[at].evidence(row, frame)
-
-        self._layer.judge(np.vstack([verdict.signals for verdict in verdicts]), frames.utc_s, evidence)
-        for diagnostic in self._diagnostics:
-            self._board.remember(diagnostic.take_memory())
-        return sorted((report for verdict in verdicts for report in verdict.reports), key=lambda report: report.utc_s)
+        self.latest = self._take_frames(count)
+        return self._judging.judge(self.latest)
 
     def _take_frames(self, count: int) -> Frames:
         first = self._frame

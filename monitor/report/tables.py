@@ -56,9 +56,16 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
         Table(
             "passages",
             "Passages",
-            "The receiver's level before each train and under it, and the lapses that were too brief for the table.",
+            "The receiver's level before each train and under it, the losses of shunt, and the false occupancies.",
             ("asset", "passages", "lowest_clear_v", "highest_shunted_v", "shunt_losses", "false_occupancies"),
             list(_passages(config, period)),
+        ),
+        Table(
+            "shunt_tests",
+            "Shunt tests",
+            "Each announced test, with the voltage that was left at the receiver under the shunt.",
+            ("asset", "time", "residual_v", "limit_max", "verdict"),
+            list(_shunt_tests(period)),
         ),
         Table(
             "gauge_tests",
@@ -125,12 +132,21 @@ def _faults(period: Period) -> Table:
             iso_time(min(fault.from_s, utc_seconds(fault.raised.time))),
             "still stands" if fault.standing else iso_time(fault.to_s),
             round(fault.to_s - fault.from_s, 1),
-            "in maintenance" if fault.in_maintenance else str(fault.raised.evidence.get("cause", "")).replace("_", " "),
+            _remark(fault),
         )
         for fault in period.faults
     ]
     columns = ("asset", "code", "severity", "message", "raised", "cleared", "duration_s", "remark")
     return Table("faults", "Faults", "Each duration is the part that lies within the period.", columns, rows)
+
+
+def _remark(fault: Fault) -> str:
+    if fault.in_maintenance:
+        return "in maintenance"
+    evidence = fault.raised.evidence
+    remarks = ["intermittent"] if evidence.get("intermittent") else []
+    remarks += [str(evidence[key]).replace("_", " ") for key in ("cause", "lost", "no_train") if key in evidence]
+    return ", ".join(remarks)
 
 
 def _regulation(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
@@ -153,6 +169,18 @@ def _passages(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
         clear_v = min((p["clear_v"] for p in passages if p["clear_v"] is not None), default=None)
         shunted_v = max((p["shunted_v"] for p in passages), default=None)
         yield name, len(passages), clear_v, shunted_v, raised[name, "SHUNT_LOSS"], raised[name, "FALSE_OCCUPANCY"]
+
+
+def _shunt_tests(period: Period) -> Iterator[tuple[Cell, ...]]:
+    for test in (event for event in period.logged if event.code == "SHUNT_TEST"):
+        found = test.evidence
+        yield (
+            test.asset,
+            test.time,
+            found["residual_v"],
+            found["shunt_max_v"],
+            "within" if found["passed"] else "OUTSIDE",
+        )
 
 
 def _gauge_tests(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:

@@ -29,14 +29,16 @@ def keyed(time_s: Floats, aspect: str = "green", transmitter: str = "KPTSh-5", s
 
 
 def code_current(
-    role: CodeCurrent, spells: Sequence[Code], sending: Flags, time_s: Floats, angle: Floats, mains: Floats
+    role: CodeCurrent, spells: Sequence[Code], sending: Floats, time_s: Floats, angle: Floats, mains: Floats
 ) -> Floats:
     """A sound green, but for the spells. The carrier is made from the mains, whose angle and wave are given."""
     size_a = 2 * role.min_a * keyed(time_s)
     interference_a = np.full(len(time_s), 0.2 * role.max_interference_a)
     for spell in spells:
-        during = (time_s >= spell.at_s) & (time_s < spell.until_s)
-        pulses = keyed(time_s - spell.at_s, spell.aspect, spell.transmitter, 0.12 * (spell.fault == "ALSN_TIMING"))
+        during = spell.during(time_s)
+        # A fault that comes and goes leaves the transmitter's cycle as it runs. Any other spell starts its own.
+        cycle_s = time_s if spell.every_s else time_s - spell.at_s
+        pulses = keyed(cycle_s, spell.aspect, spell.transmitter, 0.12 * (spell.fault == "ALSN_TIMING"))
         usual_a = role.min_a * {"ALSN_LOW_CURRENT": 0.7, "ALSN_LOST": 0.0}.get(spell.fault or "", 2.0)
         size_a = np.where(during, (spell.current_a or usual_a) * pulses, size_a)
         if spell.interference_a is not None or spell.fault == "INTERFERENCE":

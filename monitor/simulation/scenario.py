@@ -1,16 +1,12 @@
 """Scenarios: short TOML files that say what happens at the simulated station."""
 
 import math
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.errors import InputError
 from drivers.simulated_unit import TroubleKind
-from monitor.config.model import Config
-from monitor.config.toml_file import dotted, expected, read_toml, validated
+from firmware_protocol.converter import Flags, Floats
 from monitor.diagnostics.base import Positive, Section
 
 Seconds = Annotated[float, Field(ge=0)]
@@ -44,6 +40,25 @@ class Spell(Section):
         return self
 
 
+class FaultSpell(Spell):
+    """With `on_s` and `every_s` the fault comes and goes all through its spell."""
+
+    on_s: Positive | None = None
+    every_s: Positive | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.on_s is None) != (self.every_s is None):
+            raise ValueError("got only one of on_s and every_s, expected both")
+        if self.on_s:
+            self.require_rising("on_s", "every_s")
+        return self
+
+    def during(self, time_s: Floats) -> Flags:
+        within = (time_s >= self.at_s) & (time_s < self.until_s)
+        return within & ((time_s - self.at_s) % self.every_s < self.on_s) if self.every_s and self.on_s else within
+
+
 class Mains(Section):
     frequency_hz: Annotated[float, Field(ge=40, le=70)] = 50.0
     drift_hz: Annotated[float, Field(ge=0, le=2)] = 0.05  # RMS
@@ -51,7 +66,54 @@ class Mains(Section):
     recording: str | None = None  # measured mains, in place of the made-up one
 
 
+class Supply(Spell):
+    share: Annotated[float, Field(ge=0, le=1.5)] = 1.0  # of the nominal mains
+    diesel: bool = False
+
+
+class Surge(Section):
+    at_s: Seconds
+    volts: float = 1.5  # at the receivers
+    circuit: str | None = None  # by default, all
+
+
+class Keying(Section):
+    """What the RMS transducers leave of the carrier's keying."""
+
+    share: Annotated[float, Field(ge=0, le=1)] = 0.03
+    hz: Positive = 8.0
+
+
+class Stop(Section):
+    at_m: float  # where the train's front stands, along the route
+    for_s: Positive | None = None  # by default, for good
+    reverse: bool = False
+
+
+class Movement(Section):
+    """A train that runs over the layout. What is left out is as its kind has it."""
+
+    route: Annotated[list[str], Field(min_length=1)]
+    at_s: Seconds  # when it enters the first circuit, or sets off from `start_m`
+    kind: Literal["freight", "express", "stopping", "light_engine", "shunting"] = "express"
+    enters_at: Literal["left", "right"] = "left"  # for a route of one circuit
+    start_m: float | None = None
+    stops: list[Stop] = Field(default_factory=list)
+    length_m: Annotated[float, Field(ge=2, le=5000)] | None = None
+    axles: Annotated[int, Field(ge=2, le=2000)] | None = None
+    speed_kmh: Annotated[float, Field(ge=1, le=400)] | None = None
+    traction_hum: Annotated[float, Field(ge=1, le=10)] | None = None
+    coded: bool | None = None
+
+
+class Traffic(Section):
+    trains_per_day: Annotated[float, Field(ge=0, le=1000)] = 50.0  # at each end that leads out of the monitored area
+    surroundings: bool = True
+
+
 class Train(Section):
+    """A ramp between two flat levels, on one circuit."""
+
     circuit: str
     at_s: Seconds
     fall_s: Positive = 1.0
@@ -62,9 +124,10 @@ class Train(Section):
     every_s: Positive | None = None
 
 
-class Fault(Spell):
+class Fault(FaultSpell):
     circuit: str
     code: str
+    dead: bool = False  # for GENERATOR_LEVEL: the generator gives nothing at all
 
 
 class Rain(Spell):
@@ -73,14 +136,14 @@ class Rain(Spell):
     circuit: str | None = None  # by default, all
 
 
-class LineFault(Spell):
+class LineFault(FaultSpell):
     circuit: str
-    kind: Literal["broken_bond", "broken_rail", "short"]
+    kind: Literal["broken_bond", "broken_rail", "short", "rust"]
     place: Annotated[float, Field(ge=0, le=1)] = 0.3  # from the feed, as a share of the length
     ohm: Positive | None = None
 
 
-class Code(Spell):
+class Code(FaultSpell):
     cab_signal: str
     aspect: Literal["green", "yellow", "red-yellow"] = "green"
     transmitter: Literal["KPTSh-5", "KPTSh-7"] = "KPTSh-5"
@@ -101,7 +164,7 @@ class Throw(Section):
     every_s: Annotated[float, Field(ge=1)] | None = None
 
 
-class Level(Spell):
+class Level(FaultSpell):
     channel: str
     value: float
     ramp_s: Seconds = 0.0
@@ -129,6 +192,12 @@ class Scenario(Section):
     repeat_s: Positive | None = None  # all but the mains and the wire begins again after this
     crystal_ppm: Annotated[float, Field(ge=-50_000, le=50_000)] = 0.0
     mains: Mains = Mains()
+    keying: Keying | None = None
+    supply: list[Supply] = Field(default_factory=list)
+    surges: list[Surge] = Field(default_factory=list)
+    lengths_m: dict[str, Annotated[float, Field(ge=10, le=5000)]] = Field(default_factory=dict)
+    traffic: Traffic | None = None
+    movements: list[Movement] = Field(default_factory=list)
     trains: list[Train] = Field(default_factory=list)
     faults: list[Fault] = Field(default_factory=list)
     rain: list[Rain] = Field(default_factory=list)
@@ -138,55 +207,3 @@ class Scenario(Section):
     levels: list[Level] = Field(default_factory=list)
     recordings: list[Recording] = Field(default_factory=list)
     wire: list[Wire] = Field(default_factory=list)
-
-
-def load_scenario(path: Path, config: Config) -> Scenario:
-    try:
-        scenario = validated(Scenario, read_toml(path)[0])
-        check_scenario(scenario, config)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return scenario
-
-
-def routine(config: Config) -> Scenario:
-    """A healthy station: a train every 50 s on each circuit, and a throw every 30 s of each set of points."""
-    return Scenario(
-        trains=[Train(circuit=name, at_s=10, every_s=50) for name in config.assets["track_circuits"]],
-        throws=[Throw(points=name, at_s=6, every_s=30) for name in config.assets["points"]],
-    )
-
-
-def check_scenario(scenario: Scenario, config: Config) -> None:
-    circuits, channels = config.assets["track_circuits"], config.settings.channels
-    names: list[tuple[str, str, Iterable[str]]] = [
-        ("trains", "circuit", circuits),
-        ("faults", "circuit", circuits),
-        ("rain", "circuit", circuits),
-        ("line_faults", "circuit", circuits),
-        ("codes", "cab_signal", config.assets["cab_signals"]),
-        ("throws", "points", config.assets["points"]),
-        ("levels", "channel", channels),
-        ("recordings", "channel", channels),
-        ("wire", "unit", config.settings.units),
-    ]
-    for table, key, choices in names:
-        for at, entry in enumerate(getattr(scenario, table)):
-            if (name := getattr(entry, key)) is not None and name not in choices:
-                raise InputError(f"{dotted(table, at, key)}: got {name!r}, {expected(name, choices)}")
-    for at, throw in enumerate(scenario.throws):
-        faults = DC_FAULTS if "current" in dict(config.assets["points"][throw.points].roles()) else THREE_PHASE_FAULTS
-        if throw.fault not in (None, *faults):
-            raise InputError(
-                f"{dotted('throws', at, 'fault')}: got {throw.fault!r}, {expected(throw.fault or '', faults)}"
-            )
-    for at, fault in enumerate(scenario.faults):
-        key = dotted("faults", at, "code")
-        if fault.code == "FR16":
-            raise InputError(f"{key}: FR16 comes from rain on a circuit with a line table, or from measured_ohm_km")
-        if fault.code not in ROLES:
-            raise InputError(f"{key}: got {fault.code!r}, {expected(fault.code, ROLES)}")
-        if getattr(circuits[fault.circuit], ROLES[fault.code]) is None:
-            raise InputError(f"{key}: {fault.code} needs the {ROLES[fault.code]} role, which {fault.circuit} lacks")
-        if fault.code in RAIL_FAULTS[1:] and fault.until_s == math.inf:
-            raise InputError(f"{key}: {fault.code} needs until_s")

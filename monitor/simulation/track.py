@@ -1,35 +1,58 @@
-"""The voltages of one track circuit under its trains and its faults."""
+"""The voltages of one track circuit under its trains, its surroundings and its faults."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 
 from firmware_protocol.converter import Flags, Floats
+from monitor.diagnostics.base import Contact
 from monitor.diagnostics.track.config import TrackCircuitConfig
 from monitor.simulation.codes import keyed
+from monitor.simulation.grid import Gridded
 from monitor.simulation.line import LineModel
-from monitor.simulation.scenario import Fault, Train
+from monitor.simulation.scenario import Fault, Keying, Surge, Train
+from monitor.simulation.shunts import Shunts
+from monitor.simulation.traction import Coding
 
 _SHAPES: dict[str, Callable[[Floats, float], Floats]] = {  # the share of the fall that is done; ratio = shunted / clear
     "linear": lambda x, ratio: x,
     "smooth": lambda x, ratio: x * x * (3 - 2 * x),
     "geometric": lambda x, ratio: (1 - ratio**x) / (1 - ratio),
 }
-_JUMPER_GAIN = 5.0
-_KEYING = 0.03  # of the 8 Hz keying that an RMS transducer leaves on its output
+JUMPER_GAIN: Final = 5.0
+DEAD_SHARE: Final = 0.002  # what a dead generator leaves of its voltage
+# The track relay picks and drops at these shares of the way from `shunt_max_v` to `min_v`.
+PICKS_AT, DROPS_AT = 0.75, 0.4
+TRACK_RELAY_LAG_S, OCCUPANCY_LAG_S = 0.3, 0.5
+STRAY_SHARE: Final = 0.15  # of the way up the shunted band: what reaches the receiver past even the longest train
+SURGE_DECAY_S: Final = 0.1
+
+
+@dataclass(frozen=True)
+class Around:
+    """All that acts on one circuit, but for its faults of the table."""
+
+    line: LineModel
+    shunts: Shunts
+    coding: Coding
+    ramps: Sequence[Train]
+    surges: Sequence[Surge]
+    keying: Keying
+    supply_share: Callable[[Floats], Floats | float]  # of the nominal mains
 
 
 class CircuitModel:
-    def __init__(
-        self, config: TrackCircuitConfig, trains: Sequence[Train], faults: Sequence[Fault], line: LineModel
-    ) -> None:
-        self.line = line
-        self._config = config
-        self._trains = trains
+    def __init__(self, config: TrackCircuitConfig, faults: Sequence[Fault], around: Around) -> None:
+        self.line, self.faults = around.line, faults
+        self._config, self._around = config, around
         self._spans_s = np.array(
-            [(t.at_s, np.inf if t.every_s else t.at_s + t.fall_s + t.stay_s + t.rise_s + t.relay_lag_s) for t in trains]
+            [
+                (t.at_s, np.inf if t.every_s else t.at_s + t.fall_s + t.stay_s + t.rise_s + t.relay_lag_s + 1)
+                for t in around.ramps
+            ]
         ).reshape(-1, 2)
-        self.faults = faults
         receiver = config.receiver
         self._clear_v = (receiver.min_v + receiver.max_v) / 2
         self._feed_a = 0.5  # for the feed's usual voltage
@@ -38,94 +61,152 @@ class CircuitModel:
             scale = (config.feed.min_v + config.feed.max_v) / 2 / then.feed_v
             self._clear_v, self._feed_a = then.receiver_v * scale, (then.feed_a or 0.5) * scale
         self._shunted_v = (receiver.shunt_min_v + receiver.shunt_max_v) / 2
+        self._relay = Gridded(self._solve_relay)
+        self._picked_at: dict[float, bool] = {}  # the relay's state where each block of the grid ends
 
     def voltage(self, role: str, time_s: Floats) -> Floats:
         """A level; for the mains its RMS, and for the supply the size of its ripple."""
-        c = self._config
-
-        def pick(healthy: float | Floats, **faulty: float | Floats) -> Floats:
-            value = np.broadcast_to(healthy, time_s.shape)
-            for fault in self.faults:
-                if fault.code in faulty:
-                    value = np.where(_during(fault, time_s), faulty[fault.code], value)
-            return value
-
-        if role == "generator" and c.generator:
-            good, low = (c.generator.min_v + c.generator.max_v) / 2, 0.8 * c.generator.min_v
-            return pick(good, FR1=low, FR2=low, GENERATOR_LEVEL=low) * _keying(time_s)
-        if role == "filter" and c.filter:
-            good, low = (c.filter.min_v + c.filter.max_v) / 2, 0.8 * c.filter.min_v
-            return pick(good, FR1=low, FR2=low, FR3=low) * _keying(time_s)
+        c, share = self._config, self._around.supply_share(time_s)
+        if role in ("generator", "filter"):
+            return self._feed_v(role, time_s) * self._keying(time_s)
         if role == "supply" and c.supply:
-            return pick(0.4 * c.supply.max_ripple_v, FR13=1.6 * c.supply.max_ripple_v)
+            return self._pick(time_s, 0.4 * c.supply.max_ripple_v, FR13=1.6 * c.supply.max_ripple_v) * share
         if role == "mains" and c.mains:
-            return pick(c.mains.nominal_v, FR15=0.82 * c.mains.nominal_v)
-
-        fallen, occupied = self._passages(time_s)
-        fallen, line = pick(fallen, SHUNT_LOSS=0, FALSE_OCCUPANCY=1), self.line.receiver(time_s)
-        occupied |= self._clear_v * line < c.receiver.shunt_max_v
+            return self._pick(time_s, c.mains.nominal_v, FR15=0.82 * c.mains.nominal_v) * share
         if role == "feed_current":
-            return self._feed_a * self.line.current(time_s, fallen) * self._feed_share(time_s)
+            drawn = self.line.current(time_s, self._fallen(time_s)) * self._around.shunts.current(time_s)
+            return self._feed_a * drawn * self._feed_share(time_s)
         if role == "relay" and c.relay:
-            healthy_v = (self._clear_v + fallen * (self._shunted_v - self._clear_v)) * line
-            up = np.interp(healthy_v, (c.receiver.shunt_max_v, c.receiver.min_v), (0, 1))
             picked_v, dropped_v = (c.relay.min_v + c.relay.max_v) / 2, c.relay.dropped_max_v / 4
-            top_v = pick(picked_v, FR11=1.15 * c.relay.max_v, FR12=(c.relay.dropped_max_v + c.relay.min_v) / 2)
-            return pick(dropped_v + up * (top_v - dropped_v), FR8=dropped_v, RELAY_MISMATCH=picked_v)
+            top_v = self._pick(
+                time_s, picked_v, FR11=1.15 * c.relay.max_v, FR12=(c.relay.dropped_max_v + c.relay.min_v) / 2
+            )
+            return dropped_v + self._relay_is_up(time_s) * (top_v - dropped_v)
         if role == "occupancy" and c.occupancy:
-            return pick(occupied.astype(float), FR8=1, FR9=1, FR10=0) * 2 * c.occupancy.picked_above_v
+            return contact_v(c.occupancy, self._pick(time_s, self._shows_occupied(time_s), FR9=1, FR10=0) > 0)
+        if role == "coding" and c.coding:
+            return contact_v(c.coding, self.is_coded(time_s))
         if role == "code_transformer" and c.code_transformer:
-            pulse = keyed(time_s)
-            return pick(occupied.astype(float), FR8=1) * pulse * pick(1.25, FR14=0.7) * c.code_transformer.min_v
-        shunt_min, shunt_max, low, near_low, near_high, high = c.receiver.edges_v
-        clear_v = pick(
+            sent = self._shows_occupied(time_s) & (self.is_coded(time_s) | (c.coding is None))
+            return sent * keyed(time_s) * self._pick(time_s, 1.25, FR14=0.7) * c.code_transformer.min_v * share
+        return self._receiver_v(time_s) * self._keying(time_s) + self._surges_v(time_s)
+
+    def is_coded(self, time_s: Floats) -> Flags:
+        """Whether a route is set over the circuit. A train that is only a ramp always has one."""
+        return self._around.coding.is_up(time_s) | bool(self._around.ramps)
+
+    def hum_gain(self, time_s: Floats) -> Floats:
+        """Of the hum at the receiver, against what a sound circuit would have."""
+        return self._pick(time_s, 1.0, TRACTION_JUMPER=JUMPER_GAIN)
+
+    def _pick(self, time_s: Floats, healthy: float | Floats | Flags, **faulty: float | Floats) -> Floats:
+        value = np.broadcast_to(np.asarray(healthy, float), time_s.shape)
+        for fault in self.faults:
+            if fault.code in faulty:
+                value = np.where(fault.during(time_s), faulty[fault.code], value)
+        return value
+
+    def _alive(self, time_s: Floats) -> Floats | float:
+        """The share of its output that the generator can give, with the mains as it is."""
+        dead = [fault.during(time_s) for fault in self.faults if fault.dead]
+        return self._around.supply_share(time_s) * (np.where(np.any(dead, axis=0), DEAD_SHARE, 1.0) if dead else 1.0)
+
+    def _feed_v(self, role: str, time_s: Floats) -> Floats:
+        feed = getattr(self._config, role)
+        low_in = ("FR1", "FR2", "GENERATOR_LEVEL" if role == "generator" else "FR3")
+        sound_v = (feed.min_v + feed.max_v) / 2
+        return self._pick(time_s, sound_v, **dict.fromkeys(low_in, 0.8 * feed.min_v)) * self._alive(time_s)
+
+    def _feed_share(self, time_s: Floats) -> Floats | float:
+        """The feed's voltage against its usual one."""
+        if (feed := self._config.feed) is None:
+            return self._alive(time_s)
+        return self._feed_v("filter" if self._config.filter else "generator", time_s) / ((feed.min_v + feed.max_v) / 2)
+
+    def _receiver_v(self, time_s: Floats) -> Floats:
+        shunt_min, shunt_max, low, near_low, near_high, high = self._config.receiver.edges_v
+        clear_v = self._pick(
+            time_s,
             self._clear_v,
             FR4=1.15 * high,
             FR5=(near_high + high) / 2,
             FR6=(low + near_low) / 2,
             FR7=(shunt_max + low) / 2,
         )
+        # These faults are stated as levels, so the weather must not take them into another zone.
+        of_the_line = self._pick(time_s, self.line.receiver(time_s), FR4=1.0, FR5=1.0, FR6=1.0, FR7=1.0)
         clear_v = clear_v + self._crept("CLEAR_TREND", time_s) * (near_low - clear_v)
         shunted_v = self._shunted_v + self._crept("SHUNT_TREND", time_s) * (shunt_max - self._shunted_v)
-        level_v = (clear_v + fallen * (shunted_v - clear_v)) * line * (self._feed_share(time_s) if c.line else 1)
-        return pick(level_v, FR8=shunt_min / 4) * _keying(time_s)
+        level_v = (clear_v + self._fallen(time_s) * (shunted_v - clear_v)) * of_the_line
 
-    def hum_gain(self, time_s: Floats) -> Floats | float:
-        """Of the hum at the receiver, against its usual size."""
-        broken = [_during(fault, time_s) for fault in self.faults if fault.code == "TRACTION_JUMPER"]
-        return np.where(np.any(broken, axis=0), _JUMPER_GAIN, 1.0) if broken else 1.0
+        shunts = self._around.shunts
+        usual_v = shunt_min + STRAY_SHARE * (shunt_max - shunt_min)
+        stray_v = usual_v + self._crept("SHUNT_TREND", time_s) * (0.8 * shunt_max - usual_v)
+        under_trains_v = np.hypot(level_v * shunts.receiver(time_s), stray_v * shunts.stray(time_s))
+        on_the_rails_v = self._pick(time_s, under_trains_v, SHUNT_LOSS=level_v)
+        fed = self._feed_share(time_s) if self._config.line else self._alive(time_s)
+        return self._pick(time_s, on_the_rails_v * fed, FR8=shunt_min / 4)
 
-    def _feed_share(self, time_s: Floats) -> Floats | float:
-        """The feed's voltage against its usual one."""
-        if (feed := self._config.feed) is None:
-            return 1.0
-        feed_v = self.voltage("filter" if self._config.filter else "generator", time_s) / _keying(time_s)
-        return feed_v / ((feed.min_v + feed.max_v) / 2)
+    def _solve_relay(self, time_s: Floats) -> Floats:
+        receiver, level_v = self._config.receiver, self._receiver_v(time_s)
+        place = (level_v - receiver.shunt_max_v) / (receiver.min_v - receiver.shunt_max_v)
+        picked = place > PICKS_AT
+        decided = picked | (place < DROPS_AT)
+        if not decided[0]:  # Between the two it stays as it was.
+            picked[0] = self._picked_at.get(float(time_s[0]), True)
+        picked = picked[np.maximum.accumulate(np.arange(len(time_s)) * decided)]
+        self._picked_at[float(time_s[-1])] = bool(picked[-1])
+        return picked[None].astype(float)
+
+    def _relay_is_up(self, time_s: Floats) -> Floats:
+        return self._pick(time_s, self._relay.at(time_s - TRACK_RELAY_LAG_S), RELAY_MISMATCH=1.0)
+
+    def _shows_occupied(self, time_s: Floats) -> Flags:
+        """The occupancy relay repeats the track relay."""
+        lag_s = np.full(len(time_s), OCCUPANCY_LAG_S)
+        for train in self._ramps_in(time_s):
+            lag_s[time_s >= train.at_s] = train.relay_lag_s
+        return self._relay_is_up(np.maximum(time_s - lag_s, 0)) < 0.5
 
     def _crept(self, code: str, time_s: Floats) -> Floats | float:
         """The share of the way to its limit that a level has gone."""
         spells = (fault for fault in self.faults if fault.code == code)
-        return sum((0.9 * _during(f, time_s) * (time_s - f.at_s) / (f.until_s - f.at_s) for f in spells), 0.0)
+        return sum((0.9 * f.during(time_s) * (time_s - f.at_s) / (f.until_s - f.at_s) for f in spells), 0.0)
 
-    def _passages(self, time_s: Floats) -> tuple[Floats, Flags]:
-        """How far the receiver's voltage has fallen, from 0 to 1, and whether the occupancy relay is up."""
-        fallen, occupied = np.zeros(len(time_s)), np.zeros(len(time_s), bool)
-        for at in np.flatnonzero((self._spans_s[:, 0] <= time_s.max()) & (self._spans_s[:, 1] >= time_s.min())):
-            train = self._trains[int(at)]
+    def _ramps_in(self, time_s: Floats) -> list[Train]:
+        present = (self._spans_s[:, 0] <= time_s.max()) & (self._spans_s[:, 1] >= time_s.min())
+        return sorted((self._around.ramps[at] for at in np.flatnonzero(present).tolist()), key=lambda t: t.at_s)
+
+    def _fallen(self, time_s: Floats) -> Floats:
+        """How far the ramps of `trains` and the lapses have taken the receiver's voltage down, from 0 to 1."""
+        fallen = np.zeros(len(time_s))
+        for train in self._ramps_in(time_s):
             since_s = time_s - train.at_s
             if train.every_s:
                 since_s = np.where(since_s < 0, since_s, since_s % train.every_s)
             knots_s = np.cumsum([0, train.fall_s, train.stay_s, train.rise_s])
             shape = _SHAPES[train.shape](np.interp(since_s, knots_s, (0, 1, 1, 0)), self._shunted_v / self._clear_v)
             fallen = np.maximum(fallen, shape)
-            # The worst case: the relay's lag runs only from when the voltage has stopped moving.
-            occupied |= (since_s - train.relay_lag_s >= knots_s[1]) & (since_s - train.relay_lag_s < knots_s[3])
-        return fallen, occupied
+        return self._pick(time_s, fallen, SHUNT_LOSS=0, FALSE_OCCUPANCY=1)
+
+    def _keying(self, time_s: Floats) -> Floats:
+        keying = self._around.keying
+        turn = (2 * np.pi * (keying.hz * time_s % 1)).astype(np.float32)
+        return np.asarray(1 + keying.share * np.sin(turn), float)
+
+    def _surges_v(self, time_s: Floats) -> Floats | float:
+        first_s, last_s = time_s.min() - 20 * SURGE_DECAY_S, time_s.max()
+        return sum(
+            surge.volts * (time_s >= surge.at_s) * np.exp(-np.abs(time_s - surge.at_s) / SURGE_DECAY_S)
+            for surge in self._around.surges
+            if first_s <= surge.at_s <= last_s
+        )
 
 
-def _during(fault: Fault, time_s: Floats) -> Flags:
-    return (time_s >= fault.at_s) & (time_s < fault.until_s)
-
-
-def _keying(time_s: Floats) -> Floats:
-    return np.asarray(1 + _KEYING * np.sin((2 * np.pi * (8 * time_s % 1)).astype(np.float32)), float)
+def contact_v(contact: Contact, picked: Flags) -> Floats:
+    """Returns a voltage that lies well on the right side of the contact's threshold."""
+    if contact.picked_above_v is not None:
+        return 2.0 * contact.picked_above_v * picked
+    threshold_v = contact.picked_v[1]
+    margin_v = abs(threshold_v) or 1.0
+    return np.where(picked, threshold_v - margin_v, threshold_v + margin_v)

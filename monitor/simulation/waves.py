@@ -1,5 +1,6 @@
 """The mains, and curves that are played into a channel."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.recordings.open import read_whole
 from firmware_protocol.converter import Floats
-from monitor.simulation.scenario import Mains
+from monitor.simulation.scenario import Mains, Supply
 
 _HUM_HARMONICS = {1: 1.0, 2: 0.08, 3: 0.15, 5: 0.05}
 _DRIFT_PERIODS_S = np.array([23.0, 61.0, 173.0])
+_HUNTING_HZ, _HUNTING_PERIOD_S = 1.5, 5.0  # A diesel generator swings so far from the nominal frequency, so often.
 
 
 class Curve:
@@ -33,8 +35,8 @@ class Curve:
 
 
 class MainsModel:
-    def __init__(self, mains: Mains, folder: Path, random: np.random.Generator) -> None:
-        self._mains = mains
+    def __init__(self, mains: Mains, folder: Path, random: np.random.Generator, supply: Sequence[Supply] = ()) -> None:
+        self._mains, self._supply = mains, supply
         self._phases = random.uniform(0, 2 * np.pi, len(_DRIFT_PERIODS_S))
         self._measured = _measured_mains(folder / mains.recording) if mains.recording else None
 
@@ -43,6 +45,22 @@ class MainsModel:
         swing_hz = self._mains.drift_hz * np.sqrt(2 / len(_DRIFT_PERIODS_S))
         wander = np.sin(2 * np.pi * coarse_s[:, None] / _DRIFT_PERIODS_S + self._phases) @ (swing_hz * _DRIFT_PERIODS_S)
         return np.asarray(2 * np.pi * self._mains.frequency_hz * time_s + np.interp(time_s, coarse_s, wander))
+
+    def share(self, story_s: Floats) -> Floats | float:
+        """Of the nominal voltage."""
+        share: Floats | float = 1.0
+        first_s, last_s = story_s.min(), story_s.max()
+        for spell in self._supply:
+            if spell.at_s <= last_s and spell.until_s > first_s:
+                share = share * np.where((story_s >= spell.at_s) & (story_s < spell.until_s), spell.share, 1.0)
+        return share
+
+    def hunting(self, story_s: Floats) -> Floats | float:
+        """What diesel generators add to the angle."""
+        turns = (np.clip(story_s, s.at_s, s.until_s) - s.at_s for s in self._supply if s.diesel)
+        return sum(
+            (_HUNTING_HZ * _HUNTING_PERIOD_S * (1 - np.cos(2 * np.pi * s / _HUNTING_PERIOD_S)) for s in turns), 0.0
+        )
 
     def hum(self, time_s: Floats, angle: Floats) -> Floats:
         """With a fundamental of peak 1."""

@@ -91,4 +91,5 @@ class Logbook:
         steady = (
             occupancy == before and occupancy in _STEADY and abs(level_v - before_v) <= _STEADY[occupancy] * level_v
         )
-        return occupancy if steady else None
+        # A level that a train on a neighbour may be pulling down is not the circuit's own.
+        return occupancy if steady and "excused_by" not in asset else None

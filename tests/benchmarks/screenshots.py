@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tests.support.browser import chromium
 from tests.support.live import Cabin
-from tests.support.stations import DEMO_TOML, many_circuits, one_unit
+from tests.support.stations import many_circuits, one_unit
 
 SAG = {"mains": 190.0, "generator_1p": 3.3, "filter_1p": 23.0, "receiver_1p": 0.46}
 VIEWS = {
@@ -27,7 +27,9 @@ VIEWS = {
 
 
 def stations():
-    yield tomllib.loads(DEMO_TOML), tomllib.loads((files("monitor.demo") / "scenario.toml").read_text("utf-8"))
+    yield [
+        tomllib.loads((files("monitor.demo") / f"{name}.toml").read_text("utf-8")) for name in ("station", "scenario")
+    ]
     names = ["1P", "2P", "3P"]
     sag = [{"channel": f"{name}-{channel}", "value": v, "at_s": 30} for name in names for channel, v in SAG.items()]
     yield many_circuits(names) | {"station": "Вузлова"}, {"levels": sag}

@@ -12,8 +12,9 @@ from monitor.config.toml_file import validated
 from monitor.diagnostics.frames import LinkState
 from monitor.pipeline.replay import replay_dumps
 from monitor.pipeline.station import Pipeline
+from monitor.simulation.loading import check_scenario
 from monitor.simulation.play import dump
-from monitor.simulation.scenario import Scenario, check_scenario
+from monitor.simulation.scenario import Scenario
 from monitor.simulation.station import SimulatedStation
 from tests.support.stations import config_of, tables
 

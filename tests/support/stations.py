@@ -3,21 +3,16 @@
 import copy
 import json
 import tomllib
-from importlib.resources import files
 from pathlib import Path
 
 from monitor.config.load import parse_config
 
-DEMO_TOML = (files("monitor.demo") / "station.toml").read_text("utf-8")
+STATION_TOML = Path(__file__).with_name("station.toml").read_text("utf-8")
 
 
 def with_line(**changes):
     """Circuit 1P with every role and a line table, its cab signal code, and points 1/3."""
-    data = tomllib.loads(DEMO_TOML)
-    data["station"] = "east"
-    del data["track_circuits"]["2-4СП"]
-    data["channels"] = {name: c for name, c in data["channels"].items() if not name.endswith("2_4")}
-    return merged(data, changes)
+    return merged(tomllib.loads(STATION_TOML), changes)
 
 
 def tables(**changes):

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from monitor.alsn import codes, interference
-from monitor.diagnostics.base import AssetConfig, CodeCarrier, Need, Positive, Regulation, Role, Signal
-from monitor.diagnostics.track.config import Occupancy
+from monitor.diagnostics.base import AssetConfig, CodeCarrier, Contact, Need, Positive, Regulation, Role, Signal
 
 
 class CodeCurrent(Role):
@@ -21,10 +20,13 @@ class CodeCurrent(Role):
 
 class CabSignalConfig(AssetConfig):
     current: CodeCurrent
-    occupancy: Occupancy | None = None  # without it, a code is expected all the time
+    # A code is due only while each of these is picked. With neither, it is due all the time.
+    occupancy: Contact | None = None
+    coding: Contact | None = None
 
     def limits(self) -> list[tuple[str, str]]:
-        when = "while occupied" if self.occupancy else "all the time"
+        states = [state for state, relay in (("occupied", self.occupancy), ("coded", self.coding)) if relay]
+        when = f"while {' and '.join(states)}" if states else "all the time"
         return [
             ("code current", f"from {self.current.min_a:g} A at {self.current.carrier_hz} Hz, {when}"),
             ("interference", f"up to {self.current.max_interference_a:g} A in any harmonic"),

@@ -1,4 +1,4 @@
-"""Decodes each coded current, and says which findings last. One damaged group raises nothing."""
+"""Decodes each coded current, and says which findings last. One damaged group raises nothing, but several add up."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -8,14 +8,16 @@ from math import ceil
 
 import numpy as np
 
-from firmware_protocol.converter import Floats, response
+from firmware_protocol.converter import Flags, Floats, response
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
-from monitor.alarms.layer import Condition, Streaks
+from monitor.alarms.layer import Condition
+from monitor.alarms.streaks import Streaks
 from monitor.alsn.decoder import LOST_S, Decoder, Group, Limits
 from monitor.diagnostics.base import Context, Diagnostic, Verdict, View
 from monitor.diagnostics.cab_signals.config import CabSignalConfig
-from monitor.diagnostics.frames import FRAME_S, Frames, Measure, Quality, number
+from monitor.diagnostics.cab_signals.episodes import Episodes
+from monitor.diagnostics.frames import FRAME_S, MAINS_CUT, Frames, Measure, Quality, number
 
 LOW, TIMING, LOST, INTERFERENCE = CODES = ("ALSN_LOW_CURRENT", "ALSN_TIMING", "ALSN_LOST", "INTERFERENCE")
 # A finding is raised when so many of the latest groups have it, and cleared when none of those has.
@@ -31,7 +33,8 @@ class Code:
         self._config = config
         current, rate_hz = config.current, context.rates_hz[config.current.channel]
         self._row = context.rows[current.channel]
-        self._relay = context.rows[config.occupancy.channel] if config.occupancy else None
+        relays = {"occupancy_v": config.occupancy, "coding_v": config.coding}
+        self._relays = {key: (relay, context.rows[relay.channel]) for key, relay in relays.items() if relay}
         limits = Limits(current.min_a, current.max_interference_a)
         self._decoder = Decoder(current.carrier_hz, rate_hz, limits, partial(_gain, rate_hz))
         self._fed = 0
@@ -39,6 +42,8 @@ class Code:
         self._rules = RULES | {LOST: (silences, silences)}
         self._recent: dict[str, deque[bool]] = {code: deque(maxlen=of) for code, (_, of) in self._rules.items()}
         self._streaks = Streaks(2)  # frames for which it has been seen, and for which a code has been due
+        self._episodes = Episodes()
+        self._was_due = self._mains_cut = False
         self._measured = 0  # groups since a code became due
         self._last: Group | None = None
         self._last_frame = -np.inf
@@ -46,29 +51,51 @@ class Code:
 
     def follow(self, frames: Frames) -> Iterator[tuple[int, str, int, Payload]]:
         """A frame, a code, its signal and the evidence."""
-        good = frames.values[Measure.QUALITY, self._row] == Quality.GOOD
+        good = (frames.values[Measure.QUALITY, self._row] == Quality.GOOD) & ~frames.fact(MAINS_CUT)
         so = np.stack((good, good & self._due(frames)))
         seen, due = self._streaks.count(so, ~so) * FRAME_S >= AGE_S
+        no_longer_due = deque(np.flatnonzero(~due & np.append(self._was_due, due[:-1])).tolist())
+        self._was_due, self._mains_cut = bool(due[-1]), bool(frames.fact(MAINS_CUT)[-1])
         for frame, group in self._groups(frames):
+            while no_longer_due and no_longer_due[0] <= frame:
+                yield from self._end_passage(no_longer_due.popleft())
             self._last, self._last_frame = group if seen[frame] else None, frames.first + frame
             if seen[frame] and group.lengths_s and LOST not in group.findings:
                 self._last_whole = group.payload()
-            if not due[frame]:
-                self._measured = 0
-                for code in (LOW, TIMING, LOST):
-                    self._recent[code].clear()
-            for code, found in self._findings(group, seen[frame], due[frame]).items():
-                recent, (needed, _) = self._recent[code], self._rules[code]
-                recent.append(found)
-                if found and sum(recent) >= needed:
-                    yield frame, code, layer.HOLDS, self._evidence(code, group)
-                elif len(recent) >= min(needed, 3) and not any(recent) and self._can_clear(code, group):
-                    yield frame, code, layer.HEALTHY, self._evidence(code, group)
+            findings = self._findings(group, seen[frame], due[frame])
+            for code, found in findings.items():
+                if said := self._judge(code, found, group):
+                    yield frame, code, *said
+            if findings.get(LOST):
+                self._episodes.forget(TIMING)  # A silence cuts the groups on either side of it.
+        for frame in no_longer_due:
+            yield from self._end_passage(frame)
+
+    def _judge(self, code: str, found: bool, group: Group) -> tuple[int, Payload] | None:
+        recent, (needed, _) = self._recent[code], self._rules[code]
+        recent.append(found)
+        if found and sum(recent) >= needed:
+            self._episodes.forget(code)
+            return layer.HOLDS, self._evidence(code, group)
+        if found:
+            self._episodes.note_fault(code, self._evidence(code, group))
+        elif brief := self._episodes.note_sound(code, group.seen if code == TIMING else None):
+            return layer.CAME_AND_WENT, brief
+        elif len(recent) >= min(needed, 3) and not any(recent) and self._can_clear(code, group):
+            return layer.HEALTHY, self._evidence(code, group)
+        return None
+
+    def _end_passage(self, frame: int) -> Iterator[tuple[int, str, int, Payload]]:
+        self._measured = 0
+        for code in (LOW, TIMING, LOST):
+            self._recent[code].clear()
+            if brief := self._episodes.end_passage(code):
+                yield frame, code, layer.CAME_AND_WENT, brief
 
     def view(self, frames: Frames) -> View:
         current, quality = self._config.current, frames.quality(self._row)
         fresh = (frames.first + len(frames) - self._last_frame) * FRAME_S < STALE_S
-        group = self._last if fresh and quality == "good" else None
+        group = self._last if fresh and quality == "good" and not self._mains_cut else None
         coded = group if group and group.lengths_s and LOST not in group.findings else None
         values = {
             "code_a": (coded and coded.current_a, {"min_a": current.min_a}),
@@ -83,8 +110,7 @@ class Code:
             else {"value": None, "quality": "no_code" if quality == "good" else quality, **limit}
             for key, (value, limit) in values.items()
         }
-        if self._relay is not None:
-            readings["occupancy_v"] = frames.shown(self._relay)
+        readings |= {key: frames.shown(row) for key, (_, row) in self._relays.items()}
         body = {
             "kind": "cab_signals",
             "carrier_hz": current.carrier_hz,
@@ -95,10 +121,11 @@ class Code:
         blind = not group or any(reading["quality"] not in ("good", "no_code") for reading in readings.values())
         return View(blind, not self._due(frames)[-1] or bool(coded and not coded.findings), body)
 
-    def _due(self, frames: Frames) -> np.ndarray:
-        if self._config.occupancy is None:
-            return np.ones(len(frames), bool)
-        return frames.reading(Measure.LEVEL, np.array(self._relay)) > self._config.occupancy.picked_above_v
+    def _due(self, frames: Frames) -> Flags:
+        due = np.ones(len(frames), bool)
+        for relay, row in self._relays.values():
+            due &= relay.is_picked(frames.reading(Measure.LEVEL, np.array(row)))
+        return due
 
     def _groups(self, frames: Frames) -> Iterator[tuple[int, Group]]:
         """Each in the frame of the sample that decided it."""
@@ -127,7 +154,7 @@ class Code:
     def _can_clear(self, code: str, group: Group) -> bool:
         if code != LOW:
             return True
-        at_entry = self._relay is None or self._measured <= ENTRY_GROUPS
+        at_entry = not self._relays or self._measured <= ENTRY_GROUPS
         return at_entry and (group.current_a or 0) >= MENDED * self._config.current.min_a
 
     def _evidence(self, code: str, group: Group) -> Payload:

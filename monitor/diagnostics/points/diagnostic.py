@@ -76,7 +76,7 @@ class Points(Diagnostic):
         return changed
 
     def obey(self, asset: str, action: str, utc_s: float, arguments: Payload) -> str | None:
-        if (machine := self._machines.get(asset)) is None:
+        if (machine := self._machines.get(asset)) is None or action not in ("relearn", "gauge_test"):
             return None
         machine.remember = True
         if action == "relearn":

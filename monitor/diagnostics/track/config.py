@@ -3,11 +3,21 @@
 from cmath import phase
 from collections.abc import Mapping
 from math import degrees, inf
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitor.diagnostics.base import AssetConfig, CodeCarrier, Need, Positive, Regulation, Role, Section, Signal
+from monitor.diagnostics.base import (
+    AssetConfig,
+    CodeCarrier,
+    Contact,
+    Need,
+    Positive,
+    Regulation,
+    Role,
+    Section,
+    Signal,
+)
 from monitor.line.ballast import BallastGauge
 from monitor.line.circuit import Circuit
 from monitor.line.twoport import Rails, polar, usual_rails
@@ -39,10 +49,14 @@ class Receiver(Role):
         return self
 
     @property
+    def normal_from_v(self) -> float:
+        return self.min_v + self.near_share * (self.max_v - self.min_v)
+
+    @property
     def edges_v(self) -> tuple[float, ...]:
         """Between k37, k36 and so on up to k31."""
-        near_v = self.near_share * (self.max_v - self.min_v)
-        return self.shunt_min_v, self.shunt_max_v, self.min_v, self.min_v + near_v, self.max_v - near_v, self.max_v
+        normal_to_v = self.max_v - self.near_share * (self.max_v - self.min_v)
+        return self.shunt_min_v, self.shunt_max_v, self.min_v, self.normal_from_v, normal_to_v, self.max_v
 
 
 class Relay(Role):
@@ -91,10 +105,6 @@ class Mains(Role):
     @property
     def max_v(self) -> float:
         return 1.05 * self.nominal_v
-
-
-class Occupancy(Role):
-    picked_above_v: Positive
 
 
 class Ballast(Section):
@@ -151,9 +161,16 @@ class TrackCircuitConfig(AssetConfig):
     code_transformer: CodeTransformer | None = None
     mains: Mains | None = None
     ballast: Ballast | None = None
-    occupancy: Occupancy | None = None
+    occupancy: Contact | None = None
+    coding: Contact | None = None  # A code is due only while this is picked.
     feed_current: Role | None = None
     line: Line | None = None
+    # The circuits that are joined at each end. An empty list is a buffer stop.
+    left: list[str] | None = None
+    right: list[str] | None = None
+    open_ends: list[Literal["left", "right"]] = Field(default_factory=list)  # These also lead to unmonitored track.
+    jointless: bool = False
+    max_occupied_s: Positive | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -183,7 +200,7 @@ class TrackCircuitConfig(AssetConfig):
             "k6": self.code_transformer and (self.code_transformer.min_v, inf),
             "k7": self.mains and (self.mains.min_v, self.mains.max_v),
             "k8": self.k8 and (self.k8.min_ohm_km, inf),
-            "k9": self.occupancy and (self.occupancy.picked_above_v, inf),
+            "k9": self.occupancy and self.occupancy.picked_v,
         }
         return {criterion: limits for criterion, limits in edges.items() if isinstance(limits, tuple)}
 
@@ -211,7 +228,7 @@ class TrackCircuitConfig(AssetConfig):
             "k6": ("code voltage", "from {0:g} V"),
             "k7": ("mains", "{0:g} to {1:g} V"),
             "k8": ("ballast", "from {0:g} Ω·km"),
-            "k9": ("occupancy relay", "picked above {0:g} V"),
+            "k9": ("occupancy relay", self.occupancy.in_words() if self.occupancy else ""),
         }
         edges = self.edges()
         limits = [
@@ -221,6 +238,10 @@ class TrackCircuitConfig(AssetConfig):
         if self.line:
             reach = BallastGauge(self.line.circuit()).reach_ohm_km()
             limits.append(("live ballast", f"up to {reach:.2g} Ω·km" if reach else "unknown: the line is too short"))
+        if self.coding:
+            limits.append(("coding relay", self.coding.in_words()))
+        if self.max_occupied_s:
+            limits.append(("occupied", f"up to {self.max_occupied_s:g} s"))
         if self.receiver.max_hum_v:
             limits.append(("receiver's hum", f"up to {self.receiver.max_hum_v:g} V"))
         return limits

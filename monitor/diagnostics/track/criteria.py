@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ QUANTITIES = {
     "k6": Quantity("code_transformer", "code_v", Measure.LEVEL, ("0", "1", "0"), ("min_v", "")),
     "k7": Quantity("mains", "mains_v", Measure.AC_RMS, ("0", "1", "0"), ("min_v", "max_v")),
     "k8": Quantity("ballast", "ballast_ohm_km", Measure.LEVEL, ("0", "1", "0"), ("min_ohm_km", "")),
-    "k9": Quantity("occupancy", "occupancy_v", Measure.LEVEL, ("0", "1", "0"), ("picked_above_v", "")),
+    "k9": Quantity("occupancy", "occupancy_v", Measure.LEVEL, ("0", "1", "0"), ("picked_above_v", "picked_below_v")),
 }
 
 
@@ -75,6 +76,7 @@ class CriteriaReader:
         self._measured = np.array([[c.ballast and c.ballast.measured_ohm_km] for c in circuits], float)
         self._estimated = estimated[:, None]
         self.wired["k8"] = ~np.isnan(self._measured) | self._estimated
+        self._coding = [(at, c.coding, context.rows.get(c.coding.channel)) for at, c in enumerate(circuits) if c.coding]
         self._pulses = History(len(circuits), round(CODE_WINDOW_S / FRAME_S))
 
     def read(self, frames: Frames, ballast: Floats) -> dict[str, Floats]:
@@ -87,10 +89,18 @@ class CriteriaReader:
         readings["k8"] = np.where(np.isnan(estimate), np.where(low >= self.edges["k8"][:, :1], low, measured), estimate)
         return readings
 
-    def code_v(self, frames: Frames, readings: dict[str, Floats]) -> Floats:
+    def code_is_off(self, frames: Frames) -> Flags:
+        """Where a circuit has a coding relay, and that is not seen to be picked."""
+        off = np.zeros((len(self._measured), len(frames)), bool)
+        for at, coding, row in self._coding:
+            off[at] = row is None or ~coding.is_picked(frames.reading(Measure.LEVEL, np.array(row)))
+        return off
+
+    def code_v(self, frames: Frames, readings: dict[str, Floats], is_off: Flags) -> Floats:
         """The code is sent only into an occupied circuit, and is measured within its pulses."""
-        coded = readings["k3"] < self.edges["k3"][:, 1:2]
-        coded &= (readings["k9"] >= self.edges["k9"][:, :1]) | ~self.wired["k9"]
+        coded = (readings["k3"] < self.edges["k3"][:, 1:2]) & ~is_off
+        low_v, high_v = self.edges["k9"][:, :1], self.edges["k9"][:, 1:]
+        coded &= ((readings["k9"] >= low_v) & (readings["k9"] < high_v)) | ~self.wired["k9"]
         means = frames.values[Measure.TRACE :, self.rows["k6"]].sum(axis=0) / TRACE_POINTS
         return np.asarray(self._pulses.windows(np.where(coded & ~np.isnan(readings["k6"]), means, np.nan)).max(axis=0))
 
@@ -111,7 +121,9 @@ class CriteriaReader:
         """Those that bound the given zones."""
         quantity = QUANTITIES[k]
         edges = zip(quantity.limits, self.edges[k][at], pairwise(quantity.zones), strict=True)
-        return {name: number(edge, 6) for name, edge, sides in edges if name and bits(",".join(sides)) & zones}
+        return {
+            name: number(edge, 6) for name, edge, sides in edges if isfinite(edge) and bits(",".join(sides)) & zones
+        }
 
     def _zones(self, readings: Floats) -> Ints:
         passed = np.where(np.isnan(readings), -1, (readings >= self._edges).sum(axis=0, dtype=np.int8))

@@ -1,135 +1,173 @@
-"""Says which of the table's faults hold on each track circuit, and which are seen to be mended."""
+"""Judges all the track circuits. The frames go through these steps, each of which has a module of its own:
 
-from collections.abc import Mapping
+1. `supply` and `plausibility` mark the readings that cannot be believed.
+2. `line` follows each clear circuit against its feed, for the ballast and for faults of the line.
+3. `occupancy` follows the trains from circuit to circuit.
+4. `table_signals` reads the fault table, knowing where the trains are.
+5. `rails` adds the hum and the trends, and names the causes.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Final
 
 import numpy as np
 
-from firmware_protocol.converter import Flags, Floats
+from firmware_protocol.converter import Floats
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
-from monitor.alarms.layer import Condition
 from monitor.diagnostics.base import Context, Diagnostic, Verdict, View
 from monitor.diagnostics.frames import Frames, number
+from monitor.diagnostics.track import table_signals
 from monitor.diagnostics.track.config import TrackCircuitConfig
-from monitor.diagnostics.track.criteria import CODE_WINDOW_S, HYSTERESIS, QUANTITIES, CriteriaReader
-from monitor.diagnostics.track.motion import Motion
+from monitor.diagnostics.track.criteria import QUANTITIES, CriteriaReader
+from monitor.diagnostics.track.layout import Layout
+from monitor.diagnostics.track.levels import LevelReader
+from monitor.diagnostics.track.neighbours import Neighbours, Surroundings
+from monitor.diagnostics.track.occupancy import OccupancyWatch, Sight
+from monitor.diagnostics.track.plausibility import Plausibility
 from monitor.diagnostics.track.rails import Rails
-from monitor.diagnostics.track.table import (
-    ANY,
-    CLEAR,
-    CRITERIA,
-    FAULTS,
-    REPAIRS,
-    SHUNTED,
-    Criteria,
-    against,
-    bits,
-    touching,
-)
-from monitor.diagnostics.track.view import Viewer
+from monitor.diagnostics.track.supply import SupplyWatch
+from monitor.diagnostics.track.table import FAULTS
+from monitor.diagnostics.track.table_signals import FAULT_OF, ROWS, TableReading, TableSignals
+from monitor.diagnostics.track.view import Latest, Viewer
 
-_RELAY_FLOOR_V = 1.0
-
-_CODES = [row.partition(":")[0] for row in REPAIRS]
-_FAULT_OF = [row if row in FAULTS else code for row, code in zip(REPAIRS, _CODES, strict=True)]
-_TOUCHING = touching(FAULTS[fault] for fault in _FAULT_OF)
-_AGAINST_REPAIRS = against(cells for rows in REPAIRS.values() for cells in rows)
-_FIRST_REPAIRS = np.cumsum([0, *map(len, REPAIRS.values())])[:-1]
-_BY_STATE = np.array([row not in FAULTS for row in REPAIRS])[:, None, None]
-_WHILE_OCCUPIED = np.array([row.endswith(":occupied") for row in REPAIRS])[:, None, None]
+MEMORY_VERSION: Final = 1
 
 
 class TrackCircuits(Diagnostic):
     config_model = TrackCircuitConfig
 
     def __init__(self, assets: Mapping[str, TrackCircuitConfig], context: Context) -> None:
-        self._names = [name for name, circuit in assets.items() if circuit.receiver.channel in context.rows]
-        circuits = [assets[name] for name in self._names]
+        circuits = {name: circuit for name, circuit in assets.items() if circuit.receiver.channel in context.rows}
+        self._names, configs = list(circuits), list(circuits.values())
         self.conditions = []
         if not circuits:
             return
-        self._rails = Rails(dict(zip(self._names, circuits, strict=True)), context)
-        self._reader = CriteriaReader(circuits, context, self._rails.line.estimated)
-        self._viewer = Viewer(dict(zip(self._names, circuits, strict=True)), context, self._reader, self._rails)
-        self._receivers = Motion(np.array([circuit.receiver.shunt_max_v for circuit in circuits]), context.hold_s)
-        self._relays = Motion(np.full(len(circuits), _RELAY_FLOOR_V), context.hold_s)
-        self._rows = [(row, at) for at in range(len(circuits)) for row in REPAIRS if self._is_evaluated(row, at)]
-        self._picks = np.array([(list(REPAIRS).index(row), at) for row, at in self._rows]).T
-        self.conditions = [_condition(self._names[at], row, context.hold_s) for row, at in self._rows]
-        self.conditions += self._rails.conditions
-        self._code_v: Floats = np.full((len(circuits), 1), np.nan)
+        layout = Layout(assets)
+        from_outside = np.array([layout.is_pulled_from_outside(name) for name in circuits])
+        self._levels = LevelReader(configs, context)
+        self._supply = SupplyWatch(self._levels, context)
+        self._plausibility = Plausibility(configs, self._levels, context)
+        self._neighbours = Neighbours(self._names, layout)
+        self._rails = Rails(circuits, from_outside, context)
+        self._occupancy = OccupancyWatch(circuits, layout, self._levels, context)
+        self._reader = CriteriaReader(configs, context, self._rails.line.estimated)
+        self._table = TableSignals(self._reader, from_outside, context.hold_s)
+        self._viewer = Viewer(circuits, context, self._reader, self._rails, self._neighbours)
+        self._latest = Latest.at_the_start(len(circuits), len(context.rows))
+
+        self._rows = [(row, at) for at in range(len(circuits)) for row in ROWS if self._is_evaluated(row, at)]
+        self._picks = np.array([(ROWS.index(row), at) for row, at in self._rows]).T
+        table = [table_signals.condition(self._names[at], row, context.hold_s) for row, at in self._rows]
+        self.conditions = [
+            *table,
+            *self._rails.conditions,
+            *self._occupancy.conditions,
+            *self._supply.conditions,
+            *self._plausibility.conditions,
+        ]
+        self._unsaved: set[int] = set()
+        for at, name in enumerate(self._names):
+            with suppress(ValueError, TypeError, LookupError, AttributeError):  # then it learns again
+                if (memory := context.memory.get(name, {})).get("circuit") == MEMORY_VERSION:
+                    for part in (self._rails, self._occupancy.tests, self._occupancy.timer):
+                        part.recall(at, memory)
 
     def judge(self, frames: Frames) -> Verdict:
-        beyond, ballast = self._rails.judge(frames)
-        readings = self._reader.read(frames, ballast)
-        readings["k6"] = self._reader.code_v(frames, readings)
-        self._code_v = readings["k6"][:, -1:]
-        criteria = self._reader.criteria(readings)
-        with_margin = self._reader.criteria(readings, HYSTERESIS)
-        held = criteria.faults()
-        occupied = _is_occupied(criteria)
-        raise_waits, clear_waits = self._waits(readings, criteria)
+        levels = self._levels.read(frames)
+        supply = self._supply.judge(frames, levels)
+        if supply.doubts.any():
+            frames = frames.doubting(supply.doubts)
+            levels = self._levels.read(frames)
+        implausible = self._plausibility.judge(frames, levels)
+        if implausible.doubts.any():
+            frames = frames.doubting(implausible.doubts)
+            levels = self._levels.read(frames)
 
-        # From here on, arrays have a row for each of REPAIRS.
-        holds = np.array([held[fault] for fault in _FAULT_OF])
-        mended = np.logical_or.reduceat(with_margin.meet(_AGAINST_REPAIRS), _FIRST_REPAIRS)
-        mended[_CODES.index("GENERATOR_LEVEL")] |= held["FR1"] | held["FR2"]  # which take over from it
-        signals = np.where(mended, np.int8(layer.HEALTHY), criteria.blind(_TOUCHING) * np.int8(layer.UNKNOWN))
-        signals[mended & clear_waits] = layer.HEALTHY_MOVING
-        signals[holds] = layer.HOLDS
-        signals[holds & raise_waits] = layer.HOLDS_MOVING
-        signals[holds & _BY_STATE & (occupied != _WHILE_OCCUPIED)] = layer.HOLDS_ELSEWHERE
+        unfed = self._levels.lately_unfed(levels)
+        receiver_v = np.where(unfed, np.nan, levels.receiver)
+        shunted, blind = self._neighbours.lately(self._levels.is_shunted(receiver_v), np.isnan(receiver_v))
+        pulled_down = np.logical_or(*self._neighbours.around(shunted, blind))
+        line = self._rails.line.follow(frames, unfed, pulled_down)
+        occupied = self._occupancy.judge(
+            frames,
+            Sight(receiver_v, levels.relay, pulled_down, line.broken),
+            lambda at, frame: self._rails.fall(at, frames, frame),
+        )
+        trains = shunted & ~occupied.is_false
+        around = self._neighbours.around(trains, blind | occupied.is_false)
 
-        def evidence(index: int, frame: int) -> Payload:
-            if index >= len(self._rows):
-                return beyond.evidence(index - len(self._rows), frame)
-            row, at = self._rows[index]
-            fault = _fault_of(row)
-            facts = self._evidence(fault, at, {k: readings[k][at, frame] for k in CRITERIA})
-            if fault == "FR16" and not np.isnan(ballast[0, at, frame]):
-                facts |= {
-                    "low_ohm_km": number(ballast[1, at, frame], 3),
-                    "high_ohm_km": number(ballast[2, at, frame], 3),
-                }
-            return facts | self._rails.cause(fault, at, frames, frame) if held[fault][at, frame] else facts
-
-        return Verdict(np.vstack((signals[self._picks[0], self._picks[1]], beyond.signals)), evidence, beyond.reports)
+        readings = self._reader.read(frames, line.ballast)
+        code_is_off = self._reader.code_is_off(frames)
+        readings["k6"] = self._reader.code_v(frames, readings, code_is_off)
+        table = self._table.judge(readings, around, unfed)
+        self._latest = Latest(
+            np.maximum(supply.doubts[:, -1:], implausible.doubts[:, -1:]),
+            readings["k6"][:, -1:],
+            code_is_off[:, -1:],
+            trains[:, -1],
+            Surroundings(around.train_near[:, -1:], around.neighbour_unknown[:, -1:]),
+        )
+        verdicts = (
+            self._table_verdict(frames, table, readings, line.ballast),
+            self._rails.judge(frames, receiver_v, line.signals, occupied.passages),
+            occupied.verdict,
+            supply.verdict,
+            implausible.verdict,
+        )
+        return _joined(verdicts)
 
     def take_memory(self) -> dict[str, Payload]:
-        return self._rails.take_memory()
+        timer = self._occupancy.timer
+        unsaved = sorted(self._unsaved | self._rails.take_unsaved() | timer.unsaved)
+        self._unsaved, timer.unsaved = set(), set()
+        return {
+            self._names[at]: {"circuit": MEMORY_VERSION}
+            | self._rails.memory(at)
+            | self._occupancy.tests.memory(at)
+            | timer.memory(at)
+            for at in unsaved
+        }
 
     def obey(self, asset: str, action: str, utc_s: float, arguments: Payload) -> str | None:
-        if action != "relearn" or asset not in self._names:
+        if action not in ("relearn", "shunt_test") or asset not in self._names:
             return None
-        self._rails.relearn(self._names.index(asset))
-        return "CIRCUIT_RELEARN"
+        at = self._names.index(asset)
+        self._unsaved.add(at)
+        if action == "relearn":
+            self._rails.recall(at, {})
+            return "CIRCUIT_RELEARN"
+        self._occupancy.tests.announce(at, utc_s, arguments["minutes"])
+        return "SHUNT_TEST_ANNOUNCED"
 
     def views(self, frames: Frames) -> dict[str, View]:
-        return self._viewer.views(frames, self._code_v)
+        return self._viewer.views(frames, self._latest)
 
     def _is_evaluated(self, row: str, at: int) -> bool:
         if row in ("FR1", "FR2"):
             return bool(self._reader.wired["k1"][at, 0] or self._reader.wired["k2"][at, 0])
-        return all(self._reader.wired[k][at, 0] for k in FAULTS[_fault_of(row)])
+        return all(self._reader.wired[k][at, 0] for k in FAULTS[FAULT_OF[row]])
 
-    def _waits(self, readings: dict[str, Floats], criteria: Criteria) -> tuple[Flags, Flags]:
-        """Where a passing train may be all that makes it hold, and all that makes it look mended."""
-        receiver_unsteady, receiver_sweeps = self._receivers.follow(readings["k3"])
-        relay_unsteady, relay_sweeps = self._relays.follow(readings["k4"])
-        receiver_unsteady |= receiver_sweeps
-        sweeps = receiver_sweeps | relay_sweeps
-        raising = {
-            **dict.fromkeys(("FR5", "FR6", "FR7"), receiver_unsteady),
-            **dict.fromkeys(("FR9", "FR10", "FR14", "RELAY_MISMATCH"), sweeps),
-            "FR12": relay_unsteady | sweeps,
-            "GENERATOR_LEVEL": sweeps & criteria.possible({"k2": bits("0")}),  # it may turn out to be FR1 or FR2
-        }
-        clearing = {
-            **dict.fromkeys(("FR4", "FR5", "FR6"), receiver_unsteady),
-            **dict.fromkeys(("FR9", "FR10", "FR11", "FR12", "RELAY_MISMATCH"), sweeps),
-        }
-        never = np.zeros_like(sweeps)
-        return np.array([raising.get(c, never) for c in _CODES]), np.array([clearing.get(c, never) for c in _CODES])
+    def _table_verdict(
+        self, frames: Frames, table: TableReading, readings: dict[str, Floats], ballast: Floats
+    ) -> Verdict:
+        def evidence(index: int, frame: int) -> Payload:
+            row, at = self._rows[index]
+            if table.signals[ROWS.index(row), at, frame] == layer.CAME_AND_WENT:
+                return table.spells[row, at, frame]
+            fault = FAULT_OF[row]
+            facts = self._evidence(fault, at, {k: values[at, frame] for k, values in readings.items()})
+            estimate, low, high = ballast[:, at, frame]
+            if fault == "FR16" and not np.isnan(estimate):
+                facts |= {"low_ohm_km": number(low, 3), "high_ohm_km": number(high, 3)}
+            if not table.held[fault][at, frame]:
+                return facts
+            feed_is_low = any(readings[k][at, frame] < self._reader.edges[k][at, 0] for k in ("k1", "k2"))
+            low_feed = {"cause": "low_feed"} if feed_is_low and fault in table_signals.OF_A_LOW_RECEIVER else {}
+            return facts | low_feed | self._rails.cause(fault, at, frames, frame)
+
+        return Verdict(table.signals[self._picks[0], self._picks[1]], evidence)
 
     def _evidence(self, fault: str, at: int, readings: dict[str, float]) -> Payload:
         """The readings in the fault's row, with the limits of the one or two that it is about."""
@@ -141,26 +179,19 @@ class TrackCircuits(Diagnostic):
         return evidence
 
 
-def _fault_of(row: str) -> str:
-    return _FAULT_OF[list(REPAIRS).index(row)]
+def _joined(verdicts: Sequence[Verdict]) -> Verdict:
+    """The conditions of each verdict follow those of the one before."""
 
+    def evidence(index: int, frame: int) -> Payload:
+        for verdict in verdicts:
+            if index < len(verdict.signals):
+                return verdict.evidence(index, frame)
+            index -= len(verdict.signals)
+        raise IndexError(index)
 
-def _condition(asset: str, row: str, hold_s: float) -> Condition:
-    code, _, facet = row.partition(":")
-    return Condition(
-        asset,
-        code,
-        max(0.0, hold_s - CODE_WINDOW_S) if code == "FR14" else hold_s,  # that reading has looked back so far already
-        facet,
-        clears_all=row not in FAULTS,
-        yields_to=("FR1", "FR2") if code == "GENERATOR_LEVEL" else (),
-        severity="major" if facet == "down" else None,  # a relay down on a clear line fails on the safe side
+    return Verdict(
+        np.vstack([verdict.signals for verdict in verdicts]),
+        evidence,
+        [report for verdict in verdicts for report in verdict.reports],
+        {name: flags for verdict in verdicts for name, flags in verdict.facts.items()},
     )
-
-
-def _is_occupied(criteria: Criteria) -> Flags:
-    """By the receiver; between its two states, by the occupancy relay or else the track relay."""
-    by_relays = np.where(
-        criteria.values["k9"] != ANY, criteria.certain({"k9": bits("1")}), criteria.certain({"k4": bits("44")})
-    )
-    return np.asarray(criteria.certain(SHUNTED) | (by_relays & ~criteria.certain(CLEAR)))

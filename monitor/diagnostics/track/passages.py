@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_protocol.converter import Floats, Ints
+from firmware_protocol.converter import Flags, Floats, Ints
 from monitor.alarms.events import Payload
 from monitor.diagnostics.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Frames, number
 from monitor.diagnostics.history import Tape
 from monitor.diagnostics.track.config import Receiver
+from monitor.diagnostics.track.traffic import CLEAR, SHUNTED, UNKNOWN
 
-UNKNOWN, SHUNTED, BETWEEN, CLEAR = range(4)
-LAPSES = {SHUNTED: "SHUNT_LOSS", CLEAR: "FALSE_OCCUPANCY"}  # by the state that was left
+STATES = (SHUNTED, CLEAR)
 MAX_BRIEF_S = 4.0  # however long the hold time: a short, fast train takes little more
 # How far into the forbidden zone a lapse must reach. A slow train wavers over its edges.
 DEPTH = {SHUNTED: 0.25, CLEAR: 0.5}
@@ -23,13 +23,36 @@ _EDGE_FRAMES = 10  # for a lapse's rise and fall; also shown before it
 _FLICKER_FRAMES = 100  # the longest that a lapse waits for the circuit to settle
 _LEVEL_FRAMES = 5
 _LEVELS = 600  # of a state's last five minutes
+LONGEST_WAIT_FRAMES = 800  # from a lapse's beginning until it is given out, with the longest `brief_s`
 
 
-class Finding(NamedTuple):
-    frame: int
+class Lapse(NamedTuple):
+    """All frames are counted from the start."""
+
+    frame: int  # in which it is given out
     at: int  # the circuit
-    code: str  # of a lapse; empty for a passage
+    state: int  # the one that was left
+    began: int
+    ended: int
+    duration_s: float
+    crossed: bool  # It went through the forbidden zone into the other state.
+    evidence: Payload
+
+
+class Passage(NamedTuple):
+    frame: int
+    at: int
     body: Payload
+
+
+def brief_frames(receiver: Receiver, hold_s: float) -> int:
+    """A change of state that is over within this is no train."""
+    return round((min(hold_s, MAX_BRIEF_S) if receiver.brief_s is None else receiver.brief_s) / FRAME_S)
+
+
+def zones_of(receiver_v: Floats, edges_v: Floats) -> Ints:
+    """`edges_v` are `shunt_max_v` and `min_v`, shaped (2, circuits, 1)."""
+    return np.where(np.isnan(receiver_v), UNKNOWN, SHUNTED + (receiver_v >= edges_v).sum(axis=0))
 
 
 @dataclass
@@ -41,52 +64,51 @@ class _Circuit:
     home: int = UNKNOWN  # the last state that lasted
     home_since: int = 0
     left: dict[int, int] = field(default_factory=dict)  # when each state last ended
-    waiting: list[tuple[int, int, Payload]] = field(default_factory=list)  # lapses: the frame, the state, the evidence
+    waiting: list[Lapse] = field(default_factory=list)
     clear_v: float | None = None  # before the train that is on it
 
 
 class Passages:
     def __init__(self, receivers: Sequence[Receiver], rows: Ints, hold_s: float) -> None:
-        default_s = min(hold_s, MAX_BRIEF_S)
-        self._circuits = [
-            _Circuit(r, round((default_s if r.brief_s is None else r.brief_s) / FRAME_S)) for r in receivers
-        ]
+        self._circuits = [_Circuit(receiver, brief_frames(receiver, hold_s)) for receiver in receivers]
         self._rows = rows
-        self._edges_v = np.array([(r.shunt_max_v, r.min_v) for r in receivers]).T[:, :, None]
         longest = max(circuit.brief for circuit in self._circuits) + 3 * _EDGE_FRAMES
         self._trace = Tape(len(rows), longest * TRACE_POINTS)
         self._levels = Tape(len(rows), _LEVELS)
         self._zones: Ints = np.zeros((len(rows), 1), int)
         self._due = np.full(len(rows), np.inf)  # the frame at which the present state will have lasted
 
-    def follow(self, frames: Frames, receiver_v: Floats) -> list[Finding]:
+    def follow(
+        self, frames: Frames, receiver_v: Floats, zones: Ints, pulled_down: Flags
+    ) -> tuple[list[Lapse], list[Passage]]:
+        """A clear level that a train outside may be pulling down is not taken for the circuit's own."""
         first, end = frames.first, frames.first + len(frames)
         self._trace.extend(first * TRACE_POINTS, frames.traces(self._rows))
-        self._levels.extend(-(-first // _LEVEL_FRAMES), receiver_v[:, -first % _LEVEL_FRAMES :: _LEVEL_FRAMES])
-        zones = np.where(np.isnan(receiver_v), UNKNOWN, SHUNTED + (receiver_v >= self._edges_v).sum(axis=0))
+        own_v = np.where(pulled_down & (zones != SHUNTED), np.nan, receiver_v)
+        self._levels.extend(-(-first // _LEVEL_FRAMES), own_v[:, -first % _LEVEL_FRAMES :: _LEVEL_FRAMES])
         changes = zones != np.hstack((self._zones, zones[:, :-1]))
         self._zones = zones[:, -1:]
-        found: list[Finding] = []
+        found: list[Lapse | Passage] = []
         for at in np.flatnonzero(changes.any(axis=1) | (self._due < end)).tolist():
             for frame in np.flatnonzero(changes[at]).tolist():
                 found += self._settle(at, first + frame)
                 found += self._enter(at, first + frame, int(zones[at, frame]))
             found += self._settle(at, end)
-        return [finding._replace(frame=finding.frame - first) for finding in found]
+        return [f for f in found if isinstance(f, Lapse)], [f for f in found if isinstance(f, Passage)]
 
-    def _enter(self, at: int, frame: int, zone: int) -> Iterator[Finding]:
+    def _enter(self, at: int, frame: int, zone: int) -> Iterator[Lapse]:
         c = self._circuits[at]
         c.left = {} if zone == UNKNOWN else c.left | {c.zone: frame}
         c.zone, c.since = zone, frame
-        self._due[at] = frame + max(c.brief, _EDGE_FRAMES) if zone in LAPSES else np.inf
-        began = c.left.get(zone, -np.inf) if zone in LAPSES else -np.inf
+        self._due[at] = frame + max(c.brief, _EDGE_FRAMES) if zone in STATES else np.inf
+        began = c.left.get(zone, -np.inf) if zone in STATES else -np.inf
         if frame - began <= c.brief + _EDGE_FRAMES and (lapse := self._lapse(at, zone, int(began), frame)):
-            c.waiting.append((frame, zone, lapse))
+            c.waiting.append(lapse)
         # A blink of a clear circuit may turn out to be a train that lost its shunt as it came in. So that one waits.
-        if c.waiting and (c.home == SHUNTED or zone == UNKNOWN or frame - c.waiting[0][0] > _FLICKER_FRAMES):
-            yield from self._release(at, frame, c.home or c.waiting[0][1])
+        if c.waiting and (c.home == SHUNTED or zone == UNKNOWN or frame - c.waiting[0].ended > _FLICKER_FRAMES):
+            yield from self._release(at, frame, c.home or c.waiting[0].state)
 
-    def _settle(self, at: int, before: int) -> Iterator[Finding]:
+    def _settle(self, at: int, before: int) -> Iterator[Lapse | Passage]:
         if self._due[at] >= before:
             return
         c, frame = self._circuits[at], int(self._due[at])
@@ -97,16 +119,16 @@ class Passages:
         level_v = self._level_v(at, frame)
         if c.home == SHUNTED and level_v is not None:
             passage = {"duration_s": round((c.since - c.home_since) * FRAME_S, 1), "clear_v": c.clear_v}
-            yield Finding(frame, at, "", passage | {"shunted_v": level_v})
+            yield Passage(frame, at, passage | {"shunted_v": level_v})
         c.clear_v = level_v if c.home == CLEAR else None
         c.home, c.home_since = c.zone, c.since
 
-    def _release(self, at: int, frame: int, state: int) -> Iterator[Finding]:
+    def _release(self, at: int, frame: int, state: int) -> Iterator[Lapse]:
         c = self._circuits[at]
         waiting, c.waiting = c.waiting, []
-        return (Finding(frame, at, LAPSES[state], lapse) for _, zone, lapse in waiting if zone == state)
+        return (lapse._replace(frame=frame) for lapse in waiting if lapse.state == state)
 
-    def _lapse(self, at: int, state: int, began: int, ended: int) -> Payload | None:
+    def _lapse(self, at: int, state: int, began: int, ended: int) -> Lapse | None:
         receiver = self._circuits[at].receiver
         trace = self._trace.between((began - _EDGE_FRAMES) * TRACE_POINTS, (ended + 1) * TRACE_POINTS)[at]
         away, edge_v = (1, receiver.shunt_max_v) if state == SHUNTED else (-1, receiver.min_v)
@@ -119,8 +141,9 @@ class Passages:
         if points > self._circuits[at].brief * TRACE_POINTS:
             return None
         step = -(-len(trace) // MAX_CURVE_POINTS)
-        return {
-            "duration_s": round(points / TRACE_HZ, 2),
+        duration_s = round(points / TRACE_HZ, 2)
+        evidence = {
+            "duration_s": duration_s,
             "receiver_v": number(edge_v + away * inside.max(), 3),
             "shunt_max_v" if state == SHUNTED else "min_v": edge_v,
             "curve": {
@@ -129,6 +152,8 @@ class Passages:
                 "receiver_v": [number(value, 3) for value in trace[::step].tolist()],
             },
         }
+        crossed = bool(inside.max() >= receiver.min_v - receiver.shunt_max_v)
+        return Lapse(ended, at, state, began, ended, duration_s, crossed, evidence)
 
     def _level_v(self, at: int, frame: int) -> float | None:
         """Of the state that has just ended, without the ramps at either end of it."""

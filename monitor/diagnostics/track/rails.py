@@ -1,11 +1,11 @@
-"""What is said of the track circuits beyond the table: line faults, hum, lapses and trends, and the table's causes."""
+"""The faults of the rails that take time to show: line faults, hum and trends. It also names the causes of falls."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from typing import Final
 
 import numpy as np
 
-from firmware_protocol.converter import Floats, Ints
+from firmware_protocol.converter import Flags, Floats, Ints
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
 from monitor.alarms.layer import Condition
@@ -14,32 +14,35 @@ from monitor.diagnostics.frames import Frames, Measure, number
 from monitor.diagnostics.track import hum
 from monitor.diagnostics.track.config import TrackCircuitConfig
 from monitor.diagnostics.track.line import LineWatch
-from monitor.diagnostics.track.passages import LAPSES, Finding, Passages
+from monitor.diagnostics.track.passages import Passage
 from monitor.diagnostics.track.trend import LevelTrend
 
-CODES = ("LINE_FAULT", "TRACTION_JUMPER", *LAPSES.values(), "CLEAR_TREND", "SHUNT_TREND")
+CODES: Final = ("LINE_FAULT", "TRACTION_JUMPER", "CLEAR_TREND", "SHUNT_TREND")
 OF_A_FALL, OF_A_RISE = ("FR6", "FR7", "FR8", "FR16"), ("FR4", "FR5", "FR7")
-LINE_FAULT_HOLD_S = 20.0  # the table comes first, and a train may pause just short of a jointless circuit
-MEMORY_VERSION = 1
-# Where the table has an alarm with the same cause, there is no second one.
+LINE_FAULT_HOLD_S: Final = 20.0  # the table comes first, and a train may pause just short of a jointless circuit
+# Where another alarm has the same cause, there is no second one.
 _YIELDS = {
-    "LINE_FAULT": ("FR6", "FR7", "FR8"),
+    "LINE_FAULT": ("FR6", "FR7", "FR8", "FALSE_OCCUPANCY"),
     "TRACTION_JUMPER": OF_A_FALL + OF_A_RISE,
-    "CLEAR_TREND": ("FR4", "FR5", "FR6"),
+    "CLEAR_TREND": ("FR4", "FR5", "FR6", "LINE_FAULT"),
 }
 _CAUSES = {"LINE_FAULT": ("broken_rail", "short", "sudden_fall", "local_fall"), "TRACTION_JUMPER": ("traction_jumper",)}
 _TRENDS = {"clear_v": "CLEAR_TREND", "shunted_v": "SHUNT_TREND"}
+_TREND_SIGNALS = {True: layer.HOLDS, False: layer.HEALTHY, None: layer.NEITHER}
 
 
 class Rails:
-    def __init__(self, circuits: Mapping[str, TrackCircuitConfig], context: Context) -> None:
+    def __init__(
+        self, circuits: Mapping[str, TrackCircuitConfig], pulled_from_outside: Flags, context: Context
+    ) -> None:
+        self.unsaved: set[int] = set()
         self._names = list(circuits)
         self._receivers = receivers = [circuit.receiver for circuit in circuits.values()]
         self._rows: Ints = np.array([context.rows[receiver.channel] for receiver in receivers])
         self._min_v = np.array([[receiver.min_v] for receiver in receivers])
-        self.line = LineWatch(list(circuits.values()), context)
+        holds_s = {"LINE_FAULT": context.hold_s + LINE_FAULT_HOLD_S, "TRACTION_JUMPER": context.hold_s + hum.HOLD_S}
+        self.line = LineWatch(list(circuits.values()), pulled_from_outside, context, holds_s["LINE_FAULT"])
         self.hum = hum.HumWatch(receivers)
-        self._passages = Passages(receivers, self._rows, context.hold_s)
         self._trends = [
             {
                 "clear_v": LevelTrend(r.min_v, r.max_v, r.max_v - r.min_v),
@@ -47,89 +50,68 @@ class Rails:
             }
             for r in receivers
         ]
-        self._lapses: list[tuple[int, Finding]] = []  # each with the frame in which it is to be raised
-        self._changed: set[int] = set()
-        holds_s = {"LINE_FAULT": context.hold_s + LINE_FAULT_HOLD_S, "TRACTION_JUMPER": context.hold_s + hum.HOLD_S}
         self.conditions = [
             Condition(name, code, holds_s.get(code, 0.0), yields_to=_YIELDS.get(code, ()), causes=_CAUSES.get(code, ()))
             for code in CODES
             for name in self._names
         ]
-        for at, name in enumerate(self._names):
-            with suppress(ValueError, TypeError, AttributeError):  # then it learns again
-                if (memory := context.memory.get(name, {})).get("circuit") == MEMORY_VERSION:
-                    self._recall(at, memory)
 
-    def judge(self, frames: Frames) -> tuple[Verdict, Floats]:
-        """Also gives the ballast's estimate with its two bounds, shaped (3, circuits, frames)."""
-        receiver_v = frames.reading(Measure.LEVEL, self._rows)
+    def judge(self, frames: Frames, receiver_v: Floats, line_signals: Ints, passages: Sequence[Passage]) -> Verdict:
+        """`line_signals` are those that `line.follow` has given for these frames."""
         signals = np.zeros((len(CODES), *receiver_v.shape), np.int8)
-        signals[0], ballast = self.line.follow(frames)
-        hum_v = frames.reading(Measure.AC_RMS, self._rows)
-        signals[1] = self.hum.follow(frames.first, hum_v, receiver_v >= self._min_v)
-        signals[2:4] = layer.HEALTHY  # a lapse is over by the time it is known
+        by_code = dict(zip(CODES, signals, strict=True))
+        by_code["LINE_FAULT"][:] = line_signals
+        clear: Flags = receiver_v >= self._min_v
+        by_code["TRACTION_JUMPER"][:] = self.hum.follow(frames.first, frames.reading(Measure.AC_RMS, self._rows), clear)
         said: dict[tuple[str, int, int], Payload] = {}
         reports = []
-        for finding in self._passages.follow(frames, receiver_v):
-            frame, at, code, body = finding
-            if code:
-                self._queue(frames.first + frame, finding)
-                continue
+        for passage in passages:
+            at, frame, body = passage.at, passage.frame - frames.first, passage.body
             reports.append(Report("passages", self._names[at], frames.utc_s(frame), body))
-            for key, trend_code in _TRENDS.items():
+            for key, code in _TRENDS.items():
                 if body[key] is not None and body["shunted_v"] >= self._receivers[at].shunt_min_v:  # else no train
-                    heading, said[trend_code, at, frame] = self._trends[at][key].add(frames.utc_s(frame), body[key])
-                    signal = {True: layer.HOLDS, False: layer.HEALTHY, None: layer.NEITHER}[heading]
-                    signals[CODES.index(trend_code), at, frame] = signal
-                    self._changed.add(at)
-        for due, (_, at, code, body) in self._lapses:
-            if 0 <= (frame := due - frames.first) < len(frames):
-                signals[CODES.index(code), at, frame], said[code, at, frame] = layer.HOLDS, body
-        self._lapses = [lapse for lapse in self._lapses if lapse[0] + 2 > frames.first + len(frames)]
+                    weather = key == "clear_v" and self.line.moves_with_the_others(at, frame)
+                    heading, said[code, at, frame] = self._trends[at][key].add(frames.utc_s(frame), body[key], weather)
+                    by_code[code][at, frame] = _TREND_SIGNALS[heading]
+                    self.unsaved.add(at)
 
         def evidence(index: int, frame: int) -> Payload:
             code, at = self.conditions[index].code, index % len(self._names)
             if code == "TRACTION_JUMPER":
                 return self.hum.evidence(at, frame)
             facts = said.get((code, at, frame), {"receiver_v": number(receiver_v[at, frame])})
-            if code == "LINE_FAULT" and signals[0, at, frame] == layer.HOLDS:
+            if code == "LINE_FAULT" and line_signals[at, frame] == layer.CAME_AND_WENT:
+                return self.line.brief_falls[at, frame]
+            if code == "LINE_FAULT" and line_signals[at, frame] in (layer.HOLDS, layer.HOLDS_MOVING):
                 return facts | {"cause": self.line.known(frame).fault(at)}
             if code == "CLEAR_TREND" and "min_v" in facts:
-                return facts | self._fall(at, frames, frame)
+                return facts | self.fall(at, frames, frame)
             return facts
 
-        return Verdict(signals.reshape(-1, len(frames)), evidence, reports), ballast
+        return Verdict(signals.reshape(-1, len(frames)), evidence, reports)
 
     def cause(self, code: str, at: int, frames: Frames, frame: int) -> Payload:
         """What goes into the evidence of one of the table's faults as it is raised."""
-        fall = self._fall(at, frames, frame) if code in OF_A_FALL else {}
+        fall = self.fall(at, frames, frame) if code in OF_A_FALL else {}
         humming = self.hum.evidence(at, frame) if code in OF_A_FALL + OF_A_RISE else {}
         return humming | fall if "cause" in humming else fall
 
-    def take_memory(self) -> dict[str, Payload]:
-        changed = sorted(self._changed | self.line.changed | self.hum.changed)
-        self._changed, self.line.changed, self.hum.changed = set(), set(), set()
-        return {
-            self._names[at]: {"circuit": MEMORY_VERSION, **self.line.memory(at), **self.hum.memory(at)}
-            | {key: trend.memory() for key, trend in self._trends[at].items()}
-            for at in changed
-        }
+    def fall(self, at: int, frames: Frames, frame: int) -> Payload:
+        cause = self.line.cause(at, frames, frame)
+        return {"cause": cause} if cause else {}
 
-    def relearn(self, at: int) -> None:
-        self._recall(at, {})
-        self._changed.add(at)
+    def take_unsaved(self) -> set[int]:
+        unsaved = self.unsaved | self.line.changed | self.hum.changed
+        self.unsaved, self.line.changed, self.hum.changed = set(), set(), set()
+        return unsaved
 
-    def _recall(self, at: int, memory: Payload) -> None:
+    def memory(self, at: int) -> Payload:
+        trends = {key: trend.memory() for key, trend in self._trends[at].items()}
+        return self.line.memory(at) | self.hum.memory(at) | trends
+
+    def recall(self, at: int, memory: Payload) -> None:
+        """An empty memory makes it learn the circuit again."""
         self.line.recall(at, memory)
         self.hum.recall(at, memory)
         for key, trend in self._trends[at].items():
             trend.recall(memory.get(key, {}))
-
-    def _queue(self, frame: int, lapse: Finding) -> None:
-        """Each is raised in a frame of its own, with one after it in which it clears."""
-        taken = [due + 2 for due, other in self._lapses if other.at == lapse.at]
-        self._lapses.append((max([frame, *taken]), lapse))
-
-    def _fall(self, at: int, frames: Frames, frame: int) -> Payload:
-        cause = self.line.cause(at, frames, frame)
-        return {"cause": cause} if cause else {}

@@ -22,13 +22,16 @@ class LevelTrend:
         self._days: list[float] = []
         self._day = 0
 
-    def add(self, utc_s: float, level_v: float) -> tuple[bool | None, Payload]:
-        """Whether it is heading for a limit, or None if that is in doubt; and the evidence."""
+    def add(self, utc_s: float, level_v: float, weather: bool = False) -> tuple[bool | None, Payload]:
+        """Whether it is heading for a limit, or None if that is in doubt; and the evidence.
+
+        With `weather` the other circuits are moving too, so only the trend over days says anything of this one.
+        """
         if self._passages and self._day != utc_s // _DAY_S:
             self._days = [*self._days, median(self._passages)][-DAYS:]
         self._day, self._passages = int(utc_s // _DAY_S), [*self._passages, level_v][-PASSAGES:]
         for scale, levels in (("passages", self._passages), ("days", self._days)):
-            if found := self._heading(levels, 1.0):
+            if (found := self._heading(levels, 1.0)) and not (weather and scale == "passages"):
                 return True, found | {scale: len(levels)}
         nearly = any(self._heading(levels, 0.5) for levels in (self._passages, self._days))
         return None if nearly else False, {"receiver_v": level_v}

@@ -12,7 +12,7 @@ from drivers.recordings.open import open_recording
 from monitor.config.load import load_config
 from tests.drivers.recordings.test_tables import SAME_AS_CLEAN
 from tests.support.comtrade_files import comtrade_files
-from tests.support.stations import DEMO_TOML
+from tests.support.stations import STATION_TOML
 
 JUNK = st.one_of(
     st.binary(max_size=6),
@@ -72,7 +72,7 @@ def test_wav(tmp_path_factory, form, edits):
 @given(EDITS)
 def test_configuration(tmp_path_factory, edits):
     path = tmp_path_factory.getbasetemp() / "mangled.toml"
-    path.write_bytes(mangle(DEMO_TOML.encode(), [(2 * at, *edit) for at, *edit in edits]))
+    path.write_bytes(mangle(STATION_TOML.encode(), [(2 * at, *edit) for at, *edit in edits]))
     try:
         assert load_config(path).settings.units
     except InputError as refusal:

@@ -2,7 +2,7 @@ import pytest
 
 from drivers.errors import InputError
 from monitor.config.load import load_config
-from tests.support.stations import DEMO_TOML, tables, write_toml
+from tests.support.stations import STATION_TOML, tables, write_toml
 
 
 def circuit(**roles):
@@ -17,8 +17,8 @@ def test_the_example_of_the_design_loads_unchanged(recordings):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_a_file_saved_by_any_editor_is_the_same_configuration(tmp_path, encoding, newline):
-    (tmp_path / "plain.toml").write_text(DEMO_TOML, "utf-8")
-    (tmp_path / "saved.toml").write_bytes(DEMO_TOML.replace("\n", newline).encode(encoding))
+    (tmp_path / "plain.toml").write_text(STATION_TOML, "utf-8")
+    (tmp_path / "saved.toml").write_bytes(STATION_TOML.replace("\n", newline).encode(encoding))
     assert load_config(tmp_path / "saved.toml") == load_config(tmp_path / "plain.toml")
 
 

@@ -136,11 +136,12 @@ def test_a_lapse_shorter_than_the_hold_time_is_reported_with_its_curve(code, at_
     assert [(p["clear_v"], p["shunted_v"]) for p in outcome.passages] == [pytest.approx((0.9, 0.11), rel=0.01)]
 
 
-def test_each_of_several_lapses_is_reported_even_if_the_relay_never_picks():
+def test_lapses_are_reported_even_if_the_relay_never_picks_and_the_third_stands():
     t = handmade.times(30)
     receiver = np.where(t > 5, 0.11, 0.9) + 0.2 * ((t > 12) & (t < 18) & (t % 2 < 0.5))
     outcome = judge_dumps(one_unit(), {"rack1": [handmade.rack(t, receiver, 6.0 * (t < 5), 24.0 * (t > 5))]})
-    assert outcome.story == [("SHUNT_LOSS", "raised"), ("SHUNT_LOSS", "cleared")] * 3
+    assert outcome.story == [("SHUNT_LOSS", "raised"), ("SHUNT_LOSS", "cleared")] * 2 + [("SHUNT_LOSS", "raised")]
+    assert [event.evidence.get("count") for event in outcome.events[::2]] == [None, None, 3]
 
 
 @pytest.mark.parametrize("code", ["CLEAR_TREND", "SHUNT_TREND"])

@@ -68,8 +68,10 @@ def test_the_mains_frequency_is_measured():
     assert channels["mains"][Measure.AC_HZ, 10:-10] == pytest.approx(49.63, abs=0.005)
 
 
-def test_a_dead_mains_is_fr15_and_a_foreign_waveform_is_unknown():
-    assert simulate(15, levels=[{"channel": "mains", "value": 0, "at_s": 5}]).story == [("FR15", "raised")]
+def test_a_low_mains_is_fr15_a_dead_one_beside_a_working_circuit_is_implausible_and_a_foreign_waveform_is_unknown():
+    assert simulate(15, levels=[{"channel": "mains", "value": 150, "at_s": 5}]).story == [("FR15", "raised")]
+    dead = simulate(15, levels=[{"channel": "mains", "value": 0, "at_s": 5}])
+    assert dead.story == [("CHANNEL_IMPLAUSIBLE", "raised")]
     outcome = simulate(10, mains={"frequency_hz": 60})
     assert outcome.story == [("CHANNEL_DISTORTED", "raised")]
     assert outcome.asset_at(9)["state"] == "unknown"

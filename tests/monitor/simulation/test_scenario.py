@@ -1,8 +1,8 @@
 import pytest
 
 from drivers.errors import InputError
+from monitor.simulation.loading import load_scenario
 from monitor.simulation.motor import STEP_HZ, Circumstances, Machine, dc_current
-from monitor.simulation.scenario import load_scenario
 from tests.support.stations import config_of, one_unit, write_toml
 
 

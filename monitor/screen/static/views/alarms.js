@@ -110,11 +110,14 @@ function statusText({ standing, acknowledged, muted, alarms: [first] }) {
   return t(standing ? "not_acknowledged" : "cleared_unseen");
 }
 
-const countMark = ({ count }) => count > 1 && [" ", h("span.mark.plain", { title: t("raised_times", { n: count }) }, `× ${count}`)];
+const countMark = (alarm) => [
+  alarm.count > 1 && [" ", h("span.mark.plain", { title: t("raised_times", { n: alarm.count }) }, `× ${alarm.count}`)],
+  (alarm.raised ?? alarm).evidence.intermittent === true && [" ", h("span.mark.plain", {}, t("intermittent"))],
+];
 
-// An alarm of a unit or a channel has no page of its own.
+// An alarm of a unit, a channel or the station has no page of its own.
 function assetLink(station, { asset, code }) {
-  return h("a", { href: /^(UNIT|CHANNEL|MONITOR)_/.test(code) ? link("history", { station, asset }) : link("asset", { station, asset }) }, asset);
+  return h("a", { href: /^(UNIT|CHANNEL|MONITOR|SUPPLY)_/.test(code) ? link("history", { station, asset }) : link("asset", { station, asset }) }, asset);
 }
 
 function members({ station, alarms }, key) {

@@ -6,6 +6,7 @@ import { measure, number, t, term, unitOf } from "../words.js";
 
 const CRITERIA = { generator_v: "k1", filter_v: "k2", receiver_v: "k3", relay_v: "k4", ripple_v: "k5", code_v: "k6", mains_v: "k7", ballast_ohm_km: "k8", occupancy_v: "k9" };
 const IN_ORDER = new Set([1, "k33", "k36", "k42", "k44"]);
+const PULLED_DOWN = new Set(["k34", "k35"]);
 const NOT_DUE = new Set(["not_coded", "not_estimated", "no_code"]);
 
 // The ranges in which a reading is right.
@@ -15,6 +16,7 @@ export function bandsOf(reading) {
   if (limit("shunt_max")) bands.push({ from: limit("shunt_min"), to: limit("shunt_max"), label: t("band_shunted") });
   if (limit("dropped_max")) bands.push({ from: 0, to: limit("dropped_max"), label: t("band_dropped") });
   if (limit("picked_above")) bands.push({ from: limit("picked_above"), label: t("band_picked") });
+  if (limit("picked_below") !== undefined) bands.push({ from: 0, to: limit("picked_below"), label: t("band_picked") });
   const label = limit("shunt_max") ? t("band_clear") : limit("dropped_max") ? t("band_picked") : undefined;
   if (limit("min_") ?? limit("max_")) bands.push({ from: limit("min_"), to: limit("max_"), label });
   return bands;
@@ -33,7 +35,7 @@ export function readingsTable(body, current) {
       h("td.value", {}, good ? [measure(key, reading.value), h("span.quiet", {}, spread)] : typeof reading.low === "number" ? `> ${measure(key, reading.low)}` : "–"),
       h("td", {}, gauge(reading, good && current)),
       h("td.quiet", {}, bandsOf(reading).map((band) => h("div", {}, bandText(band, key)))),
-      h("td", {}, verdict(reading, CRITERIA[key], body.criteria?.[CRITERIA[key]], current)),
+      h("td", {}, verdict(reading, CRITERIA[key], body.criteria?.[CRITERIA[key]], current, Array.isArray(body.excused_by))),
     );
   };
   return h("div.readings", {}, table([t("reading"), t("value"), "", t("limits"), t("state")], keys.map(row)));
@@ -44,7 +46,7 @@ function bandText({ from, to, label }, key) {
   return `${label ? `${label}: ` : ""}${span} ${unitOf(key)}`;
 }
 
-function verdict(reading, criterion, zone, current) {
+function verdict(reading, criterion, zone, current, trainNear) {
   if (!current) return blindMark(t("state_stale"));
   if (NOT_DUE.has(reading.quality)) return h("span.quiet", {}, term("quality", reading.quality));
   if (reading.quality !== "good") return blindMark(term("quality", reading.quality));
@@ -52,6 +54,7 @@ function verdict(reading, criterion, zone, current) {
   if (!criterion && bandsOf(reading).length) zone = +bandsOf(reading).some(within);
   if (zone == null) return "";
   if (criterion === "k9") return t(zone ? "band_picked" : "band_dropped");
+  if (trainNear && PULLED_DOWN.has(zone)) return t("excused");
   return IN_ORDER.has(zone) ? term("zone", zone) : h("span.mark.faulty", {}, "✕ ", term("zone", zone));
 }
 

@@ -14,6 +14,7 @@ export function trackDetail({ body, recent, day }, current) {
   const common = { timed: true, unit: t("unit_v"), bands: receiverBands(body.readings.receiver_v) };
   const range = [{ label: t("highest"), values: day.values.high }, { label: t("lowest"), values: day.values.low, stroke: FAINT }];
   return [
+    h("div", {}, current && Array.isArray(body.excused_by) && h("p", {}, t("excused_by", { circuits: body.excused_by.join(", ") }))),
     readingsTable(body, current),
     h("div.plots", {},
       plot("recent", t("receiver_recent"), { ...common, x: recent.time_s, series: [{ label: t("reading_receiver_v"), values: recent.values.receiver_v ?? [] }] }),

@@ -1,0 +1,85 @@
+"""Decides which brief changes of state are faults, and which were surges or the doing of trains."""
+
+from collections.abc import Iterable
+from enum import Enum, auto
+from math import isnan
+from typing import Final
+
+import numpy as np
+
+from firmware_protocol.converter import Floats
+from monitor.diagnostics.frames import frames_in
+from monitor.diagnostics.history import Tape
+from monitor.diagnostics.track.levels import LevelReader
+from monitor.diagnostics.track.passages import LONGEST_WAIT_FRAMES, Lapse
+from monitor.diagnostics.track.relays import TRACK_RELAY_LAG_S
+from monitor.diagnostics.track.traffic import HANDOVER, SHUNTED, Circuit, Origin
+
+# A lapse that the track relay does not follow is a surge if it is shorter than this.
+SURGE_S: Final = 0.25
+SURGE_TO_CLEAR_S: Final = 1.0  # The same for one that reached the clear level, where the relay would have picked.
+SURGE_WITHOUT_RELAY_S: Final = 0.2  # The same where no track relay is seen.
+
+
+class SurgeFilter:
+    def __init__(self, reader: LevelReader) -> None:
+        self._dropped_v, self._picked_v = (reader.limit("relay", key)[:, 0] for key in ("dropped_max_v", "min_v"))
+        self._relay_v = Tape(len(self._dropped_v), LONGEST_WAIT_FRAMES)
+        self._waiting: list[Lapse] = []
+
+    def follow(self, first: int, relay_v: Floats, lapses: Iterable[Lapse]) -> list[Lapse]:
+        """Returns the lapses that are no surge. A short one is held back until the relay has had time to follow."""
+        self._relay_v.extend(first, relay_v)
+        lag = frames_in(TRACK_RELAY_LAG_S)
+        for lapse in lapses:
+            may_be_surge = lapse.duration_s < _longest_surge_s(lapse)
+            self._waiting.append(lapse._replace(frame=max(lapse.frame, lapse.ended + lag)) if may_be_surge else lapse)
+        end = first + relay_v.shape[1]
+        due = [lapse for lapse in self._waiting if lapse.frame < end]
+        self._waiting = [lapse for lapse in self._waiting if lapse.frame >= end]
+        return [lapse for lapse in due if not self._is_surge(lapse, lag)]
+
+    def _is_surge(self, lapse: Lapse, lag: int) -> bool:
+        if lapse.duration_s >= _longest_surge_s(lapse):
+            return False
+        relay_v = self._relay_v.between(lapse.began, lapse.ended + lag + 1)[lapse.at]
+        if isnan(self._dropped_v[lapse.at]) or np.isnan(relay_v).all():
+            return lapse.duration_s < SURGE_WITHOUT_RELAY_S
+        # The surge may reach the relay's transducer too, but that does not take it halfway to its other state.
+        halfway_v = (self._dropped_v[lapse.at] + self._picked_v[lapse.at]) / 2
+        followed = relay_v > halfway_v if lapse.state == SHUNTED else relay_v < self._picked_v[lapse.at]
+        return not followed.any()
+
+
+def _longest_surge_s(lapse: Lapse) -> float:
+    return SURGE_TO_CLEAR_S if lapse.state == SHUNTED and lapse.crossed else SURGE_S
+
+
+class Judgement(Enum):
+    FAULT = auto()
+    DOUBTFUL = auto()  # A train can have caused it, but not again and again.
+    EXPLAINED = auto()
+
+
+def judge(lapse: Lapse, circuit: Circuit) -> Judgement:
+    """Judges a lapse by what is known of the trains around its circuit."""
+    occupancy = circuit.latest if circuit.latest and circuit.latest.ended >= lapse.began else None
+    if circuit.reported_at >= lapse.began or (occupancy and occupancy.origin in (Origin.TEST, Origin.FALSE)):
+        return Judgement.EXPLAINED
+    beside = [other for other in circuit.neighbours if other.may_have_held_a_train_since(lapse.began - HANDOVER)]
+    if circuit.jointless and beside and not lapse.crossed:
+        return Judgement.EXPLAINED  # A train just outside holds the level at the edge of the forbidden zone.
+    if lapse.state == SHUNTED:
+        another_train = occupancy and occupancy.follows_another and occupancy.began >= lapse.began
+        return Judgement.EXPLAINED if another_train else Judgement.FAULT
+    if not beside or (occupancy and occupancy.origin is Origin.UNEXPLAINED):
+        return Judgement.FAULT
+    crossing = any(_came_or_went(other, lapse) for other in beside)
+    return Judgement.EXPLAINED if crossing else Judgement.DOUBTFUL
+
+
+def _came_or_went(neighbour: Circuit, lapse: Lapse) -> bool:
+    since, until = lapse.began - HANDOVER, lapse.ended + HANDOVER
+    if neighbour.was_blind_since(since) or neighbour.is_false or neighbour.latest is None:
+        return True
+    return any(since <= frame <= until for frame in (neighbour.latest.began, neighbour.latest.shunted_until))

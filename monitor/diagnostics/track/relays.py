@@ -1,0 +1,34 @@
+"""How long each relay may take to follow the receiver, and the short trains that a relay never followed."""
+
+from typing import Final
+
+from firmware_protocol.converter import Flags
+from monitor.alarms.intermittent import SPELL_S
+from monitor.alarms.streaks import Streaks
+from monitor.diagnostics.frames import frames_in
+from monitor.diagnostics.history import Delay
+
+TRACK_RELAY_LAG_S: Final = 1.5
+OCCUPANCY_LAG_S: Final = 2.5
+# A sound relay may ignore a shunt that is shorter than this.
+TRACK_RELAY_NOTICES_S: Final = 0.8
+OCCUPANCY_NOTICES_S: Final = 1.8
+
+
+class MissedTrains:
+    """A train can be gone before a relay's lag is over. A relay that still does not move has missed the train."""
+
+    def __init__(self, circuits: int, notices_s: float, lag_s: float) -> None:
+        self._shortest, self._lag = frames_in(notices_s), frames_in(lag_s)
+        # A longer train leaves a spell of its own, which the alarm layer counts.
+        self._longest = self._lag + frames_in(SPELL_S)
+        self._shunted, self._unmoved = Streaks(circuits), Streaks(circuits)
+        self._earlier = Delay(circuits, self._lag, before=0)
+
+    def follow(self, shunted: Flags, unmoved: Flags) -> Flags:
+        """`unmoved` is where the relay shows a clear line. Returns the frames in which a miss becomes certain."""
+        _, length_before = self._shunted.count_with_previous(shunted, ~shunted)
+        length = self._earlier.of(length_before * ~shunted)
+        never_moved = self._unmoved.run(unmoved) >= length + self._lag
+        missed: Flags = never_moved & (length >= self._shortest) & (length < self._longest)
+        return missed

@@ -1,0 +1,67 @@
+"""Finds a circuit that stays occupied after trains have run on through it, as when a rail breaks under a train.
+
+A circuit can also stay occupied because the train backed into it, or left wagons there. So the train must be seen to go
+on beyond the next circuit, and must never have paused for long enough to uncouple.
+"""
+
+from itertools import pairwise
+from math import inf
+from typing import Final
+
+from monitor.diagnostics.frames import frames_in
+from monitor.diagnostics.track.traffic import HANDOVER, STABLED, Circuit, Occupancy
+
+UNCOUPLING: Final = frames_in(45.0)  # No train stops, is divided and starts again in less.
+# One engine can arrive at standing wagons just as another leaves them, which looks like a train running through.
+LATER_TRAINS_NEEDED: Final = 2
+
+
+def trains_have_run_through(circuit: Circuit) -> bool:
+    """Notes each train that has newly left the occupied circuit, and says whether they prove that it is empty."""
+    here = circuit.occupancy
+    if here is None or circuit.is_open:
+        return False
+    for exit_ in circuit.neighbours:
+        leaving = exit_.latest
+        if leaving is None or leaving is here.counted or leaving.sources != [circuit] or leaving.ended < here.began:
+            continue
+        onward = _onward(circuit, exit_, leaving)
+        if onward is None or any(other.occupancy and not _is_stabled(other, here) for other in circuit.neighbours):
+            continue
+        here.counted = leaving
+        if leaving.began < here.began:  # The circuit became occupied again behind a train that was leaving.
+            alone = all(source is exit_ or _is_stabled(source, here) for source in here.sources)
+            return alone and onward.sources == [exit_] and not _paused(here.began, leaving.ended)
+        for arriving in _arrivals(circuit, exit_, leaving):
+            brought_it = arriving.began < here.began
+            if not _paused(max(arriving.began, here.began), arriving.ended, leaving.began, onward.began, leaving.ended):
+                here.trains_through += LATER_TRAINS_NEEDED if brought_it else 1
+                return here.trains_through >= LATER_TRAINS_NEEDED
+    return False
+
+
+def _onward(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> Occupancy | None:
+    """Returns the occupancy beyond `exit_` that shows that its train went on."""
+    for further in exit_.beyond(circuit):
+        onward = further.latest
+        if onward and leaving.began < onward.began <= leaving.ended + HANDOVER and onward.ended >= leaving.ended:
+            # It may be another train that is coming this way, until it has gone without doing so.
+            only_from_there = onward.sources == [exit_] and not further.is_open
+            if leaving.ended < inf and (only_from_there or onward.ended < inf):
+                return onward
+    return None
+
+
+def _is_stabled(neighbour: Circuit, here: Occupancy) -> bool:
+    """Wagons that stood on a neighbour long before say nothing."""
+    return bool(neighbour.occupancy and neighbour.occupancy.began < here.began - STABLED)
+
+
+def _arrivals(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> list[Occupancy]:
+    """Returns the occupancies at the far end that can have been the same train coming in."""
+    latest = (entry.latest for entry in circuit.beyond(exit_))
+    return [arriving for arriving in latest if arriving and arriving.began < leaving.began and arriving.ended < inf]
+
+
+def _paused(*frames: float) -> bool:
+    return any(later - earlier > UNCOUPLING for earlier, later in pairwise(sorted(frames)))
