@@ -17,7 +17,7 @@ from firmware_protocol.converter import Flags, Ints
 from monitor.alarms import intermittent
 from monitor.alarms.board import Board, Key
 from monitor.alarms.catalogue import Severity
-from monitor.alarms.events import Payload
+from monitor.alarms.events import Event, Payload
 from monitor.alarms.intermittent import Spells
 from monitor.alarms.streaks import Streaks
 
@@ -47,7 +47,9 @@ class Condition:
     facet: str = ""  # the circuit's state or the throw's direction, for a fault that shows in only one
     clears_all: bool = False  # being healthy in one facet where it was seen clears the others too
     yields_to: tuple[str, ...] = ()  # codes beside which it is not raised
-    causes: tuple[str, ...] = ()  # if any: one of which such an alarm must give as its cause
+    # It yields to these codes too, but only to an alarm that gives one of `causes` as its cause.
+    shares_cause_with: tuple[str, ...] = ()
+    causes: tuple[str, ...] = ()
     severity: Severity | None = None  # where it differs from the catalogue's
     only_logged: bool = False  # it is an event, and no alarm
     raises_each_spell: bool = False  # even one CAME_AND_WENT is raised, and then cleared at once
@@ -196,8 +198,11 @@ class AlarmLayer:
             self._board.clear(c.key, utc_s(frame), evidence(row, frame), None if c.clears_all else c.facet)
 
     def _yields(self, c: Condition) -> bool:
-        standing = (self._board.alarms[c.asset, code] for code in c.yields_to if self._board.facets((c.asset, code)))
-        return any(not c.causes or alarm.event.evidence.get("cause") in c.causes for alarm in standing)
+        def standing(codes: tuple[str, ...]) -> list[Event]:
+            return [self._board.alarms[c.asset, code].event for code in codes if self._board.facets((c.asset, code))]
+
+        same_cause = any(event.evidence.get("cause") in c.causes for event in standing(c.shares_cause_with))
+        return same_cause or bool(standing(c.yields_to))
 
 
 def _places(flags: Flags) -> list[list[int]]:

@@ -10,7 +10,6 @@ from monitor.config.toml_file import dotted, expected, read_toml, validated
 from monitor.simulation.line import USUAL_LENGTH_M
 from monitor.simulation.scenario import (
     DC_FAULTS,
-    RAIL_FAULTS,
     ROLES,
     THREE_PHASE_FAULTS,
     Scenario,
@@ -79,7 +78,7 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
             raise InputError(f"{key}: got {fault.code!r}, {expected(fault.code, ROLES)}")
         if getattr(circuits[fault.circuit], ROLES[fault.code]) is None:
             raise InputError(f"{key}: {fault.code} needs the {ROLES[fault.code]} role, which {fault.circuit} lacks")
-        if fault.code in RAIL_FAULTS[1:] and fault.until_s == math.inf:
+        if fault.code in ("CLEAR_TREND", "SHUNT_TREND") and fault.until_s == math.inf:
             raise InputError(f"{key}: {fault.code} needs until_s")
         if fault.dead and fault.code != "GENERATOR_LEVEL":
             raise InputError(f"{dotted('faults', at, 'dead')}: got true with {fault.code}, expected GENERATOR_LEVEL")

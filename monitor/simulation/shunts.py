@@ -22,6 +22,7 @@ FILM_WAVER: Final = 0.5  # as a logarithm, while the train moves
 STANDING_WAVER: Final = 0.1  # of that
 WAVER_EVERY_S: Final = (0.2, 3.0)
 _SECTIONS: Final = 4  # in each part of the ladder
+_AWAY_M: Final = -1000.0  # before any route
 _RECEIVER, _CURRENT, _STRAY = range(3)
 
 
@@ -51,7 +52,7 @@ class Shunts:
         self._line, self._jointless = line, jointless
         self._visits = []
         for run, stretch in ((r, s) for r in runs for s in r.stretches_over(name)):
-            if times_s := run.times_between(*(stretch.reach_m if jointless else (stretch.from_m, stretch.to_m))):
+            for times_s in run.spells_between(*(stretch.reach_m if jointless else (stretch.from_m, stretch.to_m))):
                 every_s = float(np.exp(random.uniform(*np.log(WAVER_EVERY_S))))
                 self._visits.append(_Visit(run, stretch, *times_s, Waver(random, every_s)))
         self._grid = Gridded(self._solve)
@@ -87,8 +88,10 @@ class Shunts:
         length_km, nothing = self._line.circuit.length_km, np.zeros(len(time_s))
         load = _Load(nothing + length_km, nothing.copy(), nothing.copy(), {"left": [], "right": []}, nothing.copy())
         rust_ohm = self._line.rust_ohm(time_s)
-        for run, stretch, _, _, waver in visits:
-            front_m, stock = run.front_m(time_s), run.stock
+        for run, stretch, from_s, until_s, waver in visits:
+            # One train may make several visits, and each counts only while it lasts.
+            front_m = np.where((time_s >= from_s) & (time_s < until_s), run.front_m(time_s), _AWAY_M)
+            stock = run.stock
             rear_m = front_m - stock.length_m
             wavering = FILM_WAVER * waver.at(time_s) * np.maximum(run.is_moving(time_s), STANDING_WAVER)
             film_ohm = FILM_OHM * np.exp(wavering)
@@ -106,7 +109,7 @@ class Shunts:
             if self._jointless:
                 siemens = 1 / (film_ohm + AXLE_OHM / min(stock.axles, 4))  # Only the nearest bogies count.
                 before = (front_m > stretch.reach_m[0]) & (rear_m < stretch.from_m)
-                after = (rear_m < stretch.reach_m[1] - 1e-6) & (front_m > stretch.to_m)
+                after = (rear_m < stretch.reach_m[1]) & (front_m > stretch.to_m)
                 entry, exit_ = ("left", "right") if stretch.enters_at == "left" else ("right", "left")
                 load.outside[entry].append((np.maximum(stretch.from_m - front_m, 0) / 1000, siemens * before))
                 load.outside[exit_].append((np.maximum(rear_m - stretch.to_m, 0) / 1000, siemens * after))

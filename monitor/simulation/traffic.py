@@ -90,20 +90,20 @@ class _Timetable:
 
     def _book(self, movement: Movement, regardless: bool = False) -> bool:
         run = Run(movement, self._layout, self._lengths_m)
-        wanted = {s.circuit: times_s for s in run.stretches if (times_s := run.times_between(s.from_m, s.to_m))}
-        # The track just outside the station holds one train at a time too.
         first, last = run.stretches[0], run.stretches[-1]
-        outside = {f"{first.enters_at} of {first.circuit}": (first.reach_m[0], first.from_m)}
-        outside[f"{OPPOSITE[last.enters_at]} of {last.circuit}"] = last.to_m, last.reach_m[1]
-        wanted |= {name: times_s for name, ends_m in outside.items() if (times_s := run.times_between(*ends_m))}
+        parts_m = {stretch.circuit: (stretch.from_m, stretch.to_m) for stretch in run.stretches}
+        # The track just outside the station holds one train at a time too.
+        parts_m[f"{first.enters_at} of {first.circuit}"] = first.reach_m[0], first.from_m
+        parts_m[f"{OPPOSITE[last.enters_at]} of {last.circuit}"] = last.to_m, last.reach_m[1]
+        wanted = [(part, spell_s) for part, ends_m in parts_m.items() for spell_s in run.spells_between(*ends_m)]
         free = all(
             from_s > other_until_s + HEADWAY_S or until_s < other_from_s - HEADWAY_S
-            for circuit, (from_s, until_s) in wanted.items()
-            for other_from_s, other_until_s in self._taken[circuit]
+            for part, (from_s, until_s) in wanted
+            for other_from_s, other_until_s in self._taken[part]
         )
         if free or regardless:
-            for circuit, times_s in wanted.items():
-                self._taken[circuit].append(times_s)
+            for part, spell_s in wanted:
+                self._taken[part].append(spell_s)
         return free
 
     def _draw(self, working: str, first: str, side: str) -> Movement:

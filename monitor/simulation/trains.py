@@ -15,6 +15,9 @@ from monitor.simulation.scenario import Movement
 OUTSIDE_M: Final = 800.0  # A train is followed from this far before its route to this far beyond it.
 _KNOTS_PER_S: Final = 4  # while it speeds up or slows down
 _WAVER_KNOTS: Final = 512
+_HAIR_M: Final = (
+    1e-6  # A train that has run its course stands on the very edge, and rounding must not bring it back in.
+)
 
 
 class Stock(NamedTuple):
@@ -87,20 +90,24 @@ class Run:
         speed: Floats = np.abs(self.front_m(time_s + 2) - self.front_m(time_s - 2)) / 4
         return np.minimum(speed, 1)
 
+    def spells_between(self, from_m: float, to_m: float) -> list[tuple[float, float]]:
+        """Returns each spell of time in which some part of the train is between these places."""
+        low_m, high_m = from_m, to_m + self.stock.length_m
+        turns_s = [self.times_s[0], self.times_s[-1]]
+        for edge_m in (low_m, high_m):
+            beyond = self.places_m > edge_m
+            for at in np.flatnonzero(beyond[:-1] != beyond[1:]).tolist():
+                share = (edge_m - self.places_m[at]) / (self.places_m[at + 1] - self.places_m[at])
+                turns_s.append(self.times_s[at] + share * (self.times_s[at + 1] - self.times_s[at]))
+        edges_s = np.array([-inf, *sorted(turns_s), inf])
+        middles_m = self.front_m((edges_s[:-1] + edges_s[1:]) / 2)
+        inside = (middles_m > low_m + _HAIR_M) & (middles_m < high_m - _HAIR_M)
+        return [spell for spell, so in zip(pairwise(edges_s.tolist()), inside, strict=True) if so]
+
     def times_between(self, from_m: float, to_m: float) -> tuple[float, float] | None:
         """Returns when some part of the train is first between these places, and when it is last."""
-        low_m, high_m = from_m, to_m + self.stock.length_m
-        inside_s = self.times_s[(self.places_m >= low_m) & (self.places_m <= high_m)].tolist()
-        for edge_m in (low_m, high_m):
-            off_m = self.places_m - edge_m
-            at = np.flatnonzero(off_m[:-1] * off_m[1:] < 0)
-            inside_s += (
-                self.times_s[at] + np.diff(self.times_s)[at] * off_m[at] / (off_m[at] - off_m[at + 1])
-            ).tolist()
-        if not inside_s:
-            return None
-        begins_inside, ends_inside = (low_m < self.places_m[end] < high_m for end in (0, -1))
-        return -inf if begins_inside else min(inside_s), inf if ends_inside else max(inside_s)
+        spells_s = self.spells_between(from_m, to_m)
+        return (spells_s[0][0], spells_s[-1][1]) if spells_s else None
 
     def _knots(self, movement: Movement) -> tuple[Floats, Floats]:
         standing = movement.start_m is not None

@@ -9,7 +9,9 @@ from tests.support.traffic import CAB_SIGNAL, SPARSE, day_of_traffic, play, smal
 
 FULL = [name for name in ("A1", "1SP", "1P", "3P", "2SP", "B1") if name not in SPARSE]
 INNER = FULL[:-1]  # No end of these leads out of the monitored area.
-TIMETABLE_S, TRAINS_PER_DAY = 6 * 3600.0, 200.0
+LONG = ["A1", "1P", "3P"]
+UNDER_A_TRAIN = {"off_s": (2.0, 6.0)}  # A fault that only a train shows must come often enough for one to show it.
+TIMETABLE_S, TRAINS_PER_DAY = 3 * 3600.0, 250.0
 WARM_UP_S, SHORTEST_S, TRAINS_SEEN = 150.0, 420.0, 4
 RUN_ON_S = 45.0
 
@@ -22,6 +24,7 @@ class Kind(NamedTuple):
     circuits: list = FULL
     comes_and_goes: bool = True  # It can do so.
     on_s: tuple = (1.0, 2.5)
+    off_s: tuple = (2.0, 12.0)
 
 
 def _of_the_table(code, right="", beside="", **more):
@@ -29,7 +32,7 @@ def _of_the_table(code, right="", beside="", **more):
 
 
 def _of_a_code(code, beside=""):
-    return Kind("codes", {"fault": code}, code, beside, ["1P"], on_s=(2.5, 3.0))
+    return Kind("codes", {"fault": code}, code, beside, ["1P"], on_s=(2.5, 3.0), **UNDER_A_TRAIN)
 
 
 def _wire_off(role):
@@ -42,17 +45,16 @@ KINDS = {
     **{code: _of_the_table(code) for code in ("FR3", "FR4", "FR5", "FR6")},
     "FR7": _of_the_table("FR7", beside="FALSE_OCCUPANCY"),
     "FR8": _of_the_table("FR8", beside="FALSE_OCCUPANCY"),
-    **{code: _of_the_table(code) for code in ("FR9", "FR10", "FR11", "FR12", "FR13")},
-    "FR14": _of_the_table("FR14", on_s=(2.0, 2.8)),
+    **{code: _of_the_table(code) for code in ("FR9", "FR11", "FR12", "FR13")},
+    "FR10": _of_the_table("FR10", **UNDER_A_TRAIN),
+    "FR14": _of_the_table("FR14", on_s=(2.0, 2.8), circuits=LONG, **UNDER_A_TRAIN),
     "FR15": _of_the_table("FR15"),
-    "FR16": Kind(
-        "rain", {"ballast_ohm_km": 0.6, "ramp_s": 900.0}, "FR16", "FR6 CLEAR_TREND", ["1P", "3P", "A1"], False
-    ),
-    "relay stays up": _of_the_table("RELAY_MISMATCH"),
+    "FR16": Kind("rain", {"ballast_ohm_km": 0.6, "ramp_s": 900.0}, "FR16", "FR6 CLEAR_TREND", LONG, False),
+    "relay stays up": _of_the_table("RELAY_MISMATCH", **UNDER_A_TRAIN),
     "generator low": _of_the_table("GENERATOR_LEVEL"),
     "generator dead": Kind("faults", {"code": "GENERATOR_LEVEL", "dead": True}, "GENERATOR_LEVEL FR1 FR2"),
     "traction jumper": _of_the_table("TRACTION_JUMPER", on_s=(2.0, 8.0)),
-    "shunt lost": _of_the_table("SHUNT_LOSS", circuits=INNER),
+    "shunt lost": _of_the_table("SHUNT_LOSS", circuits=INNER, **UNDER_A_TRAIN),
     "rust": Kind("line_faults", {"kind": "rust", "ohm": 3.0}, "SHUNT_LOSS FR7", "FR6", INNER, False),
     "broken bond": Kind("line_faults", {"kind": "broken_bond", "ohm": 3.0}, _A_FALL),
     "broken rail": Kind("line_faults", {"kind": "broken_rail"}, _A_FALL),
@@ -97,7 +99,7 @@ def prepare(name, intermittent, seed):
     entry = kind.keys | {"at_s": float(at_s)}
     if intermittent:
         on_s = random.uniform(*kind.on_s)
-        entry |= {"on_s": on_s, "every_s": on_s + random.uniform(2, 12)}
+        entry |= {"on_s": on_s, "every_s": on_s + random.uniform(*kind.off_s)}
     if kind.table == "line_faults":
         entry["place"] = random.uniform(0.05, 0.95)
     asset = {"codes": CAB_SIGNAL, "levels": f"{circuit} {entry.pop('role', '')}"}.get(kind.table, circuit)

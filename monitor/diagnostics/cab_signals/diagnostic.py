@@ -22,9 +22,11 @@ from monitor.diagnostics.frames import FRAME_S, MAINS_CUT, Frames, Measure, Qual
 LOW, TIMING, LOST, INTERFERENCE = CODES = ("ALSN_LOW_CURRENT", "ALSN_TIMING", "ALSN_LOST", "INTERFERENCE")
 # A finding is raised when so many of the latest groups have it, and cleared when none of those has.
 RULES = {LOW: (2, 2), TIMING: (4, 6), INTERFERENCE: (2, 3)}
+YIELDS_TO = {TIMING: (LOST,)}  # A code that keeps dropping out has its groups cut short.
 MENDED = 1.02  # times the least current
 AGE_S = 3.3  # of a group when it is given out: until then, it may be from before the train or the blind spell
 ENTRY_GROUPS = 3  # the current is least where a train enters, so only these can clear a low one
+STEP_RATIO = 1.5  # from one group's current to the next
 STALE_S = 8.0  # with no word from the decoder
 
 
@@ -44,6 +46,7 @@ class Code:
         self._streaks = Streaks(2)  # frames for which it has been seen, and for which a code has been due
         self._episodes = Episodes()
         self._was_due = self._mains_cut = False
+        self._last_current_a: float | None = None
         self._measured = 0  # groups since a code became due
         self._last: Group | None = None
         self._last_frame = -np.inf
@@ -63,6 +66,12 @@ class Code:
             if seen[frame] and group.lengths_s and LOST not in group.findings:
                 self._last_whole = group.payload()
             findings = self._findings(group, seen[frame], due[frame])
+            if self._current_has_stepped(group):
+                # The weaker pulses beside the step are missed, and then seem to be interference in a gap.
+                for code in (TIMING, INTERFERENCE):
+                    findings.pop(code, None)
+                    self._recent[code].clear()
+                    self._episodes.forget(code)
             for code, found in findings.items():
                 if said := self._judge(code, found, group):
                     yield frame, code, *said
@@ -84,6 +93,11 @@ class Code:
         elif len(recent) >= min(needed, 3) and not any(recent) and self._can_clear(code, group):
             return layer.HEALTHY, self._evidence(code, group)
         return None
+
+    def _current_has_stepped(self, group: Group) -> bool:
+        before_a, now_a = self._last_current_a, group.current_a
+        self._last_current_a = now_a or before_a
+        return bool(before_a and now_a and max(before_a, now_a) > STEP_RATIO * min(before_a, now_a))
 
     def _end_passage(self, frame: int) -> Iterator[tuple[int, str, int, Payload]]:
         self._measured = 0
@@ -181,7 +195,9 @@ class CabSignals(Diagnostic):
             for name, config in assets.items()
             if all(role.channel in context.rows for _, role in config.roles())
         }
-        self.conditions = [Condition(name, code, 0.0) for name in self._codes for code in CODES]
+        self.conditions = [
+            Condition(name, code, 0.0, yields_to=YIELDS_TO.get(code, ())) for name in self._codes for code in CODES
+        ]
 
     def judge(self, frames: Frames) -> Verdict:
         signals = np.zeros((len(self.conditions), len(frames)), np.int8)

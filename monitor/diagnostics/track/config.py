@@ -49,14 +49,15 @@ class Receiver(Role):
         return self
 
     @property
-    def normal_from_v(self) -> float:
-        return self.min_v + self.near_share * (self.max_v - self.min_v)
+    def normal_v(self) -> tuple[float, float]:
+        """The bounds of k33."""
+        near_v = self.near_share * (self.max_v - self.min_v)
+        return self.min_v + near_v, self.max_v - near_v
 
     @property
     def edges_v(self) -> tuple[float, ...]:
         """Between k37, k36 and so on up to k31."""
-        normal_to_v = self.max_v - self.near_share * (self.max_v - self.min_v)
-        return self.shunt_min_v, self.shunt_max_v, self.min_v, self.normal_from_v, normal_to_v, self.max_v
+        return self.shunt_min_v, self.shunt_max_v, self.min_v, *self.normal_v, self.max_v
 
 
 class Relay(Role):

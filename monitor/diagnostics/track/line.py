@@ -82,7 +82,7 @@ class LineWatch:
 
         self._rows = np.array([[row(c.receiver), row(c.feed_current), row(c.feed)] for c in circuits]).T
         self._shunted_v = np.array([[c.receiver.shunt_max_v] for c in circuits])
-        self._normal_v = np.array([[c.receiver.normal_from_v] for c in circuits])
+        self._normal_v = np.array([c.receiver.normal_v for c in circuits]).T[:, :, None]
         self._pulled_from_outside = pulled_from_outside
         self._gauges = {
             at: (BallastGauge(c.line.circuit()), c.line.calibration)
@@ -107,7 +107,8 @@ class LineWatch:
             return LineReading(nothing, np.full((3, 1, len(frames)), np.nan), nothing.astype(bool))
         receiver_v, current_a, feed_v = frames.reading(Measure.LEVEL, self._rows)
         feed_v = np.where(self._rows[2, :, None] < 0, 1.0, np.where(feed_v > 0, feed_v, np.nan))
-        feed_v[unfed | (pulled_down & (receiver_v > self._shunted_v))] = np.nan
+        # A receiver that is too high has a code of its own, and would make its repair look like a fall.
+        feed_v[unfed | (pulled_down & (receiver_v > self._shunted_v)) | (receiver_v > self._normal_v[1])] = np.nan
         current_a = np.where(self._rows[1, :, None] < 0, np.nan, current_a)
         ratios = np.log(np.maximum(np.vstack((receiver_v / feed_v, current_a / feed_v)), 1e-12))
         self._tape.extend(frames.first, np.vstack((ratios, receiver_v > self._shunted_v)))
@@ -138,7 +139,7 @@ class LineWatch:
             broken[:, frame:end] = holds & look.broken[:, None]
         signals[unfed] = layer.UNKNOWN
 
-        plainly_clear = self.watched[:, None] & (receiver_v >= self._normal_v) & ~np.isnan(voltage)
+        plainly_clear = self.watched[:, None] & (receiver_v >= self._normal_v[0]) & ~np.isnan(voltage)
         self.brief_falls = {}
         for fall in self._brief.follow(frames.first, voltage, current, plainly_clear):
             signals[fall.at, fall.frame] = layer.CAME_AND_WENT

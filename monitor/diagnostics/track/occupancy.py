@@ -56,7 +56,9 @@ ROWS: Final = (BRIEF_LOSS, BRIEF_OCCUPANCY, LOST_TRAIN, LASTING_OCCUPANCY, TOO_L
 # Where another alarm already sends the technician to the same fault, there is no second one.
 _YIELDS_TO: Final = {
     BRIEF_OCCUPANCY: ("FR7", "FR8"),
-    LOST_TRAIN: ("FR7",),
+    # A circuit that keeps dropping with no train on it seems to lose a train each time that it picks up again.
+    BRIEF_LOSS: ("FR7", "FR8", "FALSE_OCCUPANCY"),
+    LOST_TRAIN: ("FR7", "FR8", "FALSE_OCCUPANCY"),
     LASTING_OCCUPANCY: ("FR8",),
     TOO_LONG: ("FALSE_OCCUPANCY", "FR8", "LINE_FAULT"),
 }
@@ -114,7 +116,9 @@ class OccupancyWatch:
         self._states = Streaks(3 * count)
         self._zones: Ints = np.full((count, 1), UNKNOWN)
         self._earlier_v = [Delay(count, frames_in(ago_s), before=np.nan) for ago_s in DIP_WITHIN_S]
+        self._moment_ago_v = Delay(count, MOMENT, before=np.nan)
         self._dipping: Flags = np.zeros((count, 1), bool)
+        self._rising: Flags = np.zeros((count, 1), bool)
         self._receiver_v = Tape(count, _LOOK_BACK_FRAMES)
         self._utc_s: Callable[[int], float] = float  # of a frame counted from the start
         # Each signal that lasts one frame, by its row, its circuit and that frame. Some are for frames yet to come.
@@ -183,9 +187,12 @@ class OccupancyWatch:
         for at, frame in _changes(self._dipping, dipping):
             if dipping[at, frame]:
                 steps[frame].append(partial(follower.dipped, self._circuits[at], earlier_v[at, frame], first + frame))
+        rising = DIP_SHARE * receiver_v > self._moment_ago_v.of(receiver_v)
+        for at, frame in _changes(self._rising, rising):
+            steps[frame].append(partial(follower.rose, self._circuits[at], first + frame))
         for at, frame in _changes(self._zones, zones):
             steps[frame].append(partial(follower.zone_changed, self._circuits[at], zones[at, frame], first + frame))
-        self._dipping, self._zones = dipping[:, -1:], zones[:, -1:]
+        self._dipping, self._rising, self._zones = dipping[:, -1:], rising[:, -1:], zones[:, -1:]
         for lapse in found_lapses:
             steps[lapse.frame - first].append(partial(self._weigh, lapse))
         passages: list[Passage] = []
@@ -221,6 +228,8 @@ class OccupancyWatch:
         judgement = lapses.judge(lapse, self._circuits[lapse.at])
         if judgement is Judgement.EXPLAINED:
             return
+        if lapse.state == CLEAR and judgement is Judgement.FAULT:
+            self._circuits[lapse.at].false_at = lapse.ended
         row = BRIEF_LOSS if lapse.state == SHUNTED else BRIEF_OCCUPANCY
         row = LASTING_OCCUPANCY if judgement is Judgement.DOUBTFUL else row  # That row raises only what adds up.
         # Each lapse is raised in a frame of its own, with one after it in which it clears.

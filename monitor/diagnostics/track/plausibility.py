@@ -31,6 +31,7 @@ FED_SHARE_OF_SHUNT_MAX: Final = 0.25  # A receiver above this gets more than str
 CODE_GAP_S: Final = 2.0  # A code that has been away for longer is not being sent.
 TRANSDUCER_LAG_S: Final = 0.5  # As a generator dies, one transducer may be so far ahead of another.
 SURE_S: Final = 2.0
+RETURN_S: Final = 0.4  # A level takes so long to rise once its wire is back.
 
 
 class _Rule(NamedTuple):
@@ -90,6 +91,7 @@ class Plausibility:
         self.conditions = [Condition(channel, "CHANNEL_IMPLAUSIBLE", context.hold_s) for channel in channels]
         self._channel_count = len(context.rows)
         self._suspected, self._sure = Streaks(len(channels)), Streaks(len(channels))
+        self._since_doubt = Since(len(channels))
         stood = np.array([[condition.key in context.standing] for condition in self.conditions])
         self._sure.count(stood, ~stood)
 
@@ -105,7 +107,7 @@ class Plausibility:
         signals[in_doubt] = layer.HOLDS
         signals[in_doubt & ~sure & (suspected <= frames_in(TRANSDUCER_LAG_S))] = layer.HOLDS_MOVING
         doubts = np.zeros((self._channel_count, len(frames)), np.int8)
-        doubts[self._rows] = in_doubt * Quality.IMPLAUSIBLE
+        doubts[self._rows] = (self._since_doubt.frames(in_doubt) <= frames_in(RETURN_S)) * Quality.IMPLAUSIBLE
 
         def evidence(index: int, frame: int) -> Payload:
             rule = self._rules[index]

@@ -21,11 +21,8 @@ CODES: Final = ("LINE_FAULT", "TRACTION_JUMPER", "CLEAR_TREND", "SHUNT_TREND")
 OF_A_FALL, OF_A_RISE = ("FR6", "FR7", "FR8", "FR16"), ("FR4", "FR5", "FR7")
 LINE_FAULT_HOLD_S: Final = 20.0  # the table comes first, and a train may pause just short of a jointless circuit
 # Where another alarm has the same cause, there is no second one.
-_YIELDS = {
-    "LINE_FAULT": ("FR6", "FR7", "FR8", "FALSE_OCCUPANCY"),
-    "TRACTION_JUMPER": OF_A_FALL + OF_A_RISE,
-    "CLEAR_TREND": ("FR4", "FR5", "FR6", "LINE_FAULT"),
-}
+_YIELDS_TO = {"LINE_FAULT": ("SHUNT_LOSS",), "CLEAR_TREND": ("FR4", "FR5", "FR6", "LINE_FAULT")}
+_SHARES_CAUSE_WITH = {"LINE_FAULT": ("FR6", "FR7", "FR8", "FALSE_OCCUPANCY"), "TRACTION_JUMPER": OF_A_FALL + OF_A_RISE}
 _CAUSES = {"LINE_FAULT": ("broken_rail", "short", "sudden_fall", "local_fall"), "TRACTION_JUMPER": ("traction_jumper",)}
 _TRENDS = {"clear_v": "CLEAR_TREND", "shunted_v": "SHUNT_TREND"}
 _TREND_SIGNALS = {True: layer.HOLDS, False: layer.HEALTHY, None: layer.NEITHER}
@@ -51,7 +48,14 @@ class Rails:
             for r in receivers
         ]
         self.conditions = [
-            Condition(name, code, holds_s.get(code, 0.0), yields_to=_YIELDS.get(code, ()), causes=_CAUSES.get(code, ()))
+            Condition(
+                name,
+                code,
+                holds_s.get(code, 0.0),
+                yields_to=_YIELDS_TO.get(code, ()),
+                shares_cause_with=_SHARES_CAUSE_WITH.get(code, ()),
+                causes=_CAUSES.get(code, ()),
+            )
             for code in CODES
             for name in self._names
         ]

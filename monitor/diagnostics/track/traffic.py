@@ -59,7 +59,9 @@ class Circuit:
     latest: Occupancy | None = None
     dip: Dip | None = None
     lost_a_train: bool = False  # The train may still be there, unseen.
+    was_skipped: bool = False  # That train never shunted it at all.
     reported_at: float = -inf  # When it last got a finding of its own.
+    false_at: float = -inf  # When it was last found to have shown occupied with no train.
     cleared_unexplained_at: float = -inf  # When it last cleared with no neighbour newly taking the train.
 
     def __repr__(self) -> str:

@@ -87,6 +87,10 @@ class TrainFollower:
         if circuit.neighbours and not circuit.occupancy and not self._is_dimmed(circuit, frame):
             circuit.dip = Dip(frame, from_v)
 
+    def rose(self, circuit: Circuit, frame: int) -> None:
+        if not self._is_dimmed(circuit, frame):
+            circuit.dip = None
+
     def tick(self, frame: int) -> None:
         for circuit in list(self.open_questions):
             occupancy = circuit.latest
@@ -105,14 +109,12 @@ class TrainFollower:
     def _begin(self, circuit: Circuit, frame: int) -> None:
         last, seen = circuit.latest, not circuit.was_blind_since(frame - HANDOVER)
         close_behind = last is not None and last.origin in (Origin.TRAIN, Origin.TEST) and _too_soon(circuit, frame)
-        if last and close_behind and not _one_train_follows_another(circuit, last):
+        if last and close_behind and not _is_unsteady(circuit, frame) and not _one_train_follows_another(circuit, last):
             self._resume(circuit, last, frame, seen)
             return
 
         sources = [other for other in circuit.neighbours if other.may_have_held_a_train_since(frame - HANDOVER)]
-        skipped = [other for other in circuit.neighbours if self._was_skipped(other, frame, arrived=circuit)]
-        if not sources and not skipped:
-            skipped = [near for near, far in _possibly_skipped(circuit, frame) if far.lost_a_train][:1]
+        skipped = [] if sources else self._skipped_on_the_way_to(circuit, frame)
         explained = circuit.is_open or circuit.lost_a_train or not seen or bool(sources or skipped)
         origin = Origin.TRAIN if explained else Origin.UNEXPLAINED
         if self._readings.under_test(circuit, frame) and not any(_is_moving(other, frame) for other in sources):
@@ -121,18 +123,20 @@ class TrainFollower:
         circuit.dip, circuit.lost_a_train = None, False
         for other in skipped:
             self._skip(other, frame)
-        if not any(other.occupancy for other in sources):
-            for other in sources:
-                other.lost_a_train = False  # It has turned up here.
         if origin is not Origin.TRAIN:
             self.open_questions[circuit] = None
+
+    def _skipped_on_the_way_to(self, circuit: Circuit, frame: int) -> list[Circuit]:
+        dimmed = [other for other in circuit.neighbours if self._was_skipped(other, frame, arrived=circuit)]
+        return (dimmed or [near for near, far in _possibly_skipped(circuit, frame) if far.lost_a_train])[:1]
 
     def _resume(self, circuit: Circuit, occupancy: Occupancy, frame: int, seen: bool) -> None:
         """The train that the circuit seemed to have lost is still there."""
         gap = frame - occupancy.ended
         # A shorter gap is a lapse, which is reported with its curve.
         unreported = gap > circuit.brief + 1 and not circuit.is_open and not circuit.lost_a_train
-        if unreported and seen and occupancy.origin is Origin.TRAIN:
+        was_a_train = occupancy.ended - occupancy.began > circuit.brief
+        if unreported and was_a_train and seen and occupancy.origin is Origin.TRAIN:
             self._lose(circuit, frame, {"lost": "came_back", "duration_s": round(gap * FRAME_S, 1)})
         occupancy.ended = occupancy.shunted_until = inf
         occupancy.settled = circuit.lost_a_train = False
@@ -162,7 +166,7 @@ class TrainFollower:
         if any(other.occupancy and other.occupancy.origin is Origin.TEST for other in circuit.neighbours):
             occupancy.origin, occupancy.settled = Origin.TRAIN, True
             return True
-        suspects = _possibly_skipped(circuit, frame)
+        suspects = [] if _is_unsteady(circuit, frame) else _possibly_skipped(circuit, frame)
         for skipped, last_seen_on in suspects:
             if self._skip_is_proved(circuit, occupancy, skipped, last_seen_on, frame):
                 occupancy.origin = Origin.TRAIN
@@ -192,6 +196,8 @@ class TrainFollower:
             return False
         if _is_accounted_for(circuit, occupancy):
             return True
+        if _went_unseen_together(circuit, occupancy):
+            return True
         if _came_behind_a_leaving_train(circuit, occupancy):
             self._declare_false(circuit, occupancy, frame, "train_left")
         elif dimmed := [other for other in circuit.neighbours if self._is_dimmed(other, frame)]:
@@ -218,29 +224,36 @@ class TrainFollower:
             # Two trains, one on each side, dim a jointless circuit too. Only one that is alone on it proves a skip.
             if circuit.jointless and (arrived is None or frame - before.ended < HANDOVER):
                 continue
-            later = [other for other, _ in circuit.neighbours_occupied_after(dip.began + MOMENT)]
+            if any(
+                other is not circuit and other not in entry.beyond(circuit)
+                for other, _ in entry.neighbours_occupied_after(before.began)
+            ):
+                continue  # The train took another road.
+            later = [
+                other for other, there in circuit.neighbours_occupied_after(dip.began + MOMENT) if not there.sources
+            ]
             if any(other is arrived or other in later for other in circuit.beyond(entry)):
                 return True
         return False
 
     def _skip(self, circuit: Circuit, frame: int) -> None:
         for other in circuit.neighbours:
-            if other.lost_a_train:
+            if other.lost_a_train and frame - other.reported_at <= CROSSING and not other.was_skipped:
                 other.lost_a_train = False
                 self._say(frame, Said(Finding.TRAIN_FOUND, other, {}))
             if other.latest and other.latest.ended < inf:
                 other.latest.settled = True
         self._lose(circuit, frame, {"lost": "skipped"})
-        circuit.dip = None
+        circuit.dip, circuit.was_skipped = None, True
 
     def _lose(self, circuit: Circuit, frame: int, evidence: Payload) -> None:
-        circuit.lost_a_train, circuit.reported_at = True, frame
+        circuit.lost_a_train, circuit.was_skipped, circuit.reported_at = True, False, frame
         if circuit.latest:
             circuit.latest.settled = True
         self._say(frame, Said(Finding.SHUNT_LOSS, circuit, evidence))
 
     def _declare_false(self, circuit: Circuit, occupancy: Occupancy, frame: int, why: str) -> None:
-        occupancy.origin, circuit.reported_at = Origin.FALSE, frame
+        occupancy.origin, circuit.reported_at, circuit.false_at = Origin.FALSE, frame, frame
         self.became_or_ceased_false.add(circuit)
         duration_s = round((min(frame, occupancy.ended) - occupancy.began) * FRAME_S, 1)
         self._say(frame, Said(Finding.FALSE_OCCUPANCY, circuit, {"no_train": why, "duration_s": duration_s}))
@@ -262,6 +275,19 @@ def _one_train_follows_another(circuit: Circuit, occupancy: Occupancy) -> bool:
     newer = [there for there in beside if there.began > occupancy.began]
     from_elsewhere = [there for there in newer if any(source is not circuit for source in there.sources)]
     return len(newer) >= 2 or (len(beside) >= 2 and bool(from_elsewhere))
+
+
+def _is_unsteady(circuit: Circuit, frame: int) -> bool:
+    """A circuit that has lately shown occupied with no train is no proof of one."""
+    return frame - circuit.false_at <= STABLED
+
+
+def _went_unseen_together(circuit: Circuit, occupancy: Occupancy) -> bool:
+    """Whether its train vanished at the same moment from the next circuit too, which then answers for it."""
+    return any(
+        abs(there.shunted_until - occupancy.shunted_until) <= TOGETHER and there.origin is Origin.TRAIN
+        for _, there in circuit.neighbours_occupied_after(occupancy.began)
+    )
 
 
 def _can_be_reached(circuit: Circuit, frame: int) -> bool:
