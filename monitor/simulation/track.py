@@ -74,7 +74,8 @@ class CircuitModel:
         if role == "mains" and c.mains:
             return self._pick(time_s, c.mains.nominal_v, FR15=0.82 * c.mains.nominal_v) * share
         if role == "feed_current":
-            drawn = self.line.current(time_s, self._fallen(time_s)) * self._around.shunts.current(time_s)
+            by_trains = self._pick(time_s, self._around.shunts.current(time_s), SHUNT_LOSS=1.0)
+            drawn = self.line.current(time_s, self._fallen(time_s)) * by_trains
             return self._feed_a * drawn * self._feed_share(time_s)
         if role == "relay" and c.relay:
             picked_v, dropped_v = (c.relay.min_v + c.relay.max_v) / 2, c.relay.dropped_max_v / 4

@@ -1,5 +1,6 @@
 """Puts one fault at a time into a seeded station's traffic, and says whether it was named rightly."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -54,11 +55,13 @@ KINDS = {
     "generator low": _of_the_table("GENERATOR_LEVEL"),
     "generator dead": Kind("faults", {"code": "GENERATOR_LEVEL", "dead": True}, "GENERATOR_LEVEL FR1 FR2"),
     "traction jumper": _of_the_table("TRACTION_JUMPER", on_s=(2.0, 8.0)),
-    "shunt lost": _of_the_table("SHUNT_LOSS", circuits=INNER, **UNDER_A_TRAIN),
-    "rust": Kind("line_faults", {"kind": "rust", "ohm": 3.0}, "SHUNT_LOSS FR7", "FR6", INNER, False),
+    # A train that leaves no trace at all may be on either of two parallel roads. Rust, which dims one, is tried there.
+    "shunt lost": _of_the_table("SHUNT_LOSS", circuits=["A1", "1SP", "2SP"], **UNDER_A_TRAIN),
+    # A short jointless circuit is shunted by the axles on either side of it, so its own rust would not show.
+    "rust": Kind("line_faults", {"kind": "rust", "ohm": 3.0}, "SHUNT_LOSS FR7", "FR6", LONG, False),
     "broken bond": Kind("line_faults", {"kind": "broken_bond", "ohm": 3.0}, _A_FALL),
     "broken rail": Kind("line_faults", {"kind": "broken_rail"}, _A_FALL),
-    "short": Kind("line_faults", {"kind": "short", "ohm": 0.4}, _A_FALL),
+    "short": Kind("line_faults", {"kind": "short", "ohm": 0.4}, _A_FALL, "FR16"),
     "dead short": Kind("line_faults", {"kind": "short", "ohm": 0.04}, _A_FALL, circuits=INNER),
     **{code: _of_a_code(code) for code in ("ALSN_LOW_CURRENT", "ALSN_TIMING", "INTERFERENCE")},
     "ALSN_LOST": _of_a_code("ALSN_LOST", beside="ALSN_TIMING"),
@@ -83,10 +86,13 @@ def prepare(name, intermittent, seed):
     """The fault begins at a random moment, and lasts until several coded trains have run through its circuit."""
     kind, random = KINDS[name], np.random.default_rng([seed, list(KINDS).index(name), intermittent])
     data, lengths_m = small_station(seed, jointless=bool(seed % 2), cab_signal=kind.table == "codes")
-    scenario = day_of_traffic(seed, lengths_m, TIMETABLE_S, TRAINS_PER_DAY)
-    healthy = station_of(data, scenario)
-    spans_s = {circuit: _through_trains(healthy, circuit) for circuit in kind.circuits}
-    circuit = str(random.choice([circuit for circuit, spans in spans_s.items() if len(spans) >= TRAINS_SEEN]))
+    for timetable in count(seed, 1_000_000):  # A stabled train can shut the line for most of one.
+        scenario = day_of_traffic(timetable, lengths_m, TIMETABLE_S, TRAINS_PER_DAY)
+        healthy = station_of(data, scenario)
+        spans_s = {circuit: _through_trains(healthy, circuit) for circuit in kind.circuits}
+        if busy := [circuit for circuit, spans in spans_s.items() if len(spans) >= TRAINS_SEEN]:
+            break
+    circuit = str(random.choice(busy))
     spans_s = spans_s[circuit]
     # Any moment of the traffic will do, but not one in the hours for which a stabled train shuts the line.
     moments_s = random.uniform(WARM_UP_S, max(WARM_UP_S, spans_s[-TRAINS_SEEN][0]), 8)

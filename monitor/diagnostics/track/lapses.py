@@ -2,33 +2,36 @@
 
 from collections.abc import Iterable
 from enum import Enum, auto
-from math import isnan
+from math import inf, isnan
 from typing import Final
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from firmware_protocol.converter import Floats, Ints
 from monitor.diagnostics.frames import frames_in
 from monitor.diagnostics.history import Tape
 from monitor.diagnostics.track.levels import LevelReader
 from monitor.diagnostics.track.passages import LONGEST_WAIT_FRAMES, Lapse
 from monitor.diagnostics.track.relays import TRACK_RELAY_LAG_S
-from monitor.diagnostics.track.traffic import HANDOVER, SHUNTED, Circuit, Origin
+from monitor.diagnostics.track.traffic import CLEAR, HANDOVER, MOMENT, SHUNTED, Circuit, Occupancy, Origin
 
 # A lapse that the track relay does not follow is a surge if it is shorter than this.
 SURGE_S: Final = 0.25
 SURGE_TO_CLEAR_S: Final = 1.0  # The same for one that reached the clear level, where the relay would have picked.
 SURGE_WITHOUT_RELAY_S: Final = 0.2  # The same where no track relay is seen.
+_OTHER_STATE: Final = {SHUNTED: CLEAR, CLEAR: SHUNTED}
 
 
 class SurgeFilter:
     def __init__(self, reader: LevelReader) -> None:
         self._dropped_v, self._picked_v = (reader.limit("relay", key)[:, 0] for key in ("dropped_max_v", "min_v"))
         self._relay_v = Tape(len(self._dropped_v), LONGEST_WAIT_FRAMES)
+        self._zones = Tape(len(self._dropped_v), LONGEST_WAIT_FRAMES)
         self._waiting: list[Lapse] = []
 
-    def follow(self, first: int, relay_v: Floats, lapses: Iterable[Lapse]) -> list[Lapse]:
+    def follow(self, first: int, zones: Ints, relay_v: Floats, lapses: Iterable[Lapse]) -> list[Lapse]:
         """Returns the lapses that are no surge. A short one is held back until the relay has had time to follow."""
+        self._zones.extend(first, zones.astype(float))
         self._relay_v.extend(first, relay_v)
         lag = frames_in(TRACK_RELAY_LAG_S)
         for lapse in lapses:
@@ -43,7 +46,11 @@ class SurgeFilter:
         if lapse.duration_s >= _longest_surge_s(lapse):
             return False
         relay_v = self._relay_v.between(lapse.began, lapse.ended + lag + 1)[lapse.at]
-        if isnan(self._dropped_v[lapse.at]) or np.isnan(relay_v).all():
+        before = self._zones.between(lapse.began - lag, lapse.began)[lapse.at]
+        after = self._zones.between(lapse.ended, lapse.ended + lag + 1)[lapse.at]
+        # If a train came or went just then, the relay moved for that, and says nothing of the lapse.
+        train_moved_it = (np.concatenate((before, after)) == _OTHER_STATE[lapse.state]).any()
+        if train_moved_it or isnan(self._dropped_v[lapse.at]) or np.isnan(relay_v).all():
             return lapse.duration_s < SURGE_WITHOUT_RELAY_S
         # The surge may reach the relay's transducer too, but that does not take it halfway to its other state.
         halfway_v = (self._dropped_v[lapse.at] + self._picked_v[lapse.at]) / 2
@@ -56,7 +63,8 @@ def _longest_surge_s(lapse: Lapse) -> float:
 
 
 class Judgement(Enum):
-    FAULT = auto()
+    SHUNT_LOSS = auto()
+    FALSE_OCCUPANCY = auto()
     DOUBTFUL = auto()  # A train can have caused it, but not again and again.
     EXPLAINED = auto()
 
@@ -71,11 +79,31 @@ def judge(lapse: Lapse, circuit: Circuit) -> Judgement:
         return Judgement.EXPLAINED  # A train just outside holds the level at the edge of the forbidden zone.
     if lapse.state == SHUNTED:
         another_train = occupancy and occupancy.follows_another and occupancy.began >= lapse.began
-        return Judgement.EXPLAINED if another_train else Judgement.FAULT
+        return Judgement.EXPLAINED if another_train else Judgement.SHUNT_LOSS
+    # A train that keeps losing its shunt shows as one short occupancy after another.
+    came_back = occupancy and occupancy.origin is Origin.TRAIN and occupancy.began < lapse.began - MOMENT
+    if occupancy and came_back and _is_surely_a_train(circuit, occupancy):
+        return Judgement.SHUNT_LOSS
     if not beside or (occupancy and occupancy.origin is Origin.UNEXPLAINED):
-        return Judgement.FAULT
+        return Judgement.FALSE_OCCUPANCY
+    if came_back and any(other.holds_a_moving_train(lapse.began) for other in beside):
+        return Judgement.EXPLAINED  # Its first spell has been counted, and that train's moves will tell the rest.
     crossing = any(_came_or_went(other, lapse) for other in beside)
     return Judgement.EXPLAINED if crossing else Judgement.DOUBTFUL
+
+
+def _is_surely_a_train(circuit: Circuit, occupancy: Occupancy) -> bool:
+    """Whether a train has gone on from the circuit, or has left a neighbour with nowhere else to go."""
+    for other, onward in circuit.neighbours_occupied_after(occupancy.began):
+        if onward.sources == [circuit] and not other.is_open:
+            return True
+    for source in occupancy.sources:
+        before = source.latest
+        if before and before.began < occupancy.began < before.ended < inf and not source.is_open:
+            ways_out = (other for other in source.neighbours if other is not circuit)
+            if not any(other.may_have_held_a_train_since(before.shunted_until) for other in ways_out):
+                return True
+    return False
 
 
 def _came_or_went(neighbour: Circuit, lapse: Lapse) -> bool:

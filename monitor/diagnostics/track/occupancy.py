@@ -11,6 +11,7 @@ import numpy as np
 from firmware_protocol.converter import Flags, Floats, Ints
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
+from monitor.alarms.intermittent import SPELL_S
 from monitor.alarms.layer import Condition
 from monitor.alarms.streaks import Streaks
 from monitor.diagnostics.base import Context, Verdict
@@ -53,6 +54,11 @@ BRIEF_LOSS, BRIEF_OCCUPANCY = Row("SHUNT_LOSS"), Row("FALSE_OCCUPANCY")
 LOST_TRAIN, LASTING_OCCUPANCY = Row("SHUNT_LOSS", "lasting"), Row("FALSE_OCCUPANCY", "lasting")
 TOO_LONG, SHUNT_TEST = Row("OCCUPIED_TOO_LONG"), Row("SHUNT_TEST")
 ROWS: Final = (BRIEF_LOSS, BRIEF_OCCUPANCY, LOST_TRAIN, LASTING_OCCUPANCY, TOO_LONG, SHUNT_TEST)
+_ROW_OF: Final = {
+    Judgement.SHUNT_LOSS: BRIEF_LOSS,
+    Judgement.FALSE_OCCUPANCY: BRIEF_OCCUPANCY,
+    Judgement.DOUBTFUL: LASTING_OCCUPANCY,  # That row raises only what adds up.
+}
 # Where another alarm already sends the technician to the same fault, there is no second one.
 _YIELDS_TO: Final = {
     BRIEF_OCCUPANCY: ("FR7", "FR8"),
@@ -135,12 +141,12 @@ class OccupancyWatch:
         clear_for, shunted_for, below_for = runs.reshape(3, *zones.shape)
 
         found_lapses, found_passages = self._passages.follow(frames, receiver_v, zones, sight.pulled_down)
-        faulty = shunted & (sight.broken | (below_for > self._hold))
+        faulty = shunted & (sight.broken | (below_for > min(self._hold, frames_in(SPELL_S))))
         passages, is_false = self._follow_trains(
             frames,
             np.where(faulty, UNKNOWN, np.where((zones == CLEAR) & (clear_for <= SURELY_CLEAR), BETWEEN, zones)),
             receiver_v,
-            self._surges.follow(first, sight.relay_v, found_lapses),
+            self._surges.follow(first, zones, sight.relay_v, found_lapses),
             found_passages,
         )
         for (at, frame), result in self.tests.follow(frames, receiver_v, self._train_about(shunted_for)).items():
@@ -228,10 +234,10 @@ class OccupancyWatch:
         judgement = lapses.judge(lapse, self._circuits[lapse.at])
         if judgement is Judgement.EXPLAINED:
             return
-        if lapse.state == CLEAR and judgement is Judgement.FAULT:
-            self._circuits[lapse.at].false_at = lapse.ended
-        row = BRIEF_LOSS if lapse.state == SHUNTED else BRIEF_OCCUPANCY
-        row = LASTING_OCCUPANCY if judgement is Judgement.DOUBTFUL else row  # That row raises only what adds up.
+        circuit, row = self._circuits[lapse.at], _ROW_OF[judgement]
+        circuit.flickered_at = lapse.ended
+        if judgement is Judgement.FALSE_OCCUPANCY:
+            circuit.false_at = lapse.ended
         # Each lapse is raised in a frame of its own, with one after it in which it clears.
         frame = lapse.frame
         while (row, lapse.at, frame) in self._said:

@@ -21,12 +21,20 @@ def trains_have_run_through(circuit: Circuit) -> bool:
     here = circuit.occupancy
     if here is None or circuit.is_open:
         return False
+    if not all(other.is_reliable_since(here.began) for other in circuit.neighbours):
+        return False
     for exit_ in circuit.neighbours:
         leaving = exit_.latest
         if leaving is None or leaving is here.counted or leaving.sources != [circuit] or leaving.ended < here.began:
             continue
         onward = _onward(circuit, exit_, leaving)
-        if onward is None or any(other.occupancy and not _is_stabled(other, here) for other in circuit.neighbours):
+        if any(other.occupancy and not _is_stabled(other, here) for other in circuit.neighbours):
+            continue
+        if onward is None and exit_.is_open and _ran_through_and_out(circuit, exit_, leaving):
+            here.counted = leaving
+            here.trains_through += 1
+            return here.trains_through >= LATER_TRAINS_NEEDED
+        if onward is None:
             continue
         here.counted = leaving
         if leaving.began < here.began:  # The circuit became occupied again behind a train that was leaving.
@@ -40,16 +48,39 @@ def trains_have_run_through(circuit: Circuit) -> bool:
     return False
 
 
+def flickers_behind_a_train(circuit: Circuit, here: Occupancy, frame: int) -> bool:
+    """Whether the circuit began to flicker as a train left it, and still does now that the train has gone on."""
+    if any(other.may_have_held_a_train_since(frame - HANDOVER) for other in circuit.neighbours):
+        return False
+    for exit_, leaving in circuit.neighbours_occupied_after(here.began):
+        began_then = leaving.began < here.first_gap_at <= leaving.ended
+        if began_then and (exit_.is_open or _onward(circuit, exit_, leaving)):
+            return True
+    return False
+
+
 def _onward(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> Occupancy | None:
     """Returns the occupancy beyond `exit_` that shows that its train went on."""
     for further in exit_.beyond(circuit):
         onward = further.latest
-        if onward and leaving.began < onward.began <= leaving.ended + HANDOVER and onward.ended >= leaving.ended:
+        if onward is None or not further.is_reliable_since(leaving.began):
+            continue
+        if leaving.began < onward.began <= leaving.ended + HANDOVER and onward.ended >= leaving.ended:
             # It may be another train that is coming this way, until it has gone without doing so.
             only_from_there = onward.sources == [exit_] and not further.is_open
             if leaving.ended < inf and (only_from_there or onward.ended < inf):
                 return onward
     return None
+
+
+def _ran_through_and_out(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> bool:
+    """Whether a train came to the far end from further off, and then left the monitored area by `exit_`."""
+    return any(
+        any(source is not circuit for source in arriving.sources)
+        and arriving.ended < leaving.ended
+        and not _paused(arriving.ended, leaving.began)
+        for arriving in _arrivals(circuit, exit_, leaving)
+    )
 
 
 def _is_stabled(neighbour: Circuit, here: Occupancy) -> bool:

@@ -19,6 +19,7 @@ SHORTEST_WINDOW_S, LONGEST_WINDOW_S = 0.6, 3.0
 # Shares of the level. A train that needs a whole minute for one zone moves it by 0.4 % a second or more.
 TRAVELLING_PER_S: Final = 0.003
 CREEPING_PER_S: Final = 0.0005
+_MOMENT_S: Final = 0.5  # A step has gone through the front end's averaging in this time.
 
 # Levels are held as whole steps of their logarithm, so that the sums are exact however the frames are cut.
 _STEP: Final = 1e-4
@@ -34,6 +35,7 @@ class Visit(NamedTuple):
     came_from: int
     frames: int
     furthest_v: float
+    from_v: float  # the level a moment before it came in
 
 
 class Movement(NamedTuple):
@@ -55,6 +57,8 @@ class Stays:
         self._lowest: Ints = np.zeros((rows, 1), np.int64)
         self._highest: Ints = np.zeros((rows, 1), np.int64)
         self._came_from = [-1] * rows
+        self._moment_ago = Delay(rows, frames_in(_MOMENT_S), before=0)
+        self._stepped_from = [0] * rows
 
     def follow(self, levels_v: Floats) -> Movement:
         levels_v = self._levels.joined(levels_v, bridge_gaps=True)  # with the frame before the first
@@ -75,13 +79,15 @@ class Stays:
         travelling = just_entered | (new_ground_per_s > TRAVELLING_PER_S)
         _, settled_before = self._settled.count_with_previous(~travelling, entered)
 
-        visits = []
+        visits, moment_ago = [], self._moment_ago.of(steps)
         for at, frame in np.argwhere(entered).tolist():
             zone, going_to = zones[at, frame : frame + 2].tolist()
             came_from, self._came_from[at] = self._came_from[at], zone
+            stepped_from, self._stepped_from[at] = self._stepped_from[at], moment_ago[at, frame]
             went_back = came_from >= 0 and (came_from > zone) == (going_to > zone)
             if went_back and not settled_before[at, frame]:
                 furthest = lowest[at, frame] if came_from > zone else highest[at, frame]
                 frames = int(length_before[at, frame]) + 1
-                visits.append(Visit(at, frame, zone, came_from, frames, float(np.exp(furthest * _STEP))))
+                furthest_v, from_v = np.exp(np.array([furthest, stepped_from]) * _STEP).tolist()
+                visits.append(Visit(at, frame, zone, came_from, frames, furthest_v, from_v))
         return Movement(just_entered, travelling, just_entered | (new_ground_per_s > CREEPING_PER_S), visits)

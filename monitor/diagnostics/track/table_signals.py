@@ -57,6 +57,9 @@ _VISITS: Final = {
     ("k4", "43", "42"): _Visit("FR12:clear", 0.02),
     ("k4", "43", "44"): _Visit("FR12:occupied", 0.1),
 }
+# A clear level that steps by so much is no noise, however little it crosses the edge.
+STEP_SHARE: Final = 0.1
+_BY_A_STEP: Final = ("FR6", "FR7:clear")
 OF_A_LOW_RECEIVER: Final = ("FR6", "FR7", "FR8")
 _OF_A_SAG: Final = ("FR1", "FR2", "FR3", "FR4", "FR12", "FR13", "FR14", "GENERATOR_LEVEL")
 
@@ -118,6 +121,7 @@ class TableSignals:
         self._receivers = Stays(reader.edges["k3"], reader.edges["k3"][:, 1:2] / 2, hold_s)
         self._relays = Stays(reader.edges["k4"], np.full((count, 1), RELAY_FLOOR_V), hold_s)
         self._states = Streaks(len(_STATES) * count)
+        self._in_between = Streaks(count)
         self._sag, self._since_sag, self._since_disturbed = Streaks(1), Since(1), Since(count)
         self._missed_by_relay = MissedTrains(count, relays.TRACK_RELAY_NOTICES_S, relays.TRACK_RELAY_LAG_S)
         self._missed_by_occupancy = MissedTrains(count, relays.OCCUPANCY_NOTICES_S, relays.OCCUPANCY_LAG_S)
@@ -133,6 +137,10 @@ class TableSignals:
         # A shunting move that no circuit shows can take minutes to come in, so its wait has no limit but its progress.
         approaching = self._pulled_from_outside & receivers.creeping & (lasted.shunted == 0)
         _change(signals, ("FR6", "FR7"), approaching & ~receivers.just_entered, dict.fromkeys(_HOLDING, layer.NEITHER))
+        # A circuit that has long shown neither state may be unable to clear. A sound shunt is no repair of that.
+        in_between = self._in_between.count(criteria.certain({"k3": bits("35")}), lasted.clear > 0)
+        occupied = signals[ROWS.index("FR7:occupied")]
+        occupied[(occupied == layer.HEALTHY) & (in_between > frames_in(layer.MAX_WAIT_S))] = layer.NEITHER
         # A sag that is over within the hold time is FR15's own spell, and no spell of all that sags with it.
         sagging = self._since_sag.frames(np.atleast_2d(held["FR15"].any(axis=0))) <= frames_in(SAG_SETTLES_S)
         brief_sag = sagging & (self._sag.run(sagging) <= self._hold)
@@ -202,7 +210,9 @@ class TableSignals:
             edge_v = self._reader.edges[k][at, visit.zone if visit.came_from > visit.zone else visit.zone - 1]
             if counted.row == "FR7:occupied" and duration_s <= MAX_BRIEF_S and self._is_lapse(at, visit.furthest_v):
                 continue
-            if abs(visit.furthest_v / edge_v - 1) >= counted.depth:
+            deep = abs(visit.furthest_v / edge_v - 1) >= counted.depth
+            stepped = counted.row in _BY_A_STEP and abs(visit.furthest_v / visit.from_v - 1) >= STEP_SHARE
+            if deep or stepped:
                 facts = {QUANTITIES[k].reading: number(visit.furthest_v, 3), "duration_s": round(duration_s, 1)}
                 yield (counted.row, at, frame), facts | self._reader.limits(k, at, bits(zones[visit.zone]))
 

@@ -31,6 +31,8 @@ class Occupancy:
     sources: list["Circuit"]  # the neighbours that held a train, or may have, when it began
     shunted_until: float = inf  # When the receiver last left the shunted band.
     ended: float = inf  # When the receiver was clear again.
+    first_gap_at: float = inf  # When the receiver was first clear for a time, before it showed the train again.
+    beside_v: dict["Circuit", float] = field(default_factory=dict)  # the neighbours' receivers when it began
     follows_another: bool = False  # It is a second train, close behind the one before.
     settled: bool = False  # Nothing more is to be said of where its train went.
     trains_through: int = 0  # So many have run on through the circuit, and left it occupied.
@@ -62,6 +64,7 @@ class Circuit:
     was_skipped: bool = False  # That train never shunted it at all.
     reported_at: float = -inf  # When it last got a finding of its own.
     false_at: float = -inf  # When it was last found to have shown occupied with no train.
+    flickered_at: float = -inf  # When it last changed its state and back, faster than any train can make it.
     cleared_unexplained_at: float = -inf  # When it last cleared with no neighbour newly taking the train.
 
     def __repr__(self) -> str:
@@ -86,6 +89,14 @@ class Circuit:
 
     def was_blind_since(self, frame: float) -> bool:
         return self.blind_until >= frame
+
+    def is_reliable_since(self, frame: float) -> bool:
+        """A circuit that has been blind, or has lately been at fault itself, is no witness against another."""
+        lately_at_fault = max(self.flickered_at, self.false_at) >= frame - STABLED
+        return not (self.was_blind_since(frame) or self.lost_a_train or lately_at_fault)
+
+    def holds_a_moving_train(self, frame: float) -> bool:
+        return bool(self.latest and MOMENT < frame - self.latest.began < STABLED)
 
     def may_have_held_a_train_since(self, frame: float) -> bool:
         return self.was_blind_since(frame) or self.lost_a_train or bool(self.latest and self.latest.ended >= frame)

@@ -15,12 +15,12 @@ looked at again on every tick until it can be.
 
 from collections.abc import Callable
 from enum import Enum, auto
-from math import inf
+from math import inf, isnan, nan
 from typing import Final, NamedTuple, Protocol
 
 from monitor.alarms.events import Payload
 from monitor.diagnostics.frames import FRAME_S, frames_in
-from monitor.diagnostics.track.run_through import trains_have_run_through
+from monitor.diagnostics.track.run_through import flickers_behind_a_train, trains_have_run_through
 from monitor.diagnostics.track.traffic import (
     BETWEEN,
     CLEAR,
@@ -110,16 +110,20 @@ class TrainFollower:
         last, seen = circuit.latest, not circuit.was_blind_since(frame - HANDOVER)
         close_behind = last is not None and last.origin in (Origin.TRAIN, Origin.TEST) and _too_soon(circuit, frame)
         if last and close_behind and not _is_unsteady(circuit, frame) and not _one_train_follows_another(circuit, last):
-            self._resume(circuit, last, frame, seen)
+            self._resume(circuit, last, frame)
             return
 
         sources = [other for other in circuit.neighbours if other.may_have_held_a_train_since(frame - HANDOVER)]
         skipped = [] if sources else self._skipped_on_the_way_to(circuit, frame)
-        explained = circuit.is_open or circuit.lost_a_train or not seen or bool(sources or skipped)
+        found_again = circuit.lost_a_train and not _is_unsteady(circuit, frame)
+        explained = circuit.is_open or found_again or not seen or bool(sources or skipped)
         origin = Origin.TRAIN if explained else Origin.UNEXPLAINED
-        if self._readings.under_test(circuit, frame) and not any(_is_moving(other, frame) for other in sources):
+        if self._readings.under_test(circuit, frame) and not any(
+            other.holds_a_moving_train(frame) for other in sources
+        ):
             origin = Origin.TEST
-        circuit.latest = Occupancy(frame, origin, sources, follows_another=close_behind)
+        beside_v = {other: self._readings.receiver_v(other, frame) for other in circuit.neighbours if other.at >= 0}
+        circuit.latest = Occupancy(frame, origin, sources, beside_v=beside_v, follows_another=close_behind)
         circuit.dip, circuit.lost_a_train = None, False
         for other in skipped:
             self._skip(other, frame)
@@ -128,19 +132,35 @@ class TrainFollower:
 
     def _skipped_on_the_way_to(self, circuit: Circuit, frame: int) -> list[Circuit]:
         dimmed = [other for other in circuit.neighbours if self._was_skipped(other, frame, arrived=circuit)]
-        return (dimmed or [near for near, far in _possibly_skipped(circuit, frame) if far.lost_a_train])[:1]
+        return (dimmed or [near for near, far in self._suspects(circuit, frame) if far.lost_a_train])[:1]
 
-    def _resume(self, circuit: Circuit, occupancy: Occupancy, frame: int, seen: bool) -> None:
+    def _suspects(self, circuit: Circuit, frame: int) -> list[tuple[Circuit, Circuit]]:
+        """Of parallel roads, the one whose level has fallen furthest since the train came near is named first."""
+
+        def share_left(suspect: tuple[Circuit, Circuit]) -> float:
+            road, last_seen_on = suspect
+            before_v = last_seen_on.latest.beside_v.get(road) if last_seen_on.latest else None
+            share = self._readings.receiver_v(road, frame) / before_v if before_v else nan
+            return 1.0 if isnan(share) else share
+
+        return sorted(_possibly_skipped(circuit, frame), key=share_left)
+
+    def _resume(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> None:
         """The train that the circuit seemed to have lost is still there."""
         gap = frame - occupancy.ended
+        seen = not circuit.was_blind_since(occupancy.ended - HANDOVER)
         # A shorter gap is a lapse, which is reported with its curve.
         unreported = gap > circuit.brief + 1 and not circuit.is_open and not circuit.lost_a_train
         was_a_train = occupancy.ended - occupancy.began > circuit.brief
         if unreported and was_a_train and seen and occupancy.origin is Origin.TRAIN:
             self._lose(circuit, frame, {"lost": "came_back", "duration_s": round(gap * FRAME_S, 1)})
+        circuit.flickered_at = frame
+        occupancy.first_gap_at = min(occupancy.first_gap_at, occupancy.ended)
         occupancy.ended = occupancy.shunted_until = inf
         occupancy.settled = circuit.lost_a_train = False
         self.open_questions[circuit] = None
+        if occupancy.origin is Origin.TRAIN and flickers_behind_a_train(circuit, occupancy, frame):
+            self._declare_false(circuit, occupancy, frame, "train_left")
 
     def _end(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> None:
         occupancy.ended = frame - SURELY_CLEAR
@@ -166,7 +186,7 @@ class TrainFollower:
         if any(other.occupancy and other.occupancy.origin is Origin.TEST for other in circuit.neighbours):
             occupancy.origin, occupancy.settled = Origin.TRAIN, True
             return True
-        suspects = [] if _is_unsteady(circuit, frame) else _possibly_skipped(circuit, frame)
+        suspects = [] if _is_unsteady(circuit, frame) else self._suspects(circuit, frame)
         for skipped, last_seen_on in suspects:
             if self._skip_is_proved(circuit, occupancy, skipped, last_seen_on, frame):
                 occupancy.origin = Origin.TRAIN
@@ -190,7 +210,7 @@ class TrainFollower:
         return vanished or dimmed or _moved_on(circuit, occupancy, skipped)
 
     def _decide_departure(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
-        if occupancy.settled or occupancy.origin is Origin.FALSE:
+        if occupancy.settled or occupancy.origin is Origin.FALSE or _is_unsteady(circuit, frame):
             return True
         if frame - occupancy.ended < max(circuit.brief + _EDGES, HANDOVER):
             return False
@@ -202,6 +222,8 @@ class TrainFollower:
             self._declare_false(circuit, occupancy, frame, "train_left")
         elif dimmed := [other for other in circuit.neighbours if self._is_dimmed(other, frame)]:
             self._skip(dimmed[0], frame)
+        elif entered := _entered_and_lost(circuit, occupancy):
+            self._skip(entered, frame)
         else:
             self._lose(circuit, frame, {"lost": "vanished"})
         return True
@@ -232,7 +254,8 @@ class TrainFollower:
             later = [
                 other for other, there in circuit.neighbours_occupied_after(dip.began + MOMENT) if not there.sources
             ]
-            if any(other is arrived or other in later for other in circuit.beyond(entry)):
+            witnesses = (other for other in circuit.beyond(entry) if other.is_reliable_since(dip.began))
+            if any(other is arrived or other in later for other in witnesses):
                 return True
         return False
 
@@ -290,12 +313,21 @@ def _went_unseen_together(circuit: Circuit, occupancy: Occupancy) -> bool:
     )
 
 
+def _entered_and_lost(circuit: Circuit, occupancy: Occupancy) -> Circuit | None:
+    """Returns the neighbour that the train had begun to shunt, and that cleared again as the train went on into it."""
+    for other, there in circuit.neighbours_occupied_after(occupancy.began):
+        only_from_here = there.sources == [circuit] and there.origin is Origin.TRAIN
+        if (
+            only_from_here
+            and occupancy.ended - CROSSING < there.ended < occupancy.ended
+            and not _moved_on(other, there, circuit)
+        ):
+            return other
+    return None
+
+
 def _can_be_reached(circuit: Circuit, frame: int) -> bool:
     return circuit.is_open or any(other.may_have_held_a_train_since(frame) for other in circuit.neighbours)
-
-
-def _is_moving(circuit: Circuit, frame: int) -> bool:
-    return bool(circuit.latest and MOMENT < frame - circuit.latest.began < STABLED)
 
 
 def _is_accounted_for(circuit: Circuit, occupancy: Occupancy, visited: tuple[Circuit, ...] = ()) -> bool:
@@ -345,6 +377,7 @@ def _possibly_skipped(circuit: Circuit, frame: int) -> list[tuple[Circuit, Circu
             continue
         for far in (near, *near.beyond(circuit)):
             just_vanished = frame - far.cleared_unexplained_at <= CROSSING
-            if far.latest and (just_vanished or (far.occupancy and _is_moving(far, frame))):
+            coming = far.occupancy and far.holds_a_moving_train(frame)
+            if far.latest and (just_vanished or coming) and not _is_unsteady(far, frame):
                 suspects.append((near, far))
     return suspects
