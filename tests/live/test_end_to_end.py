@@ -152,10 +152,10 @@ def test_the_capture_of_a_troubled_run_replays_to_the_same_events_and_can_be_wat
 
 
 @pytest.mark.parametrize("options", [(), ("--no-mosquitto",)])
-def test_the_demo_shows_a_throw_and_a_fault(tmp_path, options):
+def test_the_demo_shows_a_throw_a_fault_and_an_undetected_train(tmp_path, options):
     demo = Process([TRACKSIDE, "demo", *options], tmp_path / "demo.log").start()
     try:
-        wait_until(lambda: demo.said("FR4") and demo.said("no finding"), 60)
+        wait_until(lambda: all(map(demo.said, ("FR4", "no finding", "RELAY_MISMATCH"))), 90)
     finally:
         assert demo.stop(signal.SIGINT) == 0
     assert demo.said("offline") and not demo.said("Traceback")

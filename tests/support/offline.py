@@ -64,9 +64,9 @@ def judge_dumps(data, dumps):
     return Outcome(board.take_changes().events, made, pipeline, states)
 
 
-def simulate(duration_s, data=None, **scenario):
+def simulate(duration_s, data=None, scenario=None, /, **more):
     data = data or tables()
-    station = station_of(data, scenario)
+    station = station_of(data, (scenario or {}) | more)
     return judge_dumps(data, {unit: dump(station, unit, duration_s) for unit in data["units"]})
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tests.support.offline import seconds, station_of
-from tests.support.traffic import CAB_SIGNAL, SPARSE, day_of_traffic, play, small_station
+from tests.support.traffic import CAB_SIGNAL, RECEIVER, SPARSE, day_of_traffic, play, small_station
 
 FULL = [name for name in ("A1", "1SP", "1P", "3P", "2SP", "B1") if name not in SPARSE]
 INNER = FULL[:-1]  # No end of these leads out of the monitored area.
@@ -15,6 +15,7 @@ UNDER_A_TRAIN = {"off_s": (2.0, 6.0)}  # A fault that only a train shows must co
 TIMETABLE_S, TRAINS_PER_DAY = 3 * 3600.0, 250.0
 WARM_UP_S, SHORTEST_S, TRAINS_SEEN = 150.0, 420.0, 4
 RUN_ON_S = 45.0
+HOLD_S, LEAD_S = 3.0, 10.0
 
 
 class Kind(NamedTuple):
@@ -69,6 +70,24 @@ KINDS = {
 }
 
 
+class Moment(NamedTuple):
+    """A fault that begins just when healthy working would be waited for or excused."""
+
+    kinds: tuple
+    after_entry_s: float  # from the moment at which a train's head enters the circuit
+    mains: dict | None = None  # a spell of the supply that begins just before the fault
+
+
+MOMENTS = {
+    "a train is entering": Moment(("FR5", "FR6", "FR7", "FR9", "FR10", "FR12", "relay stays up"), -1.0),
+    "a train is on the neighbour": Moment(("FR4", "FR6", "FR7", "FR12", "broken bond", "short", "dead short"), -12.0),
+    "a train is on the circuit": Moment(("FR4", "FR8", "broken bond", "broken rail", "traction jumper"), 3.0),
+    "the mains is cut": Moment(("FR4", "FR8", "FR13", "generator dead", "supply's wire off"), -40.0, {"share": 0.0}),
+    "the mains sags": Moment(("FR1 and FR2", "FR3", "FR12", "FR14", "generator low"), -40.0, {"share": 0.8}),
+}
+MAINS_SPELL_S = (-0.5, 0.8)  # around the fault's beginning
+
+
 class Trial(NamedTuple):
     named: bool
     wrong: list  # the other alarms
@@ -82,8 +101,8 @@ class Trial(NamedTuple):
         return self.named and not self.wrong
 
 
-def prepare(name, intermittent, seed):
-    """The fault begins at a random moment, and lasts until several coded trains have run through its circuit."""
+def prepare(name, intermittent, seed, moment=None):
+    """The fault begins at any moment unless one is named, and lasts until several coded trains have run through its circuit."""
     kind, random = KINDS[name], np.random.default_rng([seed, list(KINDS).index(name), intermittent])
     data, lengths_m = small_station(seed, jointless=bool(seed % 2), cab_signal=kind.table == "codes")
     for timetable in count(seed, 1_000_000):  # A stabled train can shut the line for most of one.
@@ -96,12 +115,17 @@ def prepare(name, intermittent, seed):
     spans_s = spans_s[circuit]
     # Any moment of the traffic will do, but not one in the hours for which a stabled train shuts the line.
     moments_s = random.uniform(WARM_UP_S, max(WARM_UP_S, spans_s[-TRAINS_SEEN][0]), 8)
+    if moment:
+        entries_s = [from_s + MOMENTS[moment].after_entry_s for from_s, _ in spans_s[:-TRAINS_SEEN]]
+        moments_s = random.permutation([at_s for at_s in entries_s if at_s > WARM_UP_S] or moments_s)
     ends_s = [[until_s for from_s, until_s in spans_s if from_s >= at_s][:TRAINS_SEEN][-1] for at_s in moments_s]
     at_s, until_s = next(
         ((a, e) for a, e in zip(moments_s, ends_s, strict=True) if e - a < 3600), (moments_s[0], ends_s[0])
     )
     until_s = max(until_s + RUN_ON_S, at_s + SHORTEST_S + kind.keys.get("ramp_s", 0))
 
+    if moment and (mains := MOMENTS[moment].mains):
+        scenario["supply"] = [mains | {"at_s": at_s + MAINS_SPELL_S[0], "until_s": at_s + MAINS_SPELL_S[1]}]
     entry = kind.keys | {"at_s": float(at_s)}
     if intermittent:
         on_s = random.uniform(*kind.on_s)
@@ -113,8 +137,8 @@ def prepare(name, intermittent, seed):
     return station_of(data, scenario | {kind.table: [entry]}), asset, circuit, float(at_s), float(until_s)
 
 
-def trial(name, intermittent, seed):
-    station, asset, circuit, at_s, until_s = prepare(name, intermittent, seed)
+def trial(name, intermittent, seed, moment=None):
+    station, asset, circuit, at_s, until_s = prepare(name, intermittent, seed, moment)
     kind = KINDS[name]
     events = play(station, at_s - WARM_UP_S, until_s)[0]
     raised = [e for e in events if e.state == "raised" and e.code != "SUPPLY_INTERRUPTED"]
@@ -122,6 +146,25 @@ def trial(name, intermittent, seed):
     allowed = f"{kind.right} {kind.beside}".split()
     wrong = [e for e in raised if e not in own or e.code not in allowed]
     return Trial(any(e.code in kind.right.split() for e in own), wrong, raised, circuit, at_s, until_s)
+
+
+def relay_delays_s(seed):
+    """For each train of a timetable on one circuit: how long it shunted it, and when the stuck relay was raised."""
+    data, lengths_m = small_station(seed, jointless=bool(seed % 2), cab_signal=False)
+    circuit = FULL[seed // 2 % len(FULL)]
+    stuck = {"faults": [{"circuit": circuit, "code": "RELAY_MISMATCH"}]}
+    station = station_of(data, day_of_traffic(seed, lengths_m, TIMETABLE_S, TRAINS_PER_DAY) | stuck)
+    time_s = np.arange(0, TIMETABLE_S, 0.05)
+    shunted = station.level(f"{circuit} receiver", time_s) < RECEIVER["shunt_max_v"]
+    edges_s = time_s[np.flatnonzero(np.diff(shunted & (station.level("mains", time_s) > 0), prepend=False))]
+    delays_s, left_s = [], 0.0
+    for from_s, until_s in zip(edges_s[::2].tolist(), edges_s[1::2].tolist(), strict=False):
+        if from_s - left_s > LEAD_S:  # Otherwise it is the same train, and the alarm already stands.
+            events = play(station, from_s - LEAD_S, from_s + 2 * LEAD_S)[0]
+            raised_s = [seconds(e.time) for e in events if (e.asset, e.code) == (circuit, "RELAY_MISMATCH")]
+            delays_s.append((until_s - from_s, min(raised_s, default=np.inf) - from_s))
+        left_s = until_s if until_s - from_s > HOLD_S else left_s
+    return delays_s
 
 
 def _through_trains(station, circuit):

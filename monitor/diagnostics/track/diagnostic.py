@@ -13,7 +13,7 @@ from typing import Final
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from firmware_protocol.converter import Flags, Floats
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
 from monitor.diagnostics.base import Context, Diagnostic, Verdict, View
@@ -110,7 +110,7 @@ class TrackCircuits(Diagnostic):
             Surroundings(around.train_near[:, -1:], around.neighbour_unknown[:, -1:]),
         )
         verdicts = (
-            self._table_verdict(frames, table, readings, line.ballast),
+            self._table_verdict(frames, table, readings, line.ballast, self._neighbours.train_may_have_come(trains)),
             self._rails.judge(frames, receiver_v, line.signals, occupied.passages),
             occupied.verdict,
             supply.verdict,
@@ -150,7 +150,7 @@ class TrackCircuits(Diagnostic):
         return all(self._reader.wired[k][at, 0] for k in FAULTS[FAULT_OF[row]])
 
     def _table_verdict(
-        self, frames: Frames, table: TableReading, readings: dict[str, Floats], ballast: Floats
+        self, frames: Frames, table: TableReading, readings: dict[str, Floats], ballast: Floats, train_about: Flags
     ) -> Verdict:
         def evidence(index: int, frame: int) -> Payload:
             row, at = self._rows[index]
@@ -165,7 +165,10 @@ class TrackCircuits(Diagnostic):
                 return facts
             feed_is_low = any(readings[k][at, frame] < self._reader.edges[k][at, 0] for k in ("k1", "k2"))
             low_feed = {"cause": "low_feed"} if feed_is_low and fault in table_signals.OF_A_LOW_RECEIVER else {}
-            return facts | low_feed | self._rails.cause(fault, at, frames, frame)
+            cause = self._rails.cause(fault, at, frames, frame)
+            if fault == "FR7" and train_about[at, frame] and cause.get("cause") == "short":
+                del cause["cause"]  # A train that shunts poorly looks just like one.
+            return facts | low_feed | cause
 
         return Verdict(table.signals[self._picks[0], self._picks[1]], evidence)
 

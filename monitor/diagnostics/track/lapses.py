@@ -19,6 +19,7 @@ from monitor.diagnostics.track.traffic import CLEAR, HANDOVER, MOMENT, SHUNTED, 
 SURGE_S: Final = 0.25
 SURGE_TO_CLEAR_S: Final = 1.0  # The same for one that reached the clear level, where the relay would have picked.
 SURGE_WITHOUT_RELAY_S: Final = 0.2  # The same where no track relay is seen.
+SURGE_FROM_THE_EDGE_S: Final = 1.5
 _OTHER_STATE: Final = {SHUNTED: CLEAR, CLEAR: SHUNTED}
 
 
@@ -75,8 +76,10 @@ def judge(lapse: Lapse, circuit: Circuit) -> Judgement:
     if circuit.reported_at >= lapse.began or (occupancy and occupancy.origin in (Origin.TEST, Origin.FALSE)):
         return Judgement.EXPLAINED
     beside = [other for other in circuit.neighbours if other.may_have_held_a_train_since(lapse.began - HANDOVER)]
-    if circuit.jointless and beside and not lapse.crossed:
-        return Judgement.EXPLAINED  # A train just outside holds the level at the edge of the forbidden zone.
+    # A train just outside holds the level at the edge of the forbidden zone, from where a surge can take it across.
+    surge_from_the_edge = lapse.from_the_edge and lapse.duration_s <= SURGE_FROM_THE_EDGE_S
+    if circuit.jointless and ((beside and not lapse.crossed) or ((beside or circuit.is_open) and surge_from_the_edge)):
+        return Judgement.EXPLAINED
     if lapse.state == SHUNTED:
         another_train = occupancy and occupancy.follows_another and occupancy.began >= lapse.began
         return Judgement.EXPLAINED if another_train else Judgement.SHUNT_LOSS

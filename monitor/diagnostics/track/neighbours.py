@@ -11,6 +11,7 @@ from monitor.diagnostics.history import Since
 from monitor.diagnostics.track.layout import Layout
 
 LINGERS_S: Final = 2.0  # One transducer may be slower than another, so a train's pull is allowed to outlast it.
+CROSSING_S: Final = 120.0  # A train that has left a neighbour may be on the circuit for so long.
 
 
 class Surroundings(NamedTuple):
@@ -29,6 +30,7 @@ class Neighbours:
         self._never_seen = np.array([[not set(near) <= set(names)] for near in joined])
         self.jointless = np.array([[layout.is_jointless(name)] for name in names])
         self._since_shunted, self._since_blind = Since(len(names)), Since(len(names))
+        self._since_train_beside = Since(len(names))
 
     def any_of(self, so: Flags) -> Flags:
         """Returns where it is so of any neighbour."""
@@ -42,6 +44,10 @@ class Neighbours:
         """Returns both, drawn out by the time for which a neighbour's effect lingers."""
         lingers = frames_in(LINGERS_S)
         return self._since_shunted.frames(shunted) <= lingers, self._since_blind.frames(blind) <= lingers
+
+    def train_may_have_come(self, trains: Flags) -> Flags:
+        """Returns where a neighbour holds a train, or has lately held one."""
+        return self._since_train_beside.frames(self.any_of(trains)) <= frames_in(CROSSING_S)
 
     def around(self, trains: Flags, blind: Flags) -> Surroundings:
         if not self.jointless.any():

@@ -17,6 +17,7 @@ STATES = (SHUNTED, CLEAR)
 MAX_BRIEF_S = 4.0  # however long the hold time: a short, fast train takes little more
 # How far into the forbidden zone a lapse must reach. A slow train wavers over its edges.
 DEPTH = {SHUNTED: 0.25, CLEAR: 0.5}
+EDGE_SHARE = 0.2  # A level is at the edge of its state when it is no further inside than this share of the edge.
 MAX_CURVE_POINTS = 400
 _MIN_FRAMES = 2  # damaged packets make nothing so long
 _EDGE_FRAMES = 10  # for a lapse's rise and fall; also shown before it
@@ -36,6 +37,7 @@ class Lapse(NamedTuple):
     ended: int
     duration_s: float
     crossed: bool  # It went through the forbidden zone into the other state.
+    from_the_edge: bool  # Just before it, the level was barely inside the state that it left.
     evidence: Payload
 
 
@@ -153,7 +155,8 @@ class Passages:
             },
         }
         crossed = bool(inside.max() >= receiver.min_v - receiver.shunt_max_v)
-        return Lapse(ended, at, state, began, ended, duration_s, crossed, evidence)
+        from_the_edge = bool(np.nanmedian(depths_v[: _EDGE_FRAMES - 2]) > -EDGE_SHARE * edge_v)
+        return Lapse(ended, at, state, began, ended, duration_s, crossed, from_the_edge, evidence)
 
     def _level_v(self, at: int, frame: int) -> float | None:
         """Of the state that has just ended, without the ramps at either end of it."""

@@ -28,22 +28,20 @@ def trains_have_run_through(circuit: Circuit) -> bool:
         if leaving is None or leaving is here.counted or leaving.sources != [circuit] or leaving.ended < here.began:
             continue
         onward = _onward(circuit, exit_, leaving)
-        if any(other.occupancy and not _is_stabled(other, here) for other in circuit.neighbours):
+        if any(other.occupancy and not _is_stabled(other, leaving) for other in circuit.neighbours):
             continue
-        if onward is None and exit_.is_open and _ran_through_and_out(circuit, exit_, leaving):
-            here.counted = leaving
-            here.trains_through += 1
-            return here.trains_through >= LATER_TRAINS_NEEDED
-        if onward is None:
+        if onward is None and not (exit_.is_open and leaving.ended < inf):
             continue
         here.counted = leaving
         if leaving.began < here.began:  # The circuit became occupied again behind a train that was leaving.
-            alone = all(source is exit_ or _is_stabled(source, here) for source in here.sources)
-            return alone and onward.sources == [exit_] and not _paused(here.began, leaving.ended)
-        for arriving in _arrivals(circuit, exit_, leaving):
-            brought_it = arriving.began < here.began
-            if not _paused(max(arriving.began, here.began), arriving.ended, leaving.began, onward.began, leaving.ended):
-                here.trains_through += LATER_TRAINS_NEEDED if brought_it else 1
+            alone = here.sources == [exit_]  # Even wagons that have stood beside it for hours can be moved.
+            return alone and onward is not None and onward.sources == [exit_] and not _paused(here.began, leaving.ended)
+        for entry, arriving in _arrivals(circuit, exit_, leaving):
+            if arriving.began < here.began:  # This is the train that brought the occupancy.
+                if onward and not _paused(here.began, arriving.ended, leaving.began, onward.began, leaving.ended):
+                    return True
+            elif _is_one_train(circuit, entry, arriving, leaving):
+                here.trains_through += 1
                 return here.trains_through >= LATER_TRAINS_NEEDED
     return False
 
@@ -73,25 +71,24 @@ def _onward(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> Occupancy |
     return None
 
 
-def _ran_through_and_out(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> bool:
-    """Whether a train came to the far end from further off, and then left the monitored area by `exit_`."""
-    return any(
-        any(source is not circuit for source in arriving.sources)
-        and arriving.ended < leaving.ended
-        and not _paused(arriving.ended, leaving.began)
-        for arriving in _arrivals(circuit, exit_, leaving)
-    )
+def _is_one_train(circuit: Circuit, near: Circuit, arriving: Occupancy, leaving: Occupancy) -> bool:
+    """Whether a train that came to one end of the circuit from further off can have run on out of the other."""
+    from_further_off = near.is_open or any(source is not circuit for source in arriving.sources)
+    return from_further_off and arriving.ended < leaving.ended and leaving.began - arriving.ended <= UNCOUPLING
 
 
-def _is_stabled(neighbour: Circuit, here: Occupancy) -> bool:
+def _is_stabled(neighbour: Circuit, since: Occupancy) -> bool:
     """Wagons that stood on a neighbour long before say nothing."""
-    return bool(neighbour.occupancy and neighbour.occupancy.began < here.began - STABLED)
+    return bool(neighbour.occupancy and neighbour.occupancy.began < since.began - STABLED)
 
 
-def _arrivals(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> list[Occupancy]:
-    """Returns the occupancies at the far end that can have been the same train coming in."""
-    latest = (entry.latest for entry in circuit.beyond(exit_))
-    return [arriving for arriving in latest if arriving and arriving.began < leaving.began and arriving.ended < inf]
+def _arrivals(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> list[tuple[Circuit, Occupancy]]:
+    """Returns the neighbours at the far end whose last occupancy can have been the same train coming in."""
+    return [
+        (entry, entry.latest)
+        for entry in circuit.beyond(exit_)
+        if entry.latest and entry.latest.began < leaving.began and entry.latest.ended < inf
+    ]
 
 
 def _paused(*frames: float) -> bool:

@@ -41,6 +41,7 @@ TURNING_BACK: Final = frames_in(8.0)  # No train leaves a circuit, stops, and is
 CROSSING: Final = frames_in(120.0)  # A train that is unseen on one circuit is expected on the next within this.
 SKIP_SHOWS: Final = frames_in(60.0)  # An occupancy that may be such a train is given so long to show it.
 DIMMED_SHARE: Final = 0.85  # A circuit is dimmed while its level stays under this share of what it was before a dip.
+HINTING_SHARE: Final = 0.93  # Where a train is known to be lost, even so slight a fall says where to look.
 _EDGES: Final = frames_in(0.3)  # A state seems so much shorter by its zone than a lapse does by its half height.
 
 
@@ -114,7 +115,7 @@ class TrainFollower:
             return
 
         sources = [other for other in circuit.neighbours if other.may_have_held_a_train_since(frame - HANDOVER)]
-        skipped = [] if sources else self._skipped_on_the_way_to(circuit, frame)
+        skipped = [] if sources or not seen else self._skipped_on_the_way_to(circuit, frame)
         found_again = circuit.lost_a_train and not _is_unsteady(circuit, frame)
         explained = circuit.is_open or found_again or not seen or bool(sources or skipped)
         origin = Origin.TRAIN if explained else Origin.UNEXPLAINED
@@ -137,13 +138,22 @@ class TrainFollower:
     def _suspects(self, circuit: Circuit, frame: int) -> list[tuple[Circuit, Circuit]]:
         """Of parallel roads, the one whose level has fallen furthest since the train came near is named first."""
 
-        def share_left(suspect: tuple[Circuit, Circuit]) -> float:
-            road, last_seen_on = suspect
-            before_v = last_seen_on.latest.beside_v.get(road) if last_seen_on.latest else None
-            share = self._readings.receiver_v(road, frame) / before_v if before_v else nan
-            return 1.0 if isnan(share) else share
+        return sorted(
+            _possibly_skipped(circuit, frame), key=lambda pair: self._share_left(pair[0], pair[1].latest, frame)
+        )
 
-        return sorted(_possibly_skipped(circuit, frame), key=share_left)
+    def _share_left(self, circuit: Circuit, beside: Occupancy | None, frame: int) -> float:
+        """The circuit's level, as a share of what it was when that occupancy of its neighbour began."""
+        before_v = beside.beside_v.get(circuit) if beside else None
+        share = self._readings.receiver_v(circuit, frame) / before_v if before_v else nan
+        return 1.0 if isnan(share) else share
+
+    def _dimmed_neighbour(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> Circuit | None:
+        """Returns the neighbour whose level hints that the train which vanished from the circuit is there."""
+        for other in circuit.neighbours:
+            if self._is_dimmed(other, frame) or self._share_left(other, occupancy, frame) < HINTING_SHARE:
+                return other
+        return None
 
     def _resume(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> None:
         """The train that the circuit seemed to have lost is still there."""
@@ -206,7 +216,8 @@ class TrainFollower:
         before = last_seen_on.latest
         assert before
         vanished = frame - before.ended >= MOMENT and not _is_accounted_for(last_seen_on, before)
-        dimmed = not skipped.jointless and self._is_dimmed(skipped, frame)
+        dipped_first = skipped.dip is not None and skipped.dip.began < occupancy.began
+        dimmed = dipped_first and not skipped.jointless and self._is_dimmed(skipped, frame)
         return vanished or dimmed or _moved_on(circuit, occupancy, skipped)
 
     def _decide_departure(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
@@ -220,8 +231,8 @@ class TrainFollower:
             return True
         if _came_behind_a_leaving_train(circuit, occupancy):
             self._declare_false(circuit, occupancy, frame, "train_left")
-        elif dimmed := [other for other in circuit.neighbours if self._is_dimmed(other, frame)]:
-            self._skip(dimmed[0], frame)
+        elif dimmed := self._dimmed_neighbour(circuit, occupancy, frame):
+            self._skip(dimmed, frame)
         elif entered := _entered_and_lost(circuit, occupancy):
             self._skip(entered, frame)
         else:

@@ -5,16 +5,18 @@ import numpy as np
 from monitor.alarms import layer
 from monitor.alarms.board import Board
 from monitor.alarms.layer import AlarmLayer, Condition
+from tests.support.offline import seconds
 
 LETTERS = {"-": layer.NEITHER, "?": layer.UNKNOWN, "X": layer.HOLDS, "x": layer.HOLDS_MOVING, ".": layer.HEALTHY}
+LETTERS["!"] = layer.CAME_AND_WENT
 FR4 = Condition("1P", "FR4", hold_s=3)
 
 
-def events(*timelines):
-    board = Board("east")
+def events(*timelines, board=None):
+    board = board or Board("east")
     signals = np.array([[LETTERS[letter] for letter in letters] for _, letters in timelines])
     AlarmLayer([condition for condition, _ in timelines], board, 1.0).judge(signals, float, lambda *_: {})
-    return [(int(e.time[17:19]), e.state, e.severity) for e in board.take_changes().events]
+    return [(int(seconds(e.time)), e.state, e.severity) for e in board.take_changes().events]
 
 
 def test_a_condition_must_last_the_hold_time_to_raise_and_to_clear():
@@ -41,6 +43,34 @@ def test_an_alarm_is_raised_again_only_if_it_becomes_more_severe():
         (1, "raised", "critical"),
         (5, "cleared", "critical"),
     ]
+
+
+def test_three_short_spells_raise_once_and_the_alarm_stands_until_they_have_stayed_away_for_ten_minutes():
+    board = Board("east")
+    assert events((FR4, "XX....." * 5 + "." * 700), board=board) == [
+        (14, "raised", "critical"),
+        (630, "cleared", "critical"),
+    ]
+    assert board.alarms[FR4.key].raised.evidence == {"intermittent": True, "count": 3}
+
+
+def test_spells_that_are_further_apart_add_up_only_if_nothing_healthy_was_seen_between_them():
+    assert events((FR4, ("XX" + "." * 400) * 4)) == []
+    assert events((FR4, ("XX" + "-" * 4000) * 3)) == [(8004, "raised", "critical")]
+
+
+def test_what_a_train_may_cause_and_what_ends_in_blindness_do_not_add_up():
+    assert events((FR4, "xx....." * 5)) == events((FR4, "XX???.." * 5)) == []
+
+
+def test_a_spell_that_is_known_only_when_it_is_over_adds_up_too():
+    assert events((FR4, "!....!....!....")) == [(10, "raised", "critical")]
+
+
+def test_an_intermittent_alarm_stands_for_its_ten_minutes_after_a_restart():
+    board = Board("east")
+    events((FR4, "XX....." * 3), board=board)
+    assert events((FR4, "." * 700), board=board) == [(600, "cleared", "critical")]
 
 
 def test_an_alarm_leaves_the_board_once_it_is_both_cleared_and_acknowledged():

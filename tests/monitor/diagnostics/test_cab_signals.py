@@ -43,6 +43,37 @@ def test_trains_come_and_go_with_no_alarm_and_neither_clear_nor_repeat_one():
         assert outcome.when(code, "cleared") > 97
 
 
+def with_coding():
+    contact = {"channel": "coding", "picked_above_v": 12.0}
+    return with_line(
+        channels={"coding": {"unit": "rack3", "module": 1, "gain": 5.0}},
+        track_circuits={"1P": {"coding": contact}},
+        cab_signals={"1P code": {"coding": contact}},
+    )
+
+
+def test_with_a_coding_relay_a_code_is_due_only_while_it_is_being_sent():
+    def passing(coded):
+        return {"movements": [{"route": ["1P"], "at_s": 10, "kind": "light_engine", "coded": coded}]}
+
+    assert simulate(50, with_coding(), **passing(coded=False)).story == []
+    assert simulate(50, with_coding(), **passing(coded=True)).story == []
+    lost = {"codes": [spell(fault="ALSN_LOST")], "faults": [{"circuit": "1P", "code": "FR14"}]}
+    outcome = simulate(50, with_coding(), **passing(coded=True), **lost)
+    assert sorted(outcome.story) == [("ALSN_LOST", "raised"), ("FR14", "raised")]
+
+
+def test_a_code_that_keeps_dropping_out_is_raised_once():
+    outcome = simulate(70, coded_current(), codes=[spell(10, fault="ALSN_LOST", on_s=3, every_s=7)])
+    assert outcome.story == [("ALSN_LOST", "raised")]
+
+
+def test_a_code_that_is_wrong_under_each_of_several_short_passages_adds_up():
+    trains = [{"circuit": "1P", "at_s": 5, "stay_s": 7, "every_s": 30}]
+    outcome = simulate(140, with_line(), trains=trains, codes=[spell(fault="ALSN_TIMING")])
+    assert outcome.story == [("ALSN_TIMING", "raised")] and outcome.events[0].evidence["intermittent"] is True
+
+
 def test_a_blind_spell_is_unknown_and_is_not_a_lost_code():
     outcome = VirtualHost(
         coded_current(), wire=[{"unit": "rack1", "trouble": "silence", "at_s": 15, "until_s": 25}]

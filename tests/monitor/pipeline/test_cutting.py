@@ -11,6 +11,7 @@ from monitor.pipeline.station import Pipeline
 from monitor.simulation.play import dump
 from tests.support.offline import VirtualHost, judge_dumps, station_of
 from tests.support.stations import with_line
+from tests.support.story import Story
 
 STORY = {
     "trains": [{"circuit": "1P", "at_s": 14, "stay_s": 5}],
@@ -64,6 +65,23 @@ def test_ticks_give_the_same_events_and_reports_however_they_are_batched(cuts):
     reports = [report for a, b in pairwise([0, *sorted(cuts), None]) for report in pipeline.feed(host.ticks[a:b])]
     assert {"UNIT_ABSENT", "UNIT_SILENT", "FR4"} <= {event.code for event in expected.events}
     assert (board.take_changes().events, reports) == (expected.events, expected.reports)
+
+
+@cache
+def flickering_traffic():
+    story = Story(75, jointless=True).flicker("east", 0.08, 5, times=3).train(20, each_s=7, unseen=["west"])
+    whole = story.cut_the_mains(70, 71).dumps()
+    return story.data, whole, judge_dumps(story.data, {unit: [data] for unit, data in whole.items()})
+
+
+@settings(max_examples=8)
+@given(st.lists(st.integers(1, 200_000), max_size=60, unique=True))
+def test_trains_are_followed_in_the_same_way_however_the_bytes_are_cut(cuts):
+    data, whole, expected = flickering_traffic()
+    pieces = {unit: [whole[unit][a:b] for a, b in pairwise([0, *sorted(cuts), None])] for unit in whole}
+    outcome = judge_dumps(data, pieces)
+    assert {"SUPPLY_INTERRUPTED", "FALSE_OCCUPANCY"} <= {event.code for event in expected.events}
+    assert (outcome.events, outcome.reports) == (expected.events, expected.reports)
 
 
 def test_a_units_events_do_not_depend_on_the_units_that_it_is_stacked_with():

@@ -46,6 +46,9 @@ def folder(tmp_path_factory):
         muting.keep_time(board, START + 700)
         board.log(("1/3", "POINT_GAUGE_TEST"), START + HOUR, {"direction": "positive", "friction_a": 0.9})
         board.raise_(("1/3", "POINT_GAUGE_TEST_MISSED"), START + 4 * HOUR, {"direction": "negative"})
+        for residual_v, passed in ((0.11, True), (0.26, False)):
+            test = {"residual_v": residual_v, "shunt_max_v": 0.2, "passed": passed}
+            board.log((SUM, "SHUNT_TEST"), START + 5 * HOUR, test)
         board.raise_((SUM, "FR7"), START + 7 * HOUR, {})
         throw = {"not_diagnosed": None, "gauge_test": False, "findings": [], "direction": "positive", "duration_s": 3.2}
         throws = [Report("throws", "1/3", START + n * HOUR, throw | {"running_a": 0.7 + 0.02 * n}) for n in range(8)]
@@ -121,6 +124,10 @@ def test_each_released_journal_is_reported_on_and_left_unchanged(tmp_path, versi
 )
 def test_bad_input_is_refused_with_the_reason(folder, options, reason):
     assert reason in refusal(f"report --config station.toml {options}", folder)
+
+
+def test_each_shunt_test_is_listed_with_its_residual_voltage(folder):
+    assert rows(folder, "shunt_tests", "residual_v", "verdict") == [("0.11", "within"), ("0.26", "OUTSIDE")]
 
 
 def test_the_passages_give_the_worst_levels(folder):
