@@ -102,7 +102,7 @@ class Trial(NamedTuple):
 
 
 def prepare(name, intermittent, seed, moment=None):
-    """The fault begins at any moment unless one is named, and lasts until several coded trains have run through its circuit."""
+    """The fault begins at any moment unless one is named, and lasts for several coded trains."""
     kind, random = KINDS[name], np.random.default_rng([seed, list(KINDS).index(name), intermittent])
     data, lengths_m = small_station(seed, jointless=bool(seed % 2), cab_signal=kind.table == "codes")
     for timetable in count(seed, 1_000_000):  # A stabled train can shut the line for most of one.

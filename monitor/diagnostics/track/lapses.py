@@ -51,11 +51,12 @@ class SurgeFilter:
         after = self._zones.between(lapse.ended, lapse.ended + lag + 1)[lapse.at]
         # If a train came or went just then, the relay moved for that, and says nothing of the lapse.
         train_moved_it = (np.concatenate((before, after)) == _OTHER_STATE[lapse.state]).any()
-        if train_moved_it or isnan(self._dropped_v[lapse.at]) or np.isnan(relay_v).all():
-            return lapse.duration_s < SURGE_WITHOUT_RELAY_S
         # The surge may reach the relay's transducer too, but that does not take it halfway to its other state.
         halfway_v = (self._dropped_v[lapse.at] + self._picked_v[lapse.at]) / 2
         followed = relay_v > halfway_v if lapse.state == SHUNTED else relay_v < self._picked_v[lapse.at]
+        is_stuck = followed.all()
+        if train_moved_it or is_stuck or isnan(halfway_v) or np.isnan(relay_v).all():
+            return lapse.duration_s < SURGE_WITHOUT_RELAY_S
         return not followed.any()
 
 

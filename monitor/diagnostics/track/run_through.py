@@ -21,11 +21,11 @@ def trains_have_run_through(circuit: Circuit) -> bool:
     here = circuit.occupancy
     if here is None or circuit.is_open:
         return False
-    if not all(other.is_reliable_since(here.began) for other in circuit.neighbours):
-        return False
     for exit_ in circuit.neighbours:
         leaving = exit_.latest
         if leaving is None or leaving is here.counted or leaving.sources != [circuit] or leaving.ended < here.began:
+            continue
+        if not all(other.is_reliable_since(leaving.began) for other in circuit.neighbours):
             continue
         onward = _onward(circuit, exit_, leaving)
         if any(other.occupancy and not _is_stabled(other, leaving) for other in circuit.neighbours):
@@ -35,7 +35,9 @@ def trains_have_run_through(circuit: Circuit) -> bool:
         here.counted = leaving
         if leaving.began < here.began:  # The circuit became occupied again behind a train that was leaving.
             alone = here.sources == [exit_]  # Even wagons that have stood beside it for hours can be moved.
-            return alone and onward is not None and onward.sources == [exit_] and not _paused(here.began, leaving.ended)
+            went_on = onward is not None and onward.sources == [exit_]
+            turned_back = onward is not None and leaving.shunted_again_at > onward.began
+            return alone and went_on and not turned_back and not _paused(here.began, leaving.ended)
         for entry, arriving in _arrivals(circuit, exit_, leaving):
             if arriving.began < here.began:  # This is the train that brought the occupancy.
                 if onward and not _paused(here.began, arriving.ended, leaving.began, onward.began, leaving.ended):
@@ -87,7 +89,7 @@ def _arrivals(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> list[tupl
     return [
         (entry, entry.latest)
         for entry in circuit.beyond(exit_)
-        if entry.latest and entry.latest.began < leaving.began and entry.latest.ended < inf
+        if entry.latest and entry.blind_until < entry.latest.began < leaving.began and entry.latest.ended < inf
     ]
 
 

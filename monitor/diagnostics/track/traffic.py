@@ -30,6 +30,7 @@ class Occupancy:
     origin: Origin
     sources: list["Circuit"]  # the neighbours that held a train, or may have, when it began
     shunted_until: float = inf  # When the receiver last left the shunted band.
+    shunted_again_at: float = -inf  # When it last came back into that band, without having been clear.
     ended: float = inf  # When the receiver was clear again.
     first_gap_at: float = inf  # When the receiver was first clear for a time, before it showed the train again.
     beside_v: dict["Circuit", float] = field(default_factory=dict)  # the neighbours' receivers when it began

@@ -76,6 +76,8 @@ class TrainFollower:
         if UNKNOWN in (was, zone):
             circuit.blind_until = inf if zone == UNKNOWN else frame
         if zone == SHUNTED and circuit.occupancy:
+            if frame - circuit.occupancy.shunted_until > HANDOVER:
+                circuit.occupancy.shunted_again_at = frame
             circuit.occupancy.shunted_until = inf
         elif zone == SHUNTED:
             self._begin(circuit, frame)

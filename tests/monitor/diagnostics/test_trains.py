@@ -112,6 +112,13 @@ def test_stabled_wagons_may_move_off_just_behind_a_train_that_is_leaving():
     assert told(story.occupy("mid", 360, 400).play()) == []
 
 
+def test_an_engine_that_turns_back_before_a_jointless_circuit_has_cleared_is_no_false_occupancy():
+    story = Story(90, feed_current=None).train(10, LINE[:2]).occupy("mid", 30, 47).occupy("east", 43, 74)
+    story.set("east", 51, 59, 0.3).occupy("far east", 48, 76).occupy("mid", 65, 90)
+    story.data["track_circuits"]["east"]["jointless"] = True
+    assert told(story.play()) == []
+
+
 def test_a_bond_that_works_loose_under_a_train_is_named_once_the_train_has_gone_on():
     story = Story(100, relay=None, occupancy=None, feed_current=None).train(10)
     outcome = story.flicker("mid", RESIDUAL_V, 45.5, times=12, on_s=1.3, every_s=4.5).play()
