@@ -128,6 +128,29 @@ CATALOGUE = {
         "critical", "One phase carries no current", "Check that phase's fuse, contacts and cable."
     ),
     "POINT_IMBALANCE": Entry("major", "The three currents differ", "Check the supply, the contacts and the windings."),
+    "POINT_NO_START": Entry(
+        "critical", "The motor did not start", "Check the motor's fuses, its contactor and the cable."
+    ),
+    "POINT_NO_DETECTION": Entry(
+        "critical",
+        "The points are detected in neither position",
+        "Check that the blades are home and locked, then the detector's contacts and its circuit.",
+    ),
+    "POINT_TAIL": Entry(
+        "major",
+        "The indication current after the throw is not as usual",
+        "Check the detection circuit's diode, its resistor and its contacts.",
+    ),
+    "POINT_UNCOMMANDED": Entry(
+        "critical",
+        "The points changed position with no motor current",
+        "Protect the points. Find out whether they were trailed or cranked, or the detection is cross-wired.",
+    ),
+    "POINT_UNDER_TRAIN": Entry(
+        "critical",
+        "The motor started while the section was occupied",
+        "Protect the points. Find out whether the emergency release was used; if not, test the locking.",
+    ),
     "POINT_TREND": Entry(
         "warning", "The throws are getting heavier or slower", "Service the points at the next visit, then relearn."
     ),

@@ -1,4 +1,4 @@
-"""Turns a recording of a point machine's current, at any rate, into the trace that the live diagnostic is given."""
+"""Turns a recording of a point machine, at any rate, into the traces that the live diagnostic is given."""
 
 from dataclasses import dataclass
 
@@ -10,48 +10,62 @@ from drivers.recordings.recording import Recording
 from firmware_protocol.converter import Floats
 from monitor.analysis.mains import nominal_mains_hz
 from monitor.diagnostics.frames import TRACE_HZ
-from monitor.diagnostics.points.signs import BAND_EDGES_HZ
+from monitor.diagnostics.points.dc.curve_faults import BAND_EDGES_HZ
 from monitor.dsp.fast import Envelope, ripple_null
 from monitor.dsp.repair import Repairer
 
-MIN_RATE_HZ = 45
+# Each is a little under the rate that is named, since a rate that is read from times is never exact.
+MIN_DC_RATE_HZ, MIN_RMS_RATE_HZ = 45, 23
+PLAIN_BELOW_HZ = 90  # So slow a recording of a three-phase machine is of RMS values, with no ripple left in it.
 FAST_HZ = 390  # from here a mean over 10 ms takes out the ripple; below, it has folded
 SPECTRUM_HZ = 2000
+MAX_RMS_ZERO_A = 0.3
 _PIECE_POINTS = 1000
 
 
 @dataclass(frozen=True)
 class Currents:
-    recording: Recording
+    recording: Recording  # of the currents, or of the power where that is alone
     trace_a: Floats  # (channels, points), less the sensor's zero; point n is the mean about n / TRACE_HZ
     is_ac: bool
+    power_w: Floats | None = None
 
     @classmethod
-    def of(cls, recording: Recording) -> "Currents":
-        if recording.rate_hz < MIN_RATE_HZ:
-            raise InputError(f"{recording.paths[0]}: got {recording.rate_hz:g} Hz, expected at least 50 Hz for a throw")
+    def of(cls, recording: Recording, has_power: bool = False) -> "Currents":
+        """The power, if there is one, is the last channel."""
+        count = len(recording.channels) - (1 if has_power else 0)
+        _require_rate(recording, is_dc=count == 1)
         mains_hz = nominal_mains_hz(recording)
-        points = int(recording.duration_s * TRACE_HZ)
-        pieces = [
-            _piece(recording, at, min(_PIECE_POINTS, points - at), mains_hz) for at in range(0, points, _PIECE_POINTS)
-        ]
-        level, swing = np.concatenate(pieces, axis=2) if pieces else np.zeros((2, len(recording.channels), 0))
-        level = level - np.array([[_zero(*pair)] for pair in zip(level, swing, strict=True)])
-        # Steady hum on a DC machine's channel is a swing too, but one that is there at rest as well.
-        known = ~np.isnan(level + swing).any(axis=0)
-        sizes = (
-            [np.percentile(np.abs(v[:, known]), (3, 99.5), axis=1).max(axis=1) for v in (level, swing)]
-            if known.any()
-            else []
-        )
-        is_ac = bool(sizes) and sizes[1][1] - sizes[1][0] * (sizes[0][1] > sizes[1][1] / 4) > sizes[0][1]
-        return cls(recording, swing if is_ac else level, bool(is_ac))
+        if count != 1 and recording.rate_hz < PLAIN_BELOW_HZ:
+            level = _interpolated(recording)
+            swing = np.zeros_like(level)
+        else:
+            level, swing = _level_and_swing(recording, mains_hz)
+        power_w = level[-1] if has_power else None
+        if not count:
+            return cls(recording, level[:0], False, power_w)
+        level, swing = level[:count], swing[:count]
+        if has_power:
+            recording = recording.select([channel.name for channel in recording.channels[:count]])
+        zero = np.array([[_zero(*pair)] for pair in zip(level, swing, strict=True)])
+        if _alternates(level - zero, swing):
+            return cls(recording, swing, True, power_w)
+        if count == 3:  # An RMS has little offset. A small steady current that comes later is a tail, or a fault.
+            is_offset = (np.abs(zero) < MAX_RMS_ZERO_A) & (np.abs(level[:, :1] - zero) < MAX_RMS_ZERO_A / 3)
+            zero = np.where(is_offset, zero, 0.0)
+        return cls(recording, level - zero, False, power_w)
+
+    @property
+    def kind(self) -> str:
+        return "three-phase" if len(self.trace_a) != 1 else "AC" if self.is_ac else "DC"
 
     def samples(self, from_s: float, to_s: float) -> Floats:
         return _read(self.recording, round(from_s * self.recording.rate_hz), round(to_s * self.recording.rate_hz))
 
     def is_clipped(self, from_s: float, to_s: float) -> bool:
         """Whether the current sits on its own largest value, in a recording that is otherwise never still."""
+        if self.kind == "three-phase" and not self.is_ac:  # Coarse steps look the same, and the inrush is not judged.
+            return False
         for row in self.samples(from_s, to_s):
             row = row[~np.isnan(row)]
             if len(row) < 10 or np.mean(np.diff(row) == 0) > 0.9:
@@ -64,7 +78,7 @@ class Currents:
 
     def bands(self, from_s: float, to_s: float) -> Floats | None:
         """The power in each band over the mean current squared, without the supply's own strongest lines."""
-        if self.recording.rate_hz < SPECTRUM_HZ or to_s - from_s < 0.2 or self.is_ac:
+        if self.recording.rate_hz < SPECTRUM_HZ or to_s - from_s < 0.2 or self.kind != "DC":
             return None
         samples = self.samples(from_s, to_s).mean(axis=0)
         if np.isnan(samples).any():
@@ -77,6 +91,45 @@ class Currents:
                 power[np.abs(frequency_hz - line_hz) < 2 + 3 / (to_s - from_s)] = 0
         mean_a = np.nanmean(self.trace_a[:, round(from_s * TRACE_HZ) : round(to_s * TRACE_HZ)])
         return np.asarray(np.histogram(frequency_hz, BAND_EDGES_HZ, weights=power)[0] / max(mean_a**2, 1e-9))
+
+
+def _require_rate(recording: Recording, is_dc: bool) -> None:
+    if recording.rate_hz >= (MIN_DC_RATE_HZ if is_dc else MIN_RMS_RATE_HZ):
+        return
+    wanted = "50 Hz for one current, or 25 Hz for three phases or a power" if is_dc else "25 Hz"
+    raise InputError(f"got a rate of {recording.rate_hz:g} Hz, which is too low to judge; expected at least {wanted}")
+
+
+def _interpolated(recording: Recording) -> Floats:
+    """Every sample counts here, since an inrush or a dropout may last only one."""
+    samples = np.hstack(list(recording.blocks()))
+    places = np.arange(int(recording.duration_s * TRACE_HZ)) * recording.rate_hz / TRACE_HZ
+    return np.array([np.interp(places, np.arange(recording.samples), row) for row in samples])
+
+
+def _level_and_swing(recording: Recording, mains_hz: float) -> Floats:
+    points = int(recording.duration_s * TRACE_HZ)
+    firsts = range(0, points, _PIECE_POINTS)
+    pieces = [_piece(recording, first, min(_PIECE_POINTS, points - first), mains_hz) for first in firsts]
+    return np.concatenate(pieces, axis=2) if pieces else np.zeros((2, len(recording.channels), 0))
+
+
+def _alternates(level: Floats, swing: Floats) -> bool:
+    """Whether the current is AC for most of the time in which it flows.
+
+    A phase may begin with a large one-sided peak, and carry a rectified tail, so no single moment can tell.
+    """
+    known = ~np.isnan(level + swing).any(axis=0)
+    if not known.any():
+        return False
+    level, swing = np.abs(level[:, known]).max(axis=0), swing[:, known].max(axis=0)
+    # Steady hum on a DC machine's channel is a swing too, but one that is there at rest as well.
+    hum = np.percentile(swing, 3)
+    if np.percentile(level, 90) > hum / 4:
+        swing = np.maximum(swing - hum, 0)
+    size = np.hypot(level, swing)
+    flowing = size > np.percentile(size, 99.5) / 8
+    return bool(flowing.any() and np.mean(swing[flowing] > level[flowing]) > 0.5)
 
 
 def _read(recording: Recording, first: int, last: int) -> Floats:

@@ -9,9 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from firmware_protocol.converter import Floats
 from monitor.diagnostics.frames import TRACE_HZ
-from monitor.diagnostics.points.judge import Result
-from monitor.diagnostics.points.shape import SHARES
+from monitor.diagnostics.points.result import Result
+
+_POWER_HEADROOM = 1.8
 
 
 def draw_throws(path: Path, form: str, results: Sequence[tuple[str, Result]]) -> None:
@@ -25,14 +27,24 @@ def draw_throws(path: Path, form: str, results: Sequence[tuple[str, Result]]) ->
 
 
 def _throw(axes: Axes, title: str, result: Result) -> None:
-    throw = result.throw
-    if result.norm:
-        usual = result.norm.shape
-        axes.plot(SHARES * usual.duration_s, usual.current_a, color="#9aa0a8", linewidth=3, label="baseline")
-    time_s = np.arange(len(throw.curve_a)) / TRACE_HZ
-    if len(throw.phases_a) > 1:
-        axes.plot(time_s, throw.phases_a.T, linewidth=0.7, label=[f"phase {name}" for name in "abc"])
-    axes.plot(time_s, throw.curve_a, color="#0b3c6d", linewidth=1.2, label="this throw")
+    throw, usual = result.throw, result.usual
+    shown = throw.with_its_tail()
+    time_s = np.arange(len(shown.curve_a)) / TRACE_HZ
+    usual_s = usual.duration_s if usual else 0.0
+    if shown.has_currents:
+        _baseline(axes, usual_s, usual.current_a if usual else None, "#9aa0a8", "baseline")
+        if len(shown.phases_a) > 1:
+            axes.plot(time_s, shown.phases_a.T, linewidth=0.7, label=[f"phase {name}" for name in "abc"])
+        axes.plot(time_s, shown.curve_a, color="#0b3c6d", linewidth=1.2, label="this throw")
+        axes.set(ylabel="A", ylim=(0, None))
+        axes.legend(loc="upper right", ncols=5)
+    if shown.power_w is not None:
+        watts = axes.twinx() if shown.has_currents else axes
+        _baseline(watts, usual_s, usual.power_w if usual else None, "#c9b8dc", "baseline's power")
+        watts.plot(time_s, shown.power_w, color="#5f2b91", linewidth=1.2, label="power")
+        # The inrush is left to run off the top, since it would flatten all the rest.
+        watts.set(ylabel="W", ylim=(0, _POWER_HEADROOM * np.percentile(shown.power_w, 95)))
+        watts.legend(loc="lower right", ncols=2)
     for stage in throw.stages():
         axes.axvline(stage["start_s"], color="#9aa0a8", linestyle=":", linewidth=1)
         axes.text(stage["start_s"], 0.02, f" {stage['name']}", transform=axes.get_xaxis_transform(), color="#555")
@@ -42,5 +54,11 @@ def _throw(axes: Axes, title: str, result: Result) -> None:
             evidence["from_s"], 0.9 - 0.08 * row, f" {code}", transform=axes.get_xaxis_transform(), color="#b3360a"
         )
     verdict = f"not diagnosed: {result.not_diagnosed}" if result.not_diagnosed else ", ".join(result.findings)
-    axes.set(title=f"{title}: {verdict or 'no finding'}", xlabel="s", ylabel="A", ylim=(0, None))
-    axes.legend(loc="center right")
+    axes.set(title=f"{title}: {verdict or 'no finding'}", xlabel="s")
+
+
+def _baseline(axes: Axes, duration_s: float, curve: Floats | None, colour: str, label: str) -> None:
+    if curve is not None:
+        axes.plot(
+            (np.arange(len(curve)) + 0.5) * duration_s / len(curve), curve, color=colour, linewidth=3, label=label
+        )

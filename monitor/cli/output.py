@@ -29,10 +29,12 @@ def event_line(event: Payload) -> str:
 def throw_line(throw: Payload) -> str:
     flaw = throw["not_diagnosed"]
     verdict = f"not diagnosed: {flaw}" if flaw else ", ".join(throw["findings"]) or "no finding"
-    return (
-        f"{throw['time']}  {throw['asset']:<8} {'throw':<22} {throw['duration_s']:.2f} s, "
-        f"inrush {throw['inrush_a']} A, running {throw['running_a']} A: {verdict}"
-    )
+    sizes = [f"{throw['duration_s']:.2f} s"]
+    if throw["running_a"] is not None:
+        sizes += [f"inrush {throw['inrush_a']} A", f"running {throw['running_a']} A"]
+    if "running_w" in throw:
+        sizes.append(f"{throw['running_w']:g} W")
+    return f"{throw['time']}  {throw['asset']:<8} {'throw':<22} {', '.join(sizes)}: {verdict}"
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import click
 from drivers.captures.chunks import SUFFIX, is_capture
 from drivers.errors import InputError
 from drivers.recordings.open import open_recording, read_head
-from drivers.recordings.recording import Recording
+from drivers.recordings.recording import Progress, Recording
 from drivers.recordings.wav import is_wav
 from firmware_protocol.converter import Floats
 from monitor.analysis import own_data
@@ -50,28 +50,35 @@ class Source:
 
     def open(self, path: Path) -> tuple[Recording, Recording]:
         """All that the file holds, and the part of it that was asked for."""
-        whole = self._open(path)
+        files = path.rglob(f"*{SUFFIX}") if path.is_dir() else [path] if path.exists() else []
+        with progress("reading", sum(file.stat().st_size for file in files)) as advance:
+            whole = self.read(path, advance)
         note(path, whole.notes)
         try:
-            span = self._seconds(whole, self.since, 0), self._seconds(whole, self.until, math.inf)
-            return whole, whole.select(self._names(whole), *span, self.scale)
+            return whole, self.part(whole)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
-    def _open(self, path: Path) -> Recording:
+    def part(self, whole: Recording) -> Recording:
+        span = self._seconds(whole, self.since, 0), self._seconds(whole, self.until, math.inf)
+        return whole.select(self._names(whole), *span, self.scale)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return {"comma": ",", "point": "."}.get(self.decimal or "")
+
+    def read(self, path: Path, advance: Progress) -> Recording:
         head = b"" if path.is_dir() else read_head(path)
         config = load_config(self.config_path) if self.config_path else None
-        files = path.rglob(f"*{SUFFIX}") if path.is_dir() else [path]
-        with progress("reading", sum(file.stat().st_size for file in files)) as advance:
-            if path.is_dir() or is_capture(head) or path.suffix.lower() == SUFFIX:
-                since_s = self.since.seconds if self.since and self.since.is_utc else -math.inf
-                until_s = self.until.seconds if self.until and self.until.is_utc else math.inf
-                return own_data.read_captures(path, config, self.unit, (since_s, until_s), advance)
-            if not is_wav(head) and own_data.is_dump(head):
-                return own_data.read_dump(path, self.rate_hz, config, self.unit, advance)
-            if config or self.unit:
-                raise InputError(f"{path}: --config and --unit are for captures and raw dumps, and this is neither")
-            return open_recording(path, self.rate_hz, {"comma": ",", "point": "."}.get(self.decimal or ""), advance)
+        if path.is_dir() or is_capture(head) or path.suffix.lower() == SUFFIX:
+            since_s = self.since.seconds if self.since and self.since.is_utc else -math.inf
+            until_s = self.until.seconds if self.until and self.until.is_utc else math.inf
+            return own_data.read_captures(path, config, self.unit, (since_s, until_s), advance)
+        if not is_wav(head) and own_data.is_dump(head):
+            return own_data.read_dump(path, self.rate_hz, config, self.unit, advance)
+        if config or self.unit:
+            raise InputError(f"{path}: --config and --unit are for captures and raw dumps, and this is neither")
+        return open_recording(path, self.rate_hz, self.decimal_mark, advance)
 
     def _names(self, whole: Recording) -> list[str]:
         known = {channel.name for channel in whole.channels}

@@ -1,26 +1,27 @@
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
-from monitor.alarms.catalogue import CATALOGUE
-from monitor.alarms.events import to_json
-from monitor.analysis.throws import Bench, as_machines, default_config
+from monitor.analysis.currents import Currents
+from monitor.analysis.throws import Bench, default_config
 from monitor.cli.options import FILE, POSITIVE, Number, image_form
-from monitor.cli.output import print_table
-from monitor.cli.source import Source, note, source_options, watched_blocks
+from monitor.cli.output import progress
+from monitor.cli.source import Source, note, source_options
+from monitor.cli.throw_files import Found, Place, ThrowFiles, files_in, size_of
+from monitor.cli.throw_listing import MOST_DRAWN, Listing
 from monitor.diagnostics.frames import TRACE_HZ
-from monitor.diagnostics.points.judge import ANOTHER_KIND, Result
-
-_MAX_DRAWN = 20
+from monitor.diagnostics.points.throw import Flaw
 
 
 @click.command()
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=FILE)
 @click.option(
-    "--baseline", "baselines", multiple=True, type=FILE, metavar="FILE", help="A recording of a healthy throw."
+    "--baseline", "baselines", multiple=True, type=FILE, metavar="FILE", help="A file or a folder of healthy throws."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON line for each throw.")
 @click.option("--plot", type=FILE, metavar="IMAGE", help="Draw each throw over its baseline: .png, .svg or .pdf.")
@@ -28,6 +29,7 @@ _MAX_DRAWN = 20
     "--three-phase", is_flag=True, help="Three channels, or each three files, are one machine's RMS currents."
 )
 @click.option("--idle", "idle_a", type=POSITIVE, metavar="AMPERES", help="A smaller current is no throw. Default 0.3.")
+@click.option("--idle-power", "idle_w", type=POSITIVE, metavar="WATTS", help="The same for a power. Default 40.")
 @click.option("--max-duration", "max_duration_s", type=POSITIVE, metavar="SECONDS", help="Default 6, or 12 for AC.")
 @click.option("--max-friction-ratio", type=Number(above=1), help="Of the running current. Default 1.3.")
 @source_options
@@ -40,66 +42,58 @@ def throws(
     source: Source,
     **limits: float | None,
 ) -> None:
-    """Find and judge the throws in recordings of one point machine's current, in amperes.
+    """Find and judge the throws in recordings of one point machine's currents or power.
 
-    With no baseline it learns from the first healthy throws, as the daemon does, and finds gross faults until then.
+    A FILE may also be a folder of recordings, or a monitoring system's file of many throws. With no baseline it learns
+    from the first healthy throws, as the daemon does, and finds gross faults until then.
     """
     form = plot and image_form(plot)
-    recordings = [source.open(path)[1] for path in paths]
-    for recording in recordings:
-        for _ in watched_blocks(recording, "checking"):  # for its gaps
-            pass
-    machines = as_machines(recordings, three_phase)
-    known = as_machines([replace(source, since=None, until=None).open(path)[1] for path in baselines], three_phase)
-    config = default_config(machines[0]).model_copy(update={key: value for key, value in limits.items() if value})
-    bench = Bench(config, machines[0], known)
+    scale_is_given = click.get_current_context().get_parameter_source("scale") is not ParameterSource.DEFAULT
+    scale = source.scale if scale_is_given else None
+    listing = Listing(as_json)
+    known = _healthy(
+        baselines, ThrowFiles(replace(source, since=None, until=None), scale, three_phase, listing.tell, _stop)
+    )
+    files = [file for path in paths for file in files_in(path)]
+    offset_s = source.since.seconds if source.since and not source.since.is_utc else 0
 
-    found: list[tuple[Path, float, Result]] = []
-    for currents in machines:
-        path = currents.recording.paths[0]
-        bench.require_same_kind(currents)
-        results = list(bench.results(currents))
-        if known and any(result.not_diagnosed == ANOTHER_KIND for result in results):
-            raise InputError(f"{path}: {ANOTHER_KIND}: their currents and durations are far apart")
-        offset_s = source.since.seconds if source.since and not source.since.is_utc else 0
-        found += [(path, round(offset_s + result.throw.start / TRACE_HZ, 2), result) for result in results]
-        note(
-            path, [] if results else [f"no throw: the current never leaves its zero by {config.idle_a:g} A for 0.15 s"]
-        )
-    for path, start_s, result in found:
-        note(
-            path, [f"the throw at {start_s:g} s is not diagnosed: {result.not_diagnosed}"] * bool(result.not_diagnosed)
-        )
+    with progress("judging", sum(map(size_of, files))) as advance:
+        machines = ThrowFiles(source, scale, three_phase, listing.tell, listing.refuse).machines(paths, advance)
+        if first := next(machines, None):
+            config = default_config(first.currents).model_copy(update={k: v for k, v in limits.items() if v})
+            bench = Bench(config, first.currents, known)
+            for found in chain([first], machines):
+                _judge(found, bench, listing, offset_s, has_baseline=bool(known))
+        elif listing.refused:
+            raise InputError("nothing could be judged, as the messages above say")
 
-    if plot and form and found:
+    if plot and form and listing.count:
         from monitor.analysis.throw_figure import draw_throws
 
-        drawn = sorted(found, key=lambda item: not item[2].findings)[:_MAX_DRAWN] if len(found) > _MAX_DRAWN else found
-        with whole_file(plot, (*paths, *baselines)) as partial:
-            draw_throws(partial, form, [(f"{path.name} at {start_s:g} s", result) for path, start_s, result in drawn])
-        note(plot, [f"it shows {_MAX_DRAWN} of the throws, those with findings first"] * (len(found) > _MAX_DRAWN))
-    if as_json:
-        for path, start_s, result in found:
-            evidence = {code: facts | {"action": CATALOGUE[code].action} for code, facts in result.findings.items()}
-            more = {"evidence": evidence, "phases": result.throw.stages(), "currents": len(result.throw.phases_a)}
-            click.echo(to_json({"file": str(path), "start_s": start_s, **result.summary(), **more}))
-    elif found:
-        _print(found)
+        with whole_file(plot, (*files, *(file for path in baselines for file in files_in(path)))) as partial:
+            draw_throws(partial, form, listing.to_draw())
+        if listing.count > MOST_DRAWN:
+            note(plot, [f"it shows {MOST_DRAWN} of the throws, those with findings first"])
+    listing.finish()
 
 
-def _print(found: list[tuple[Path, float, Result]]) -> None:
-    def verdict(result: Result) -> str:
-        if result.not_diagnosed:
-            return f"not diagnosed: {result.not_diagnosed}"
-        return ", ".join(result.findings) or ("none" if result.norm else "no gross fault (no baseline yet)")
+def _healthy(paths: tuple[Path, ...], files: ThrowFiles) -> list[Currents]:
+    return [found.currents for found in files.machines(paths, lambda _: None)]
 
-    rows = [(path, start_s, *result.throw.measures().values(), verdict(result)) for path, start_s, result in found]
-    print_table([("file", "start_s", "duration_s", "inrush_a", "running_a", "findings"), *rows])
-    for path, start_s, result in found:
-        for code, evidence in result.findings.items():
-            facts = ", ".join(f"{key} {value}" for key, value in evidence.items())
-            click.echo(
-                f"\n{path.name} at {start_s:g} s, {code}: {CATALOGUE[code].message} ({facts}). {CATALOGUE[code].action}"
-            )
-    if any(result.norm and not result.has_spectrum and result.whole for *_, result in found):
-        click.echo("\nPOINT_MOTOR was not evaluated: it needs a DC current recorded at 2 kHz or more.")
+
+def _stop(place: Place, error: InputError) -> None:
+    raise InputError(f"{place}: {error}")
+
+
+def _judge(found: Found, bench: Bench, listing: Listing, offset_s: float, has_baseline: bool) -> None:
+    try:
+        results = list(bench.results(found.currents))
+        if has_baseline and any(result.not_diagnosed is Flaw.ANOTHER_KIND for result in results):
+            raise InputError(f"{Flaw.ANOTHER_KIND}: their currents and durations are far apart")
+    except InputError as error:
+        listing.refuse(found.place, error)
+        return
+    for result in results:
+        listing.add(found.place, round(offset_s + result.throw.start / TRACE_HZ, 2), result)
+    if not results:
+        listing.pass_over(found.place, f"no throw: {bench.why_no_throw(found.currents)}")

@@ -41,6 +41,11 @@ def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
     except LayoutError as error:
         choices = f", {expected(error.unknown, error.choices)}" if error.unknown is not None else ""
         raise InputError(f"{dotted('track_circuits', error.circuit, error.key)}: {error}{choices}") from None
+    for name, points in assets["points"].items():
+        if points.section is not None and points.section not in (circuits := assets["track_circuits"]):
+            problem = f"got {points.section!r}, which is no track circuit"
+            choices = f", {expected(points.section, circuits)}" if circuits else ""
+            raise InputError(f"{dotted('points', name, 'section')}: {problem}{choices}")
     carriers: dict[str, float | None] = {}
     for kind, asset, name, role in config.roles():
         if carriers.setdefault(role.channel, role.code_carrier_hz) != role.code_carrier_hz:

@@ -1,12 +1,13 @@
 """What a kind of asset provides: a model of its configuration, and a diagnostic that judges all assets of the kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from firmware_protocol.converter import Flags, Floats, Ints
@@ -107,6 +108,7 @@ class Context:
     in_maintenance: Callable[[str], bool] = lambda asset: False
     station: str = ""  # the asset of an alarm that belongs to the whole station
     standing: Mapping[Key, frozenset[str]] = field(default_factory=dict)  # the alarms at the start, with their facets
+    offsets: Mapping[str, float] = field(default_factory=dict)  # what each channel reads with no volts at its input
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,24 @@ class Verdict:
     evidence: Callable[[int, int], Payload]  # for a condition's index and a frame's
     reports: list[Report] = field(default_factory=list)
     facts: Mapping[str, Flags] = field(default_factory=dict)  # for `Frames.facts` of the kinds that are judged later
+
+
+def joined(verdicts: Sequence[Verdict], more_facts: Mapping[str, Flags] | None = None) -> Verdict:
+    """Returns one verdict in which the conditions of each follow those of the one before."""
+
+    def evidence(index: int, frame: int) -> Payload:
+        for verdict in verdicts:
+            if index < len(verdict.signals):
+                return verdict.evidence(index, frame)
+            index -= len(verdict.signals)
+        raise IndexError(index)
+
+    return Verdict(
+        np.vstack([verdict.signals for verdict in verdicts]),
+        evidence,
+        [report for verdict in verdicts for report in verdict.reports],
+        {name: flags for facts in (*(v.facts for v in verdicts), more_facts or {}) for name, flags in facts.items()},
+    )
 
 
 @dataclass(frozen=True)

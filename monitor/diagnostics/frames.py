@@ -90,6 +90,10 @@ class Frames:
         """(rows, points) at TRACE_HZ, NaN where there were no samples. The last point is at the last frame's time."""
         return self.values[Measure.TRACE :, rows].transpose(1, 2, 0).reshape(len(rows), -1)
 
+    def last(self) -> "Frames":
+        """Returns the readings of the last frame alone."""
+        return replace(self, values=self.values[:, :, -1:])
+
     def fact(self, name: str) -> Flags:
         """A fact that no kind has stated is not so."""
         return self.facts[name] if name in self.facts else np.zeros(len(self), bool)
@@ -118,6 +122,11 @@ class Frames:
     @cached_property
     def _qualities(self) -> list[str]:
         return [Quality.NAMES[quality] for quality in self.values[Measure.QUALITY, :, -1].astype(int).tolist()]
+
+
+def occupied_fact(circuit: str) -> str:
+    """Returns the name of the fact that a track circuit shows occupied."""
+    return f"{circuit} occupied"
 
 
 def frames_in(seconds: float) -> int:

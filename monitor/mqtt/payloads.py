@@ -113,18 +113,21 @@ class Asset(OfAsset):
     alarms: list[Name]
     readings: Annotated[dict[Name, Reading], Field(max_length=32)]
     occupancy: Name | None = None
+    position: Name | None = None
     excused_by: list[Name] | None = None
     criteria: dict[Name, str | int | None] = {}
 
 
 class Curve(Open):
     rate_hz: Annotated[float, Field(gt=0)]
-    current_a: list[float]
+    current_a: list[float]  # It is empty where only the power is measured.
+    power_w: list[float] | None = None
 
 
 class Baseline(Open):
     duration_s: float
     current_a: list[float]
+    power_w: list[float] | None = None
 
 
 class Throw(OfAsset):
@@ -135,6 +138,7 @@ class Throw(OfAsset):
     duration_s: float
     inrush_a: float | None
     running_a: float | None
+    running_w: float | None = None
     findings: list[Name]
     evidence: dict[Name, Evidence]
     not_diagnosed: Words | None = None

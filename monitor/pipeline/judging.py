@@ -33,6 +33,7 @@ class Judging:
             partial(in_maintenance, board),
             board.station,
             {key: alarm.facets for key, alarm in board.alarms.items() if alarm.facets},
+            {n: config.settings.channels[n].offset for n in rows},
         )
         mains = {role.channel for _, _, name, role in config.roles() if name == "mains"}
         self._diagnostics = [d for d in (KINDS[k](a, context) for k, a in config.assets.items()) if d.conditions]

@@ -40,6 +40,7 @@ _OF_CIRCUITS = {
     ("ballast_ohm_km", "clear"): ("ballast, Ω·km", -1),
     ("code_a", "coded"): ("code current, A", -1),
 }
+_OF_POINTS = {"running_a": "running current, A", "running_w": "running power, W", "duration_s": "duration, s"}
 
 
 def trends(config: Config, period: Period) -> list[Trend]:
@@ -59,7 +60,7 @@ def _of_circuits(config: Config, period: Period) -> Iterator[Trend]:
 
 def _of_points(config: Config, period: Period) -> Iterator[Trend]:
     """Of the throws in which the blades went all the way."""
-    broken_off = {"POINT_FRICTION", "POINT_INTERRUPTED", "POINT_PHASE_LOST"}
+    broken_off = {"POINT_FRICTION", "POINT_INTERRUPTED", "POINT_PHASE_LOST", "POINT_NO_START"}
     for name in config.assets["points"]:
         throws = [
             (time_s, throw)
@@ -67,6 +68,7 @@ def _of_points(config: Config, period: Period) -> Iterator[Trend]:
             if not (throw["not_diagnosed"] or throw["gauge_test"] or broken_off.intersection(throw["findings"]))
         ]
         for direction in ("positive", "negative"):
-            for key, quantity in (("running_a", "running current, A"), ("duration_s", "duration, s")):
-                values = [(time_s, throw[key]) for time_s, throw in throws if throw["direction"] == direction]
+            for key, quantity in _OF_POINTS.items():
+                own = [(time_s, throw.get(key)) for time_s, throw in throws if throw["direction"] == direction]
+                values = [(time_s, value) for time_s, value in own if value is not None]
                 yield Trend(name, f"{direction} {quantity}", values, bad_way=1)

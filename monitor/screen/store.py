@@ -38,7 +38,7 @@ CREATE TABLE logins (token_hash TEXT PRIMARY KEY, user TEXT NOT NULL, until_s RE
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
-_SUMMARY = {"time", "direction", "duration_s", "running_a", "findings"}
+_SUMMARY = {"time", "direction", "duration_s", "running_a", "running_w", "findings"}
 _OF_POINTS = "FROM throws WHERE station = ?1 AND asset = ?2"
 
 Statement = tuple[str, Sequence[object]]

@@ -10,6 +10,7 @@ from monitor.config.toml_file import dotted, expected, read_toml, validated
 from monitor.simulation.line import USUAL_LENGTH_M
 from monitor.simulation.scenario import (
     DC_FAULTS,
+    DETECTION_FAULT,
     ROLES,
     THREE_PHASE_FAULTS,
     Scenario,
@@ -64,8 +65,12 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
         for at, entry in enumerate(getattr(scenario, table)):
             if (name := getattr(entry, key)) is not None and name not in choices:
                 raise InputError(f"{dotted(table, at, key)}: got {name!r}, {expected(name, choices)}")
+    for name in scenario.drives:
+        if name not in config.assets["points"]:
+            raise InputError(f"drives: got {name!r}, {expected(name, config.assets['points'])}")
     for at, throw in enumerate(scenario.throws):
         faults = DC_FAULTS if "current" in dict(config.assets["points"][throw.points].roles()) else THREE_PHASE_FAULTS
+        faults = (*faults, DETECTION_FAULT)
         if throw.fault not in (None, *faults):
             raise InputError(
                 f"{dotted('throws', at, 'fault')}: got {throw.fault!r}, {expected(throw.fault or '', faults)}"

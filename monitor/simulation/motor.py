@@ -1,4 +1,4 @@
-"""Point machines, with each fault made from its cause.
+"""DC point machines, with each fault made from its cause.
 
 The DC series motor on its rectified supply obeys  L di/dt = U - R i - c ω i  and  J dω/dt = c i² - load.
 """
@@ -50,7 +50,7 @@ class Circumstances:
     seed: int = 0
 
 
-def _load_nm(machine: Machine, how: Circumstances) -> Floats:
+def load_nm(machine: Machine, how: Circumstances) -> Floats:
     """At each thousandth of the throw."""
     random, done = np.random.default_rng(how.seed), np.arange(1000) / 1000
     travelling = (done >= _UNLOCKED) * 1.0
@@ -70,7 +70,7 @@ def _load_nm(machine: Machine, how: Circumstances) -> Floats:
     )
 
 
-def _ends(how: Circumstances) -> tuple[float, float | None]:
+def ends_of(how: Circumstances) -> tuple[float, float | None]:
     """The share of the throw at which the supply is cut, and the clutch's torque over the travel's if it slips."""
     clutch = {"POINT_FRICTION": 1.5, "POINT_FRICTION_CURRENT": 1.8 + 1.5 * how.severity}.get(how.fault or "")
     return (max(0.05, 1 - 0.6 * how.severity) if how.fault == "POINT_INTERRUPTED" else 1.0), clutch
@@ -84,7 +84,7 @@ def dc_current(machine: Machine, how: Circumstances) -> Floats:
     leak = severity * (fault == "POINT_START_CURRENT") * 0.6 / SUPPLY_V  # through the cable's insulation, in siemens
     # Of the armature, while its bad sections are in circuit.
     shorted = min(0.95, 0.2 * severity) * (fault == "POINT_MOTOR")
-    loads, (cut_at, clutch) = _load_nm(machine, how).tolist(), _ends(how)
+    loads, (cut_at, clutch) = load_nm(machine, how).tolist(), ends_of(how)
     give_up_s = _GIVE_UP * machine.throw_rad * math.sqrt(machine.travel_nm) / (0.9 * SUPPLY_V)
     current = speed = angle = done = 0.0
     curve = [0.0]
@@ -105,16 +105,3 @@ def dc_current(machine: Machine, how: Circumstances) -> Floats:
         speed = max(0.0, speed + dt * (c * current * current - load) / machine.inertia)
         curve.append(current + leak * volts)
     return np.array([*curve, current / 2, 0.0])
-
-
-def three_phase_currents(machine: Machine, how: Circumstances) -> Floats:
-    """RMS amperes at STEP_HZ, shaped (3, steps). An induction motor holds its speed; its load adds in quadrature."""
-    duration_s, (cut_at, clutch) = 5.2 * machine.throw_rad / Machine().throw_rad, _ends(how)
-    duration_s *= 1 + 0.5 * how.severity * (how.fault == "POINT_SLOW")
-    time_s = np.arange(round(duration_s * (_GIVE_UP if clutch else cut_at) * STEP_HZ)) / STEP_HZ
-    load = _load_nm(machine, how)[np.minimum(time_s / duration_s * 1000, 999).astype(int)] / machine.travel_nm
-    if clutch:
-        load = np.where(time_s > _OBSTRUCTED_AT * duration_s, 2 * clutch, load)
-    current = np.hypot(2.1 * how.supply, 0.6 * np.minimum(load, 6) / how.supply) + 5 * np.exp(-time_s / 0.03)
-    shares = {"POINT_PHASE_LOST": (1.6, 0, 1.6), "POINT_IMBALANCE": (1 + 0.1 * how.severity, 1 - 0.2 * how.severity, 1)}
-    return np.outer(np.maximum(shares.get(how.fault or "", (1, 1.01, 0.99)), 0), current)

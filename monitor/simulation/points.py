@@ -1,70 +1,115 @@
 """What one set of points puts on its channels under a scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from firmware_protocol.converter import Floats
-from monitor.diagnostics.points.config import PointsConfig
-from monitor.simulation.motor import MILD_C, STEP_HZ, SUPPLY_V, Circumstances, Machine, dc_current, three_phase_currents
+from monitor.diagnostics.points.config import PointsConfig, Position
+from monitor.simulation import induction
+from monitor.simulation.motor import MILD_C, STEP_HZ, SUPPLY_V, Circumstances, Machine, dc_current, ends_of
 from monitor.simulation.scenario import Throw
 from monitor.simulation.waves import Curve
 
-_VARIANTS = 7  # a throw that repeats goes through so many
-_ORDERED_S = 1.0  # before a throw, its supply and temperature already hold
+_VARIANTS: Final = 7  # A throw that repeats goes through so many.
+_LONGEST_S: Final = 60.0
+_ORDERED_S: Final = 1.0  # So long before a throw, its supply, its temperature and its first position already hold.
+_RELEASED_S: Final = 0.2  # The detection drops so long before the current begins.
+_BEYOND_V: Final = 2.0  # A detected position reads so far past its limit.
+
+
+class _Made(NamedTuple):
+    curves: dict[str, Curve]  # by role
+    motor_s: float
+    detected: bool
 
 
 class PointsModel:
     def __init__(
-        self, config: PointsConfig, throws: Sequence[Throw], random: np.random.Generator, typical: bool
+        self, config: PointsConfig, throws: Sequence[Throw], drive: str, random: np.random.Generator, typical: bool
     ) -> None:
         self._config = config
         self._throws = throws
         self._machine = Machine() if typical else Machine.drawn(random)
         self._seed = int(random.integers(1 << 30))
-        self._curves: dict[tuple[int, int], list[Curve]] = {}
+        self._drive = induction.DRIVES[drive]
+        if not typical:
+            self._drive = induction.drawn(self._drive, np.random.default_rng(self._seed))
+        self._made: dict[tuple[int, int], _Made] = {}
 
     def value(self, role: str, time_s: Floats) -> Floats:
-        """For a phase, its RMS."""
-        value = np.zeros(len(time_s))
+        """For a phase, that is its RMS."""
         if role in ("supply_voltage", "temperature", "position"):
             return self._setting(role, time_s)
+        value = np.zeros(len(time_s))
+        step_s = float(np.median(np.diff(time_s[-9:]))) or 1e-3
         for at, throw in enumerate(self._throws):
-            period_s = throw.every_s or np.inf
-            first, last = (int(max(0, t - throw.at_s) // period_s) for t in (time_s.min() - 60, time_s.max() + 0.01))
-            for turn in range(first, last + 1):
-                since_s = time_s - throw.at_s - (turn and turn * period_s)
-                if since_s.max() > -0.01 and since_s.min() < 60:
-                    curve = self._currents(at, turn % _VARIANTS)[max(0, "abc".find(role[-1]))]
-                    sign = (
-                        -1 if throw.direction == "negative" and role == "current" and not self._config.position else 1
-                    )
-                    value += sign * curve.at(since_s, float(np.median(np.diff(time_s[-9:]))) or 1e-3)
+            reversed_ = throw.direction == "negative" and role == "current" and not self._config.position
+            for turn, since_s in _turns(throw, time_s):
+                value += (-1 if reversed_ else 1) * self._make(at, turn).curves[role].at(since_s, step_s)
         return value
 
-    def _currents(self, at: int, variant: int) -> list[Curve]:
-        if (at, variant) not in self._curves:
+    def _make(self, at: int, turn: int) -> _Made:
+        key = at, turn % _VARIANTS
+        if key not in self._made:
             t = self._throws[at]
-            how = Circumstances(
-                t.fault, t.severity, t.load, t.supply, t.temperature_c, self._seed + _VARIANTS * at + variant
-            )
-            rows = (
-                [dc_current(self._machine, how)] if self._config.current else three_phase_currents(self._machine, how)
-            )
-            self._curves[at, variant] = [Curve(row, STEP_HZ) for row in rows]
-        return self._curves[at, variant]
+            seed = self._seed + _VARIANTS * at + turn % _VARIANTS
+            how = Circumstances(t.fault, t.severity, t.load, t.supply, t.temperature_c, seed)
+            self._made[key] = self._dc(how) if self._config.current else self._three_phase(how, t.direction)
+        return self._made[key]
+
+    def _dc(self, how: Circumstances) -> _Made:
+        current_a = dc_current(self._machine, how)
+        cut_at, clutch = ends_of(how)
+        curves = {"current": Curve(current_a, STEP_HZ), "power": Curve(current_a * SUPPLY_V * how.supply, STEP_HZ)}
+        detected = cut_at >= 1 and not clutch and how.fault != "POINT_NO_DETECTION"
+        return _Made(curves, len(current_a) / STEP_HZ, detected)
+
+    def _three_phase(self, how: Circumstances, direction: str) -> _Made:
+        made = induction.three_phase_throw(self._drive, how, direction)
+        rows = zip(("phase_a", "phase_b", "phase_c", "power"), (*made.phases_a, made.power_w), strict=True)
+        return _Made({role: Curve(row, STEP_HZ) for role, row in rows}, made.motor_s, made.detected)
 
     def _setting(self, role: str, time_s: Floats) -> Floats:
-        """By the latest throw. The position is that from which it starts, and changes as the current begins."""
-        value = np.full(len(time_s), {"supply_voltage": SUPPLY_V, "temperature": MILD_C}.get(role, 0.0))
-        latest_s = np.full(len(time_s), np.inf)
-        for throw in self._throws:
+        """It is as the latest throw has it."""
+        position = self._config.position if role == "position" else None
+        before = SUPPLY_V if role == "supply_voltage" else MILD_C
+        if position:
+            first = min(self._throws, key=lambda throw: throw.at_s, default=None)
+            before = _detected_v(position, at_plus=first is None or first.direction == "negative")
+        value, latest_s = np.full(len(time_s), before), np.full(len(time_s), np.inf)
+        for at, throw in enumerate(self._throws):
             since_s = time_s - throw.at_s + _ORDERED_S
             since_s = np.where(since_s < 0, np.inf, since_s % (throw.every_s or np.inf))
+            if not (since_s < latest_s).any():
+                continue
             held: float | Floats = SUPPLY_V * throw.supply if role == "supply_voltage" else throw.temperature_c
-            if role == "position" and (position := self._config.position):
-                at_plus = (throw.direction == "positive") == (since_s > _ORDERED_S)
-                minus_v = position.plus_above_v if position.minus_below_v is None else position.minus_below_v
-                held = np.where(at_plus, position.plus_above_v + 2, minus_v - 2)
+            if position:
+                held = self._position_v(position, at, since_s - _ORDERED_S)
             value, latest_s = np.where(since_s < latest_s, held, value), np.minimum(since_s, latest_s)
         return value
+
+    def _position_v(self, position: Position, at: int, since_s: Floats) -> Floats:
+        made, to_plus = self._make(at, 0), self._throws[at].direction == "positive"
+        neither_v = _detected_v(position, at_plus=False)
+        if position.minus_below_v is not None:
+            neither_v = (position.minus_below_v + position.plus_above_v) / 2
+        after_v = _detected_v(position, to_plus) if made.detected else neither_v
+        moving_or_after_v = np.where(since_s < made.motor_s, neither_v, after_v)
+        return np.where(since_s < -_RELEASED_S, _detected_v(position, not to_plus), moving_or_after_v)
+
+
+def _detected_v(position: Position, at_plus: bool) -> float:
+    minus_v = position.plus_above_v if position.minus_below_v is None else position.minus_below_v
+    return position.plus_above_v + _BEYOND_V if at_plus else minus_v - _BEYOND_V
+
+
+def _turns(throw: Throw, time_s: Floats) -> Iterator[tuple[int, Floats]]:
+    """Yields each repeat of the throw that can touch these times, with the times since it began."""
+    period_s = throw.every_s or np.inf
+    first, last = (int(max(0, t - throw.at_s) // period_s) for t in (time_s.min() - _LONGEST_S, time_s.max() + 0.01))
+    for turn in range(first, last + 1):
+        since_s = time_s - throw.at_s - (turn * period_s if turn else 0.0)
+        if since_s.max() > -0.01 and since_s.min() < _LONGEST_S:
+            yield turn, since_s

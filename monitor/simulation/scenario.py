@@ -27,7 +27,8 @@ RAIL_FAULTS = ("TRACTION_JUMPER", "SHUNT_LOSS", "FALSE_OCCUPANCY", "CLEAR_TREND"
 ROLES = TRACK_FAULTS | dict.fromkeys(RAIL_FAULTS, "receiver")
 _LOADS = ("FRICTION", "FRICTION_CURRENT", "SPRINGING", "DIRTY_CHAIRS", "JERKY", "SLOW", "INTERRUPTED")
 DC_FAULTS = tuple(f"POINT_{name}" for name in (*_LOADS, "START_CURRENT", "MOTOR"))
-THREE_PHASE_FAULTS = tuple(f"POINT_{name}" for name in (*_LOADS, "PHASE_LOST", "IMBALANCE"))
+THREE_PHASE_FAULTS = tuple(f"POINT_{name}" for name in (*_LOADS, "PHASE_LOST", "IMBALANCE", "TAIL"))
+DETECTION_FAULT = "POINT_NO_DETECTION"  # The throw is sound, and no detection follows it.
 
 
 class Spell(Section):
@@ -204,6 +205,7 @@ class Scenario(Section):
     line_faults: Annotated[list[LineFault], Field(max_length=60)] = Field(default_factory=list)
     codes: list[Code] = Field(default_factory=list)
     throws: list[Throw] = Field(default_factory=list)
+    drives: dict[str, Literal["electric", "hydraulic"]] = Field(default_factory=dict)  # of three-phase points
     levels: list[Level] = Field(default_factory=list)
     recordings: list[Recording] = Field(default_factory=list)
     wire: list[Wire] = Field(default_factory=list)

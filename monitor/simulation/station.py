@@ -49,7 +49,13 @@ class SimulatedStation:
         self._traction = TractionHum(list(self.circuits), self.runs, of_trains)
         points = {n: c for n, c in config.assets["points"].items() if isinstance(c, PointsConfig)}
         self._points = {
-            name: PointsModel(table, [t for t in scenario.throws if t.points == name], random, typical=not at)
+            name: PointsModel(
+                table,
+                [t for t in scenario.throws if t.points == name],
+                scenario.drives.get(name, "electric"),
+                random,
+                typical=not at,
+            )
             for at, (name, table) in enumerate(points.items())
         }
         self._recordings = [(played, self._load(played, folder)) for played in scenario.recordings]
@@ -72,6 +78,8 @@ class SimulatedStation:
         value = self.circuits[asset].voltage(role, story_s) if asset in self.circuits else np.zeros(len(time_s))
         if asset in self._points:
             value = self._points[asset].value(role, story_s)
+            if role in ("position", "supply_voltage"):
+                value = value * (self._mains.share(story_s) > 0)
         if role == "coding" and asset in self._codes:
             value = self._coding_v(self._codes[asset], story_s)
         for level in self.scenario.levels:

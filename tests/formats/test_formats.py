@@ -12,11 +12,12 @@ import pytest
 from drivers.captures import chunks
 from monitor.alarms.board import Board
 from monitor.alarms.muting import shelve
-from monitor.diagnostics.points.judge import Judge
+from monitor.diagnostics.points.judge import MEMORY_VERSION, Judge
 from monitor.pipeline.replay import replay_chunks
 from monitor.screen import store
 from monitor.service.outbox import Outbox
 from monitor.storage import journal
+from tests.support.point_story import PHASES, PointStory, hydraulic
 from tests.support.stations import config_of, one_unit
 
 HERE = Path(__file__).parent
@@ -59,7 +60,17 @@ def test_journal_1(tmp_path):
     assert outbox.delivered == 2
     judge = Judge(config_of(one_unit()).assets["points"]["1/3"], outbox.board.memory["1/3"])
     assert (judge.state()["learning"], judge.state()["health"]) == (False, 100)
-    assert judge.baselines["positive"].reference.duration_s == pytest.approx(3.4, abs=0.3)
+    assert judge.memory()["baselines"]["positive"]["reference"]["duration_s"] == pytest.approx(3.4, abs=0.3)
+
+
+@pytest.mark.parametrize("version", range(1, MEMORY_VERSION + 1))
+def test_a_three_phase_machines_baseline_is_used_from_its_first_throw(version):
+    memory = json.loads((HERE / f"learned-{version}" / "three_phase.json").read_text())
+    story = PointStory(55, *PHASES, "power").there_and_back(3, 2)
+    story.throw(23, hydraulic(9.5)).throw(35, hydraulic(tail_a=0))
+    throws = story.play(memory={"1": memory}).throws
+    assert [throw["findings"] for throw in throws] == [[], [], ["POINT_SLOW"], ["POINT_NO_DETECTION"]]
+    assert not any(throw["learning"] for throw in throws)
 
 
 def test_journal_1_is_migrated_with_every_row_and_then_takes_a_shelf(tmp_path):

@@ -9,7 +9,8 @@ from drivers.recordings.recording import Recording, Trace
 from monitor.analysis.currents import Currents
 from monitor.analysis.throws import Bench, default_config, find_throws
 from monitor.diagnostics.points.config import Current, PointsConfig
-from monitor.diagnostics.points.judge import Judge, Setting
+from monitor.diagnostics.points.judge import Judge
+from monitor.diagnostics.points.result import Setting, Weather
 from monitor.simulation.motor import STEP_HZ, SUPPLY_V, Circumstances, Machine, dc_current
 
 
@@ -43,7 +44,8 @@ class Site:
     def __init__(self, seed, channels=True, season_c=15):
         self.random = np.random.default_rng(seed)
         self.machine = Machine.drawn(self.random)
-        self.judge = Judge(PointsConfig(current=Current(channel="")))
+        self.config = PointsConfig(current=Current(channel=""))
+        self.judge = Judge(self.config)
         self._channels, self._season_c = channels, season_c
         self._day, self._supply = self.random.uniform(0, 365), 0.0
 
@@ -56,10 +58,10 @@ class Site:
         )
         samples = np.pad(dc_current(self.machine, how), STEP_HZ // 2)
         ((throw, bands),) = find_throws(
-            currents_of(samples - 0.15 + self.random.normal(0, 0.01, len(samples)), STEP_HZ), 0.3
+            currents_of(samples - 0.15 + self.random.normal(0, 0.01, len(samples)), STEP_HZ), self.config
         )
-        readings = np.array([SUPPLY_V * how.supply, temperature_c]) if self._channels else np.full(2, np.nan)
-        return self.judge.judge(throw, Setting(self._day * 86400, readings=readings, bands=bands))
+        weather = Weather(SUPPLY_V * how.supply, temperature_c) if self._channels else Weather()
+        return self.judge.judge(throw, Setting(self._day * 86400, weather=weather, bands=bands))
 
     def learn(self, throws=25):
         return [self.throw() for _ in range(throws)]

@@ -9,9 +9,12 @@ from pydantic import AfterValidator, Field, model_validator
 
 from monitor.diagnostics.base import AssetConfig, Need, Positive, Role, Section, Signal
 
+DC_LONGEST_S, THREE_PHASE_LONGEST_S = 6.0, 12.0
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 WINDOW = re.compile(rf"({'|'.join(DAYS)}) ([01]\d|2[0-3]):([0-5]\d)-([01]\d|2[0-4]):([0-5]\d)")
-_FAST_LEVEL = Need((50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)  # the inrush is over in about 0.1 s
+# A DC motor's inrush is judged, and is over in about 0.1 s. A three-phase motor's is not judged.
+_FAST_LEVEL = Need((50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)
+_RMS_LEVEL = Need((25, 50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)
 
 
 class Current(Role):
@@ -20,9 +23,13 @@ class Current(Role):
 
 class Phase(Role):
     needs: ClassVar[Mapping[Signal, Need]] = {
-        "level": _FAST_LEVEL,
+        "level": _RMS_LEVEL,
         "waveform": Need((150, 171.4286, 250, 252.63), unbroken=True),
     }
+
+
+class Power(Role):
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": _RMS_LEVEL}
 
 
 class Position(Role):
@@ -62,10 +69,13 @@ class PointsConfig(AssetConfig):
     phase_a: Phase | None = None
     phase_b: Phase | None = None
     phase_c: Phase | None = None
+    power: Power | None = None  # in watts
     position: Position | None = None
+    section: str | None = None  # the track circuit in which the points lie
     supply_voltage: Role | None = None
     temperature: Role | None = None
     idle_a: Positive = 0.3  # a current within this of the sensor's zero is no throw
+    idle_w: Positive = 40.0  # the same for the power
     min_duration_s: Positive = 0.5
     max_duration_s: Annotated[float, Field(gt=0, le=60)] | None = None
     max_friction_ratio: Annotated[float, Field(gt=1)] = 1.3  # of the normal running current
@@ -75,10 +85,9 @@ class PointsConfig(AssetConfig):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         given = [name for name in ("current", "phase_a", "phase_b", "phase_c") if getattr(self, name)]
-        if given not in (["current"], ["phase_a", "phase_b", "phase_c"]):
-            raise ValueError(
-                f"got {', '.join(given) or 'no current'}, expected current, or phase_a, phase_b and phase_c"
-            )
+        if given not in (["current"], ["phase_a", "phase_b", "phase_c"]) and (given or not self.power):
+            wanted = "current; or phase_a, phase_b and phase_c; or power"
+            raise ValueError(f"got {', '.join(given) or 'no current'}, expected {wanted}")
         if self.max_duration_s:
             self.require_rising("min_duration_s", "max_duration_s")
         return self
@@ -88,17 +97,25 @@ class PointsConfig(AssetConfig):
         return [role.channel for role in (self.current, self.phase_a, self.phase_b, self.phase_c) if role]
 
     @property
+    def found_in(self) -> list[str]:
+        """The channels in which throws are found: the currents, or else the power."""
+        return self.currents or [role.channel for role in (self.power,) if role]
+
+    @property
     def longest_s(self) -> float:
-        """Three-phase machines are the slower kind."""
-        return self.max_duration_s or (6.0 if self.current else 12.0)
+        return self.max_duration_s or (DC_LONGEST_S if self.current else THREE_PHASE_LONGEST_S)
 
     def limits(self) -> list[tuple[str, str]]:
         gauge = self.gauge_test
         when = f"when announced{''.join(f', or on {window}' for window in gauge.windows)}"
+        friction = f"up to {self.max_friction_ratio:g} times the running current"
         return [
-            ("idle current", f"up to {self.idle_a:g} A"),
+            ("idle current", f"up to {self.idle_a:g} A")
+            if self.currents
+            else ("idle power", f"up to {self.idle_w:g} W"),
             ("throw", f"{self.min_duration_s:g} to {self.longest_s:g} s, and like its own baseline"),
-            ("friction current", f"up to {self.max_friction_ratio:g} times the running current"),
-            *([] if self.current else [("imbalance", f"up to {self.max_imbalance:.0%}")]),
+            *([("friction current", friction)] if self.currents else []),
+            *([("imbalance", f"up to {self.max_imbalance:.0%}")] if self.phase_a else []),
+            *([("section", self.section)] if self.section else []),
             ("gauge test", when + (f"; due every {gauge.every_days:g} days" if gauge.every_days else "")),
         ]

@@ -1,103 +1,147 @@
-"""Follows each set of points live, and says what its throws show."""
+"""Follows each set of points live, and says what its throws and its position show."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
+from firmware_protocol.converter import Flags, Floats, Ints
 from monitor.alarms.events import Payload
 from monitor.alarms.layer import Condition
-from monitor.diagnostics.base import Context, Diagnostic, Report, Verdict, View
-from monitor.diagnostics.frames import TRACE_POINTS, Frames, Measure, Quality, number
-from monitor.diagnostics.history import History, Tape
+from monitor.diagnostics.base import Context, Diagnostic, Report, Verdict, View, joined
+from monitor.diagnostics.frames import MAINS_CUT, Frames, Measure, Quality, number, occupied_fact
+from monitor.diagnostics.history import Tape
 from monitor.diagnostics.points.config import PointsConfig
-from monitor.diagnostics.points.follower import steadied
-from monitor.diagnostics.points.judge import ANOTHER_KIND, FROM_MIDWAY
-from monitor.diagnostics.points.machine import GAUGE_TEST, ROWS, SCHEDULE_FRAMES, SETTING_FRAMES, Machine
-from monitor.diagnostics.points.throw import Throw
+from monitor.diagnostics.points.detection import MINUS, NEITHER, PLUS, Detection, Motion, Positions
+from monitor.diagnostics.points.machine import GAUGE_TEST, LOOK_BACK_FRAMES, ROWS, SCHEDULE_FRAMES, Beside, Machine
+from monitor.diagnostics.points.motors import Motors, Seen
+from monitor.diagnostics.points.throw import Flaw
+from monitor.diagnostics.points.transducers import Transducers, Witnesses
 
-_CURRENTS = {1: ("current_a",), 3: ("phase_a_a", "phase_b_a", "phase_c_a")}
-_BESIDE = ("position_v", "supply_v", "temperature_c")
+_CURRENTS = {0: (), 1: ("current_a",), 3: ("phase_a_a", "phase_b_a", "phase_c_a")}
+_BESIDE = {"position_v": "position", "supply_v": "supply_voltage", "temperature_c": "temperature"}  # with their roles
+_POSITIONS = {PLUS: "plus", MINUS: "minus", NEITHER: "neither"}
+_NO_BLINDNESS = (None, Flaw.FROM_MIDWAY, Flaw.ANOTHER_KIND)
 
 
 class Points(Diagnostic):
     config_model = PointsConfig
 
     def __init__(self, assets: Mapping[str, PointsConfig], context: Context) -> None:
-        self._machines = {
-            name: Machine(name, config, context)
-            for name, config in assets.items()
-            if all(channel in context.rows for channel in config.currents)
-        }
-        self.conditions = [
-            Condition(name, code, 0.0, facet, only_logged=code == GAUGE_TEST)
-            for name in self._machines
-            for code, facet in ROWS
+        configs = {name: c for name, c in assets.items() if all(channel in context.rows for channel in c.found_in)}
+        self._rows = context.rows
+        self._machines = [Machine(name, config, context) for name, config in configs.items()]
+        self._motors = Motors(self._machines, context)
+        self._beside_rows = {key: _rows_of(role, configs, context) for key, role in _BESIDE.items()}
+        self._positions = Positions(configs)
+        self._with_position = np.flatnonzero(self._beside_rows["position_v"] >= 0)
+        self._detection = Detection(
+            {self._machines[at].name: self._machines[at].config for at in self._with_position}, context
+        )
+        self._transducers = Transducers(configs, context)
+        self._sections = {at: occupied_fact(c.section) for at, c in enumerate(configs.values()) if c.section}
+
+        of_throws = [
+            Condition(name, row.code, 0.0, row.facet, only_logged=row.code == GAUGE_TEST)
+            for name in configs
+            for row in ROWS
         ]
-        phases = [len(machine.rows) for machine in self._machines.values()]
-        self._rows = np.array([row for machine in self._machines.values() for row in machine.rows], int)
-        self._firsts = np.cumsum([0, *phases])[:-1]  # of each machine, among those rows
-        self._idle_a = np.repeat([assets[name].idle_a for name in self._machines], phases)[:, None]
-        self._largest = History(len(phases), 2)
-        self._channels = np.arange(len(context.rows))
-        self._beside = Tape(len(context.rows), SETTING_FRAMES)
+        self.conditions = [*of_throws, *self._detection.conditions, *self._transducers.conditions]
+        self._beside = Tape(len(Beside._fields) * len(configs), LOOK_BACK_FRAMES)
+        self._doubts: Ints = np.zeros((len(context.rows), 1), np.int8)  # in the latest frame
+        self._sides: Floats = np.full(len(configs), np.nan)
 
     def judge(self, frames: Frames) -> Verdict:
-        signals = np.zeros((len(self.conditions), len(frames)), np.int8)
-        evidence: dict[tuple[int, int], Payload] = {}
-        reports: list[Report] = []
-        self._beside.extend(frames.first, frames.reading(Measure.LEVEL, self._channels))
-        quality, traces = frames.values[Measure.QUALITY, self._rows], frames.traces(self._rows)
-        stuck = (quality == Quality.STUCK) & (np.abs(frames.values[Measure.LEVEL, self._rows]) > self._idle_a)
-        blind, clipped = np.logical_or.reduceat(
-            (stuck | (quality == Quality.DAMAGED), quality == Quality.CLIPPED), self._firsts, axis=1
-        )
-        blind = blind.repeat(TRACE_POINTS, axis=1)
-        found_in = steadied(self._largest.joined(np.where(blind, np.nan, np.maximum.reduceat(traces, self._firsts))))
-        middle = np.sort(found_in[:, -TRACE_POINTS:])[:, TRACE_POINTS // 2 - 1 : TRACE_POINTS // 2 + 1].sum(axis=1) / 2
-        ranges = np.array((found_in.min(axis=1), found_in.max(axis=1), middle)).T.tolist()
-        scheduled = -frames.first % SCHEDULE_FRAMES < len(frames)
-        for at, machine in enumerate(self._machines.values()):
-            throws: Iterable[tuple[int, Throw]] = ()
-            if not machine.follower.segmenter.rests_through(*ranges[at]):
-                phases_a = np.where(blind[at], np.nan, traces[self._firsts[at] :][: len(machine.rows)])
-                throws = machine.follower.follow(frames.first, found_in[at], phases_a, clipped[at])
-            elif not scheduled:
-                continue
-            for frame, (what, signal, facts) in machine.follow(frames, throws, self._beside, reports):
-                row = at * len(ROWS) + ROWS.index(what)
-                signals[row, frame], evidence[row, frame] = signal, facts
-        return Verdict(signals, lambda row, frame: evidence[row, frame], reports)
+        seen = self._motors.follow(frames)
+        position_v = self._read(frames, "position_v")
+        sides = self._positions.of(position_v)
+        unpowered = np.broadcast_to(frames.fact(MAINS_CUT), sides.shape)
+        doubts: Ints = np.zeros((len(self._rows), len(frames)), np.int8)
+        checks = []
+        if self._transducers.conditions:
+            witnesses = Witnesses(seen.moving, seen.running, self._positions.surely_detected(sides), sides == NEITHER)
+            checked = self._transducers.judge(frames, witnesses)
+            doubts, checks, unpowered = checked.doubts, [checked.verdict], unpowered | checked.supply_is_cut
+            frames = frames.doubting(doubts)
+        sides[unpowered] = np.nan
+
+        of_throws, motion = self._judge_throws(frames, seen, sides, unpowered)
+        verdicts = [of_throws]
+        if len(wired := self._with_position):
+            verdicts.append(self._detection.judge(sides[wired], position_v[wired], motion.of(wired)))
+            doubts[self._beside_rows["position_v"][wired[unpowered[wired, -1]]], -1] = Quality.NO_SUPPLY
+        self._doubts, self._sides = doubts[:, -1:], sides[:, -1]
+        return joined([*verdicts, *checks])
 
     def take_memory(self) -> dict[str, Payload]:
-        changed = {name: machine.judge.memory() for name, machine in self._machines.items() if machine.remember}
-        for name in changed:
-            machine = self._machines[name]
-            machine.remember, machine.state = False, machine.judge.state()
-        return changed
+        return {machine.name: machine.take_memory() for machine in self._machines if machine.unsaved}
 
     def obey(self, asset: str, action: str, utc_s: float, arguments: Payload) -> str | None:
-        if (machine := self._machines.get(asset)) is None or action not in ("relearn", "gauge_test"):
+        machine = next((machine for machine in self._machines if machine.name == asset), None)
+        if machine is None or action not in ("relearn", "gauge_test"):
             return None
-        machine.remember = True
+        machine.unsaved = True
         if action == "relearn":
-            machine.judge.baselines.clear()
+            machine.judge.relearn()
             return "POINT_RELEARN"
         machine.judge.gauge.announce(utc_s, arguments["minutes"])
         return "POINT_GAUGE_TEST_ANNOUNCED"
 
     def views(self, frames: Frames) -> dict[str, View]:
-        views = {}
-        means_a = frames.values[Measure.TRACE :, :, -1].mean(axis=0).tolist()
-        for name, machine in self._machines.items():
-            readings = {}
-            for key, row in zip(_CURRENTS[len(machine.rows)], machine.rows, strict=True):
-                quality = frames.quality(row)
-                readings[key] = {"value": number(means_a[row], 3) if quality == "good" else None, "quality": quality}
-            readings |= {
-                key: frames.shown(row) for key, row in zip(_BESIDE, machine.beside.tolist(), strict=True) if row >= 0
-            }
-            undiagnosed = machine.last and machine.last["not_diagnosed"] not in (None, FROM_MIDWAY, ANOTHER_KIND)
-            blind = bool(undiagnosed) or any(reading["quality"] != "good" for reading in readings.values())
-            body = {"kind": "points", "moving": machine.follower.segmenter.moving, **machine.state}
-            views[name] = View(blind, True, body | {"readings": readings, "last_throw": machine.last})
-        return views
+        frames = frames.last().doubting(self._doubts)
+        means = frames.values[Measure.TRACE :, :, -1].mean(axis=0).tolist()
+        return {machine.name: self._view(at, frames, means) for at, machine in enumerate(self._machines)}
+
+    def _read(self, frames: Frames, key: str) -> Floats:
+        rows = self._beside_rows[key]
+        return np.where(rows[:, None] >= 0, frames.reading(Measure.LEVEL, rows), np.nan)
+
+    def _judge_throws(self, frames: Frames, seen: Seen, sides: Floats, unpowered: Flags) -> tuple[Verdict, Motion]:
+        occupied = np.zeros(sides.shape)
+        for at, fact in self._sections.items():
+            occupied[at] = frames.fact(fact)
+        weather = self._read(frames, "supply_v"), self._read(frames, "temperature_c")
+        self._beside.extend(frames.first, np.vstack((sides, *weather, occupied, unpowered)))
+        beside = self._beside.between(frames.first - LOOK_BACK_FRAMES, frames.first + len(frames))
+
+        signals = np.zeros((len(self._machines) * len(ROWS), len(frames)), np.int8)
+        evidence: dict[tuple[int, int], Payload] = {}
+        reports: list[Report] = []
+        motion = Motion(seen.moving, seen.unseen, np.zeros_like(seen.moving), np.zeros_like(seen.moving))
+        scheduled = -frames.first % SCHEDULE_FRAMES < len(frames)
+        for at in range(len(self._machines)) if scheduled else seen.sightings:
+            own = Beside(*beside[at :: len(self._machines)])
+            followed = self._machines[at].follow(frames, seen.sightings.get(at, ()), own)
+            for said in followed.said:
+                index = at * len(ROWS) + ROWS.index(said.row)
+                signals[index, said.frame], evidence[index, said.frame] = said.signal, said.evidence
+            reports += followed.reports
+            motion.whole_throw[at, followed.whole_throws] = True
+            motion.gauge_slip[at, followed.gauge_slips] = True
+        return Verdict(signals, lambda index, frame: evidence[index, frame], reports), motion
+
+    def _view(self, at: int, frames: Frames, means: list[float]) -> View:
+        machine = self._machines[at]
+        config, segmenter = machine.config, machine.segmenter
+        channels = dict(zip(_CURRENTS[len(config.currents)], config.currents, strict=True))
+        if config.power and config.power.channel in self._rows:
+            channels["power_w"] = config.power.channel
+        readings = {}
+        for key, channel in channels.items():
+            row = self._rows[channel]
+            quality = frames.quality(row)
+            readings[key] = {"value": number(means[row], 3) if quality == "good" else None, "quality": quality}
+        readings |= {key: frames.shown(rows[at]) for key, rows in self._beside_rows.items() if rows[at] >= 0}
+
+        undiagnosed = machine.last is not None and machine.last["not_diagnosed"] not in _NO_BLINDNESS
+        blind = undiagnosed or any(reading["quality"] != "good" for reading in readings.values())
+        position = _POSITIONS.get(self._sides[at]) if readings.get("position_v", {}).get("quality") == "good" else None
+        runs_on = segmenter.missed_the_start or segmenter.running_s > config.longest_s
+        sound = not runs_on and (position != "neither" or segmenter.moving)
+        body = {"kind": "points", "moving": segmenter.moving, "position": position, **machine.state}
+        return View(blind, sound, body | {"readings": readings, "last_throw": machine.last})
+
+
+def _rows_of(role: str, configs: Mapping[str, PointsConfig], context: Context) -> Ints:
+    """Returns each machine's row for that role, or -1 where it is not wired."""
+    roles = [getattr(config, role) for config in configs.values()]
+    return np.array([context.rows.get(role.channel, -1) if role else -1 for role in roles], int)

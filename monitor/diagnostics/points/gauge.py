@@ -38,8 +38,9 @@ class Gauge:
                 return True
         return False
 
-    def record(self, direction: str, utc_s: float, friction_a: float) -> None:
-        self.tests = self.tests | {direction: {"utc_s": utc_s, "friction_a": friction_a}}
+    def record(self, direction: str, utc_s: float, slip: Payload) -> None:
+        friction: Payload = {key: slip[key] for key in ("friction_a", "friction_w") if key in slip}
+        self.tests = self.tests | {direction: {"utc_s": utc_s} | friction}
 
     def missed(self, directions: Iterable[str], utc_s: float) -> Payload | None:
         """The evidence, if a test is overdue in any of these directions."""

@@ -7,7 +7,7 @@
 5. `rails` adds the hum and the trends, and names the causes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Final
 
@@ -16,8 +16,8 @@ import numpy as np
 from firmware_protocol.converter import Flags, Floats
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
-from monitor.diagnostics.base import Context, Diagnostic, Verdict, View
-from monitor.diagnostics.frames import Frames, number
+from monitor.diagnostics.base import Context, Diagnostic, Verdict, View, joined
+from monitor.diagnostics.frames import Frames, number, occupied_fact
 from monitor.diagnostics.track import table_signals
 from monitor.diagnostics.track.config import TrackCircuitConfig
 from monitor.diagnostics.track.criteria import QUANTITIES, CriteriaReader
@@ -116,7 +116,8 @@ class TrackCircuits(Diagnostic):
             supply.verdict,
             implausible.verdict,
         )
-        return _joined(verdicts)
+        is_occupied = self._levels.is_shunted(receiver_v)
+        return joined(verdicts, {occupied_fact(name): is_occupied[at] for at, name in enumerate(self._names)})
 
     def take_memory(self) -> dict[str, Payload]:
         timer = self._occupancy.timer
@@ -180,21 +181,3 @@ class TrackCircuits(Diagnostic):
             prefix = f"{QUANTITIES[k].role}_" if k != cells[0] else ""
             evidence |= {prefix + name: limit for name, limit in self._reader.limits(k, at, FAULTS[fault][k]).items()}
         return evidence
-
-
-def _joined(verdicts: Sequence[Verdict]) -> Verdict:
-    """The conditions of each verdict follow those of the one before."""
-
-    def evidence(index: int, frame: int) -> Payload:
-        for verdict in verdicts:
-            if index < len(verdict.signals):
-                return verdict.evidence(index, frame)
-            index -= len(verdict.signals)
-        raise IndexError(index)
-
-    return Verdict(
-        np.vstack([verdict.signals for verdict in verdicts]),
-        evidence,
-        [report for verdict in verdicts for report in verdict.reports],
-        {name: flags for verdict in verdicts for name, flags in verdict.facts.items()},
-    )

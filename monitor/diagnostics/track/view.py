@@ -1,7 +1,6 @@
 """Each track circuit as it is published: its readings against their limits, its criteria and its state."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from math import isnan
 from typing import NamedTuple, Self
@@ -57,7 +56,7 @@ class Viewer:
         ]
 
     def views(self, frames: Frames, found: Latest) -> dict[str, View]:
-        frames = replace(frames, values=frames.values[:, :, -1:]).doubting(found.doubts)
+        frames = frames.last().doubting(found.doubts)
         latest = self._reader.read(frames, self._rails.line.look.ballast[:, :, None])
         latest["k6"] = np.where(np.isnan(latest["k6"]), np.nan, found.code_v)
         criteria = self._reader.criteria(latest)

@@ -50,7 +50,7 @@ export function age(seconds) {
 export const number = (value) => (typeof value === "number" ? formats.number.format(value) : "–");
 
 export const unitOf = (key) => {
-  const suffix = /_(ohm_km|hz|[vasc])$/.exec(key)?.[1];
+  const suffix = /_(ohm_km|hz|[vascw])$/.exec(key)?.[1];
   return suffix ? t(`unit_${suffix}`) : "";
 };
 

@@ -51,6 +51,7 @@ def test_a_file_saved_by_any_editor_is_the_same_configuration(tmp_path, encoding
         (circuit(left=["3P"]), "track_circuits.1P.left: got '3P', which is no track circuit"),
         (circuit(right=["1P"]), "track_circuits.1P.right: got '1P', which is this circuit itself"),
         (circuit(jointless=True), "track_circuits.1P.jointless: got true for a circuit with no neighbour"),
+        ({"points": {"1/3": {"section": "2P"}}}, "section: got '2P', which is no track circuit"),
         (circuit(max_occupied_s=0), "track_circuits.1P.max_occupied_s: got 0, expected"),
         (circuit(occupancy={"picked_below_v": 3.0}), "track_circuits.1P.occupancy: got"),
         ({"station": "a\nb"}, "station: got the name 'a\\nb', expected"),

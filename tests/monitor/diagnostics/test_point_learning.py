@@ -176,9 +176,9 @@ def test_a_slip_is_a_gauge_test_only_when_announced_or_in_its_window():
 def test_a_test_is_missed_in_each_direction_but_not_because_the_clock_was_wrong():
     gauge, both = Gauge(GaugeTest(every_days=7)), ("positive", "negative")
     assert not any(gauge.missed(both, utc_s) for utc_s in (0, TUESDAY_S, TUESDAY_S + 7.9 * DAY_S))
-    gauge.record("positive", TUESDAY_S + 7 * DAY_S, 1.0)
+    gauge.record("positive", TUESDAY_S + 7 * DAY_S, {"friction_a": 1.0})
     assert gauge.missed(both, TUESDAY_S + 8.1 * DAY_S)["direction"] == "negative"
-    gauge.record("negative", TUESDAY_S + 8.2 * DAY_S, 1.0)
+    gauge.record("negative", TUESDAY_S + 8.2 * DAY_S, {"friction_a": 1.0})
     assert not gauge.missed(both, TUESDAY_S + 8.3 * DAY_S)
 
 

@@ -10,6 +10,7 @@ from monitor.alarms.board import Board
 from monitor.pipeline.station import Pipeline
 from monitor.simulation.play import dump
 from tests.support.offline import VirtualHost, judge_dumps, station_of
+from tests.support.point_story import MINUS_V, PHASES, PointStory, hydraulic
 from tests.support.stations import with_line
 from tests.support.story import Story
 
@@ -81,6 +82,25 @@ def test_trains_are_followed_in_the_same_way_however_the_bytes_are_cut(cuts):
     pieces = {unit: [whole[unit][a:b] for a, b in pairwise([0, *sorted(cuts), None])] for unit in whole}
     outcome = judge_dumps(data, pieces)
     assert {"SUPPLY_INTERRUPTED", "FALSE_OCCUPANCY"} <= {event.code for event in expected.events}
+    assert (outcome.events, outcome.reports) == (expected.events, expected.reports)
+
+
+@cache
+def troubled_points():
+    story = PointStory(70, *PHASES, "power", "position", "supply_voltage", "receiver", section="1SP")
+    story.there_and_back(5, 2).set("receiver", 12, 18, 0.08).set("position", 32, 70, MINUS_V)
+    whole = story.throw(40, hydraulic(4, tail_a=0, stall=(4, 9))).set("supply_voltage", 35, 70, 0).dumps()
+    return story.data, whole, judge_dumps(story.data, {unit: [data] for unit, data in whole.items()})
+
+
+@settings(max_examples=8)
+@given(st.lists(st.integers(1, 190_000), max_size=120, unique=True))
+def test_points_are_watched_in_the_same_way_however_the_bytes_are_cut(cuts):
+    data, whole, expected = troubled_points()
+    pieces = {unit: [whole[unit][a:b] for a, b in pairwise([0, *sorted(cuts), None])] for unit in whole}
+    outcome = judge_dumps(data, pieces)
+    codes = {"POINT_UNDER_TRAIN", "POINT_UNCOMMANDED", "POINT_FRICTION", "POINT_NO_DETECTION", "CHANNEL_IMPLAUSIBLE"}
+    assert {event.code for event in expected.events} == codes
     assert (outcome.events, outcome.reports) == (expected.events, expected.reports)
 
 

@@ -2,25 +2,28 @@
 
 from collections import deque
 from collections.abc import Sequence
+from math import isnan
 
 import numpy as np
 
 from firmware_protocol.converter import Floats
 from monitor.alarms.events import Payload
-from monitor.diagnostics.points.conditions import Conditions
-from monitor.diagnostics.points.shape import Shape
-from monitor.diagnostics.points.signs import TOLERANCES, Norm, is_short, read_signs
+from monitor.diagnostics.points.dc.compensation import Compensation
+from monitor.diagnostics.points.dc.curve_faults import TOLERANCES, Norm, is_short, read_signs
+from monitor.diagnostics.points.dc.shape import Features, Shape
+from monitor.diagnostics.points.learning import LEARN_AMONG, LEARN_FROM, REFINE_UNTIL, TREND_OF, health_of
+from monitor.diagnostics.points.result import Weather, trend_of
+from monitor.diagnostics.points.throw import Throw
 
-LEARN_FROM, LEARN_AMONG = 5, 12  # throws that agree, among the latest
-REFINE_UNTIL = 20  # healthy throws; after them the reference is fixed
 ADAPT = 0.05  # of each healthy throw's difference
-MAX_DRIFT = 0.12  # the most that what adapts may differ from the reference
-TREND_OF = 9  # throws
-# In the travel's current and the duration. A series motor's current grows half as fast as its load, and the
-# seasons alone move it by some 6 % unless the temperature is measured.
-TREND_LIMITS = np.array([0.08, 0.15])
-TREND_LIMITS_WITH_TEMPERATURE = np.array([0.06, 0.15])
-FAILING = np.array([0.25, 0.40])  # where the health score reaches 0
+MAX_DRIFT = 0.12  # What adapts may differ from the reference by no more than this.
+SCATTER_SIGMAS = 5  # A tolerance is so many standard deviations of the throws' scatter,
+MOST_TOLERANCE_RATIO = 2  # but no more than so many times the least.
+# A series motor's current grows half as fast as its load, and the seasons alone move it by some 6 % unless the
+# temperature is measured.
+TREND_LIMITS = {"current": 0.08, "duration": 0.15}
+TREND_LIMITS_WITH_TEMPERATURE = {"current": 0.06, "duration": 0.15}
+FAILING = {"current": 0.25, "duration": 0.40}  # At these changes the health score is 0.
 
 
 class Baseline:
@@ -33,7 +36,7 @@ class Baseline:
         self.healthy = int(stored.get("healthy", 0))
         self._variance = np.array(stored.get("variance", [0] * 4), float).reshape(4)
         self._changes = deque(np.array(stored.get("changes", ()), float).reshape(-1, 2).tolist(), TREND_OF)
-        self._conditions = Conditions(stored.get("conditions"))
+        self._compensation = Compensation(stored.get("conditions"))
         self._last: Floats | None = None  # the features of the last healthy throw
         self._fixed = False
 
@@ -53,29 +56,40 @@ class Baseline:
             "healthy": self.healthy,
             "variance": self._variance.tolist(),
             "changes": list(self._changes),
-            "conditions": self._conditions.stored(),
+            "conditions": self._compensation.stored(),
         }
 
-    def norm(self, readings: Floats) -> Norm | None:
-        """Under these readings of supply and temperature. None while it is learning."""
+    def believed(self, weather: Weather, throw: Throw) -> Weather:
+        """Returns the weather without any reading that the throw itself rules out."""
+        if isnan(weather.supply_v):
+            return weather
+        return self._compensation.believed(weather, Shape.of(throw, self.usual).features())
+
+    def norm(self, weather: Weather) -> Norm | None:
+        """Returns None while it is learning."""
         if not self.usual:
             return None
-        tolerances = np.clip(5 * np.sqrt(self._variance), TOLERANCES, 2 * TOLERANCES)
-        return Norm(self.usual.scaled(self._conditions.effect(readings)), tolerances)
+        least = np.array(TOLERANCES)
+        tolerances = np.clip(SCATTER_SIGMAS * np.sqrt(self._variance), least, MOST_TOLERANCE_RATIO * least)
+        return Norm(self.usual.scaled(self._compensation.effect(weather)), Features(*tolerances))
 
-    def observe(self, shape: Shape, readings: Floats, healthy: bool) -> None:
-        """A whole throw that did not slip. All count towards the trend, and only healthy ones are learned."""
+    def durations_s(self) -> list[float]:
+        return [self.usual.duration_s] if self.usual else [shape.duration_s for shape in self.candidates]
+
+    def observe(self, shape: Shape, weather: Weather, healthy: bool) -> None:
+        """Takes a whole throw that did not slip. All count towards the trend, and only healthy ones are learned."""
         if self._fixed:
             return
         if healthy:
-            self._conditions.learn(shape.features(), readings)
-        shape = shape.scaled(-self._conditions.effect(readings))
+            self._compensation.learn(shape.features(), weather)
+        shape = shape.scaled(-self._compensation.effect(weather))
         if not (self.reference and self.usual):
             if healthy:
                 self._consider(shape)
             return
         features = shape.features()
-        self._changes.append((np.exp(features - self.reference.features())[2:] - 1).tolist())
+        change = Features(*(np.exp(features - self.reference.features()) - 1).tolist())
+        self._changes.append([change.travel, change.duration])
         if healthy:
             self.healthy += 1
             # From one throw to the next, so that slow decay does not pass for scatter and widen the tolerances.
@@ -92,19 +106,20 @@ class Baseline:
             )
 
     @property
-    def change(self) -> Floats | None:
-        """In the travel's current and the duration, of the latest throws against the reference."""
-        return np.median(self._changes, axis=0) if len(self._changes) > TREND_OF // 2 else None
-
-    @property
-    def trend_limits(self) -> Floats:
-        return TREND_LIMITS_WITH_TEMPERATURE if self._conditions.knows_temperature else TREND_LIMITS
-
-    @property
     def health(self) -> int | None:
-        if not self.reference:
-            return None
-        return 100 if self.change is None else round(100 * float(np.clip(1 - (self.change / FAILING).max(), 0, 1)))
+        return health_of(self._median_changes(), FAILING) if self.reference else None
+
+    def trend(self) -> Payload | None:
+        limits = TREND_LIMITS_WITH_TEMPERATURE if self._compensation.knows_temperature else TREND_LIMITS
+        changes = self._median_changes()
+        return trend_of(changes, limits, self.health) if changes else None
+
+    def _median_changes(self) -> dict[str, float]:
+        """Returns how far the latest throws are from the reference, as shares."""
+        if len(self._changes) <= TREND_OF // 2:
+            return {}
+        current, duration = np.median(self._changes, axis=0).tolist()
+        return {"current": current, "duration": duration}
 
     def _consider(self, shape: Shape) -> None:
         self.candidates = [*self.candidates, shape][-LEARN_AMONG:]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,18 @@ def part(first: float, last: float) -> slice:
     return slice(round(first * POINTS), round(last * POINTS))
 
 
-INRUSH, UNLOADED, TRAVEL, LATE_TRAVEL, END = (
-    part(0, 0.02),
-    part(0.04, 0.16),
-    part(0.28, 0.86),
-    part(0.47, 0.86),
-    part(0.9, 0.98),
-)
+TRAVEL_BEGINS = 0.28
+INRUSH, UNLOADED, TRAVEL = part(0, 0.02), part(0.04, 0.16), part(TRAVEL_BEGINS, 0.86)
 _START_SHARE = 0.25
+
+
+class Features(NamedTuple):
+    """One number for each of the three currents of a shape, and one for its duration."""
+
+    inrush: float
+    unloaded: float
+    travel: float
+    duration: float
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class Shape:
         return max(float(self.current_a[where].mean()), 1e-6)
 
     def features(self) -> Floats:
-        """The logarithms of the inrush, the unloaded current, the travel's current and the duration."""
+        """Returns their logarithms, in the order of `Features`."""
         return np.log([self.mean_a(INRUSH), self.mean_a(UNLOADED), self.mean_a(TRAVEL), self.duration_s])
 
     def scaled(self, change: Floats) -> "Shape":

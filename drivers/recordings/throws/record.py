@@ -1,0 +1,25 @@
+"""One saved throw."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from drivers.errors import InputError
+from drivers.recordings.recording import Recording, Trace
+from firmware_protocol.converter import Floats
+
+
+class Record(NamedTuple):
+    number: int  # from 1
+    name: str  # its time or its name as the file has it, or nothing
+    recording: Recording | InputError
+    share: float  # of the file
+
+
+def in_memory(
+    path: Path, form: str, rate_hz: float, channels: Sequence[Trace], samples: Floats, utc_s: float | None
+) -> Recording:
+    def read(first: int, count: int) -> Floats:
+        return samples[:, first : first + count]
+
+    return Recording((path,), form, rate_hz, samples.shape[1], tuple(channels), read, start_utc_s=utc_s)

@@ -1,0 +1,142 @@
+"""Picks a point machine's currents and power out of a recording's channels, and brings them to amperes and watts."""
+
+import re
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.recordings.recording import Recording, Trace
+from firmware_protocol.converter import Floats
+
+AMPERES: Final = {"a": 1.0, "а": 1.0, "ma": 1e-3, "ма": 1e-3, "ka": 1e3, "ка": 1e3}
+WATTS: Final = {"w": 1.0, "вт": 1.0, "kw": 1e3, "квт": 1e3}
+_VOLTS: Final = re.compile(r"[mkмк]?[vв]")
+_POWER_NAME: Final = re.compile(r"(?!.*(factor|reactive|apparent))(.*(power|мощн|потужн|功率).*|p)")
+_CURRENT_NAME: Final = re.compile(r".*(current|ток|струм|电流).*|i[\W_]?[abcuvw123]?|phase[\W_]?[abcuvw123]|[abc]")
+_VOLTS_NAME: Final = re.compile(r".*(voltage|volts|напр|电压).*")
+_UNIT_IN_A_NAME: Final = re.compile(r".*[\W_](ma|k?w)")
+_PHASE_W: Final = re.compile(r"(i|current|phase)[\W_]w")  # The last of phases U, V and W is not in watts.
+_PHASES: Final = ("abc", "uvw", "rst", "авс")
+# These are guessed only where the file names no unit. No point machine draws so much, or runs on so little.
+MILLIAMPERES_ABOVE: Final = 200.0
+KILOWATTS_BELOW: Final = 20.0
+
+
+class Quantity(Enum):
+    CURRENT = auto()
+    POWER = auto()
+    VOLTS = auto()
+    UNKNOWN = auto()
+
+
+class MotorChannels(NamedTuple):
+    recording: Recording  # It has the currents in amperes, and then the power in watts if there is one.
+    has_power: bool
+    named_as_phases: bool
+    notes: list[str]
+
+    @property
+    def currents(self) -> int:
+        return len(self.recording.channels) - (1 if self.has_power else 0)
+
+
+def motor_channels(recording: Recording, scale: float | None) -> MotorChannels:
+    """`scale` turns the currents into amperes whatever their unit, or a power that is alone into watts."""
+    rows: dict[Quantity, list[int]] = {quantity: [] for quantity in Quantity}
+    for row, channel in enumerate(recording.channels):
+        rows[quantity_of(channel)].append(row)
+    power = rows[Quantity.POWER]
+    currents = rows[Quantity.CURRENT]
+    if len(currents) not in (1, 3):
+        currents = sorted(currents + rows[Quantity.UNKNOWN])
+    if not currents and not power:
+        currents = rows[Quantity.VOLTS]
+        if scale is None:
+            name = recording.channels[currents[0]].name
+            raise InputError(
+                f"{name} is in volts, expected amperes or watts; give --scale with the amperes in one volt"
+            )
+    if len(power) > 1:
+        names = ", ".join(recording.channels[row].name for row in power)
+        raise InputError(f"got the powers {names}, expected one, of all the phases together; use --channel")
+
+    largest, lengths = _largest_and_lengths(recording)
+    _require_equal_lengths([recording.channels[row].name for row in currents], lengths[currents].tolist())
+    notes: list[str] = []
+    if currents and power and lengths[power[0]] != lengths[currents[0]]:
+        notes.append(f"{recording.channels[power[0]].name} is not as long as the currents, and was left out")
+        power = []
+    factors = [_in_amperes(recording.channels[row], largest[currents].max(), scale, notes) for row in currents]
+    factors += [_in_watts(recording.channels[row], largest[row], None if currents else scale, notes) for row in power]
+    kept, times = [*currents, *power], np.array(factors)[:, None]
+    chosen = replace(
+        recording,
+        samples=int(lengths[kept[0]]) if len(currents) == 3 else recording.samples,
+        channels=tuple(recording.channels[row] for row in kept),
+        read=lambda first, count: recording.read(first, count)[kept] * times,
+    )
+    as_phases = len(currents) == 3 and (bool(power) or _are_phases([recording.channels[row].name for row in currents]))
+    return MotorChannels(chosen, bool(power), as_phases, list(dict.fromkeys(notes)))
+
+
+def quantity_of(channel: Trace) -> Quantity:
+    unit, name = _unit(channel), channel.name.lower()
+    if unit in AMPERES or unit in WATTS:
+        return Quantity.CURRENT if unit in AMPERES else Quantity.POWER
+    if _VOLTS.fullmatch(unit) or _VOLTS_NAME.fullmatch(name):
+        return Quantity.VOLTS
+    if _POWER_NAME.fullmatch(name):
+        return Quantity.POWER
+    return Quantity.CURRENT if _CURRENT_NAME.fullmatch(name) else Quantity.UNKNOWN
+
+
+def _unit(channel: Trace) -> str:
+    if channel.unit:
+        return channel.unit.lower()
+    in_the_name = _UNIT_IN_A_NAME.fullmatch(channel.name.lower())
+    return in_the_name[1] if in_the_name and not _PHASE_W.fullmatch(channel.name.lower()) else ""
+
+
+def _in_amperes(channel: Trace, largest: float, scale: float | None, notes: list[str]) -> float:
+    if scale is None and not _unit(channel) and largest > MILLIAMPERES_ABOVE:
+        notes.append(f"the currents have no unit and pass {MILLIAMPERES_ABOVE:g}, so they were taken as mA")
+        return AMPERES["ma"]
+    return AMPERES.get(_unit(channel), 1.0) if scale is None else scale
+
+
+def _in_watts(channel: Trace, largest: float, scale: float | None, notes: list[str]) -> float:
+    if scale is None and not _unit(channel) and 0 < largest < KILOWATTS_BELOW:
+        notes.append(f"{channel.name} has no unit and stays under {KILOWATTS_BELOW:g}, so it was taken as kW")
+        return WATTS["kw"]
+    return WATTS.get(_unit(channel), 1.0) if scale is None else scale
+
+
+def _largest_and_lengths(recording: Recording) -> tuple[Floats, Floats]:
+    """Returns each channel's largest level, which a few wild samples do not move, and where its samples end."""
+    largest, lengths = np.zeros((2, len(recording.channels)))
+    done = 0
+    for block in recording.blocks():
+        known = ~np.isnan(block)
+        largest = np.maximum(largest, np.percentile(np.abs(np.where(known, block, 0)), 98, axis=1))
+        done += block.shape[1]
+        lengths = np.where(known.any(axis=1), done - known[:, ::-1].argmax(axis=1), lengths)
+    return largest, lengths
+
+
+def _require_equal_lengths(names: list[str], lengths: list[float]) -> None:
+    if len(names) == 3 and len(set(lengths)) > 1:
+        counts = ", ".join(f"{name} has {length:.0f}" for name, length in zip(names, lengths, strict=True))
+        raise InputError(f"the phases are of unequal length: {counts} samples")
+
+
+def _are_phases(names: list[str]) -> bool:
+    """Whether the names differ only in one letter, and those letters are the three phases'."""
+    lowered = [name.lower() for name in names]
+    if len(set(map(len, lowered))) > 1:
+        return False
+    differing = ["".join(letters) for letters in zip(*lowered, strict=True) if len(set(letters)) > 1]
+    numbered = differing == ["123"] and bool(re.search(r"phase|фаз|(^|[\W_i])l\d", lowered[0]))
+    return numbered or (len(differing) == 1 and differing[0] in _PHASES)

@@ -1,0 +1,1 @@
+"""Machines with a DC series motor, whose current follows its load."""

@@ -1,0 +1,144 @@
+"""Finds the points' transducers that have died, so that none of them explains a fault away or invents one.
+
+It also finds a cut in the points' own supply, which takes their detection with it and is no fault of theirs.
+"""
+
+from collections.abc import Mapping
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from firmware_protocol.converter import Flags, Floats, Ints
+from monitor.alarms import layer
+from monitor.alarms.events import Payload
+from monitor.alarms.layer import Condition
+from monitor.alarms.streaks import Streaks
+from monitor.diagnostics.base import Context, Role, Verdict
+from monitor.diagnostics.frames import Frames, Measure, Quality, frames_in, number
+from monitor.diagnostics.history import Delay, Since
+from monitor.diagnostics.points.config import PointsConfig
+
+SURE_S: Final = 1.5  # One transducer may be so far behind another.
+RECOVERY_S: Final = 3.0  # Detection is back so long after its supply.
+NO_SUPPLY_V: Final = 5.0
+POSSIBLE_C: Final = (-55.0, 85.0)
+# A dead thermometer reads what no volts would give. That is believed only of a mild temperature that came gradually.
+AT_NO_VOLTS_C: Final = 0.5
+END_OF_RANGE_C: Final = -30.0
+JUMP_C: Final = 5.0
+JUMP_WITHIN_S: Final = 1.0
+
+
+class Witnesses(NamedTuple):
+    """Each is shaped (machines, frames)."""
+
+    moving: Flags
+    running: Flags  # The motor plainly draws current.
+    detected: Flags
+    undetected: Flags  # The position reads as neither.
+
+
+class Checked(NamedTuple):
+    verdict: Verdict
+    doubts: Ints  # For `Frames.doubting`.
+    supply_is_cut: Flags  # (machines, frames)
+
+
+class _Watched:
+    """One role's channels. Each that has been ruled out stays in doubt until it reads something again."""
+
+    def __init__(self, reading: str, roles: Mapping[str, Role | None], context: Context) -> None:
+        """`roles` has an entry for each machine."""
+        channels = {name: role.channel for name, role in roles.items() if role and role.channel in context.rows}
+        self.reading, self.channels = reading, channels
+        self.machines = np.array([at for at, name in enumerate(roles) if name in channels], int)
+        self.rows = np.array([context.rows[channel] for channel in channels.values()], int)
+        # Machines may share a channel, so each has a facet of its own in the alarm.
+        self.conditions = [Condition(channel, "CHANNEL_IMPLAUSIBLE", 0.0, name) for name, channel in channels.items()]
+        self._suspected, self._dead, self._alive = (Streaks(len(channels)) for _ in range(3))
+        stood = np.array([c.facet in context.standing.get(c.key, ()) for c in self.conditions], bool).reshape(-1, 1)
+        self._dead.count(stood, ~stood)
+
+    def dead(self, ruled_out: Flags, alive: Flags) -> Flags:
+        sure = self._suspected.run(ruled_out) > frames_in(SURE_S)
+        return self._dead.count(sure, self._alive.run(alive) > frames_in(SURE_S)) > 0
+
+
+class Transducers:
+    def __init__(self, configs: Mapping[str, PointsConfig], context: Context) -> None:
+        self._supply = _Watched("supply_v", {name: c.supply_voltage for name, c in configs.items()}, context)
+        self._temperature = _Watched("temperature_c", {name: c.temperature for name, c in configs.items()}, context)
+        # Only the currents beside a power can rule it out.
+        self._power = _Watched(
+            "power_w", {name: c.power if c.currents else None for name, c in configs.items()}, context
+        )
+        self._watched = (self._supply, self._temperature, self._power)
+        cuts = [
+            Condition(context.station, "SUPPLY_INTERRUPTED", context.hold_s, name) for name in self._supply.channels
+        ]
+        self.conditions = [*(condition for watched in self._watched for condition in watched.conditions), *cuts]
+
+        self._shape = len(context.rows), len(configs)
+        self._idle_w = np.array([configs[name].idle_w for name in self._power.channels]).reshape(-1, 1)
+        no_volts_c = [context.offsets.get(channel, 0.0) for channel in self._temperature.channels.values()]
+        self._no_volts_c = np.array(no_volts_c).reshape(-1, 1)
+        self._earlier_c = Delay(len(no_volts_c), frames_in(JUMP_WITHIN_S), before=np.nan)
+        self._jumped = Streaks(len(no_volts_c))
+        supplies = len(self._supply.rows)
+        self._resting, self._had_supply, self._lives_on, self._no_witness = (Streaks(supplies) for _ in range(4))
+        self._since_cut = Since(supplies)
+
+    def judge(self, frames: Frames, witnesses: Witnesses) -> Checked:
+        channels, machines = self._shape
+        doubts = np.zeros((channels, len(frames)), np.int8)
+        supply_is_cut = np.zeros((machines, len(frames)), bool)
+        levels = [frames.reading(Measure.LEVEL, watched.rows) for watched in self._watched]
+        supply_v, temperature_c, power_w = levels
+
+        supply_is_dead, cut, cut_signals = self._judge_supply(supply_v, _of(witnesses, self._supply.machines))
+        supply_is_cut[self._supply.machines] = self._since_cut.frames(cut) <= frames_in(RECOVERY_S)
+        np.maximum.at(doubts, self._supply.rows, np.where(cut, Quality.NO_SUPPLY, 0).astype(np.int8))
+        no_power = (power_w < self._idle_w) & witnesses.running[self._power.machines]
+        dead = [
+            supply_is_dead,
+            self._dead_thermometers(temperature_c),
+            self._power.dead(no_power, power_w >= self._idle_w),
+        ]
+        for watched, flags in zip(self._watched, dead, strict=True):
+            for row, is_dead in zip(watched.rows.tolist(), flags, strict=True):
+                doubts[row, is_dead] = Quality.IMPLAUSIBLE
+
+        values = np.vstack((*levels, supply_v))
+        keys = [watched.reading for watched in (*self._watched, self._supply) for _ in watched.rows]
+        signals = np.vstack((*(np.where(flags, layer.HOLDS, layer.HEALTHY) for flags in dead), cut_signals))
+        signals[np.isnan(values)] = layer.UNKNOWN
+
+        def evidence(index: int, frame: int) -> Payload:
+            return {keys[index]: number(values[index, frame], 3)}
+
+        return Checked(Verdict(signals.astype(np.int8), evidence), doubts, supply_is_cut)
+
+    def _judge_supply(self, supply_v: Floats, witnesses: Witnesses) -> tuple[Flags, Flags, Ints]:
+        """Returns where its transducer is dead, where the supply may be cut, and the signals of a cut."""
+        nothing, something = supply_v < NO_SUPPLY_V, supply_v >= NO_SUPPLY_V
+        # A transducer that is wired after the contactor reads nothing at rest, and is sound.
+        live_at_rest = self._resting.run(something & ~witnesses.moving) > frames_in(SURE_S)
+        had_supply = self._had_supply.count(live_at_rest, np.zeros_like(nothing)) > 0
+        dead = self._supply.dead(nothing & (witnesses.moving | (witnesses.detected & had_supply)), something)
+        detection_lives_on = self._lives_on.run(nothing & witnesses.detected) > frames_in(SURE_S)
+        no_witness = dead | (self._no_witness.count(detection_lives_on, live_at_rest) > 0)
+        cut = nothing & ~no_witness & (had_supply | witnesses.undetected)
+        return dead, cut, np.where(cut & witnesses.undetected, layer.HOLDS, layer.HEALTHY)
+
+    def _dead_thermometers(self, temperature_c: Floats) -> Flags:
+        at_no_volts = np.abs(temperature_c - self._no_volts_c) < AT_NO_VOLTS_C
+        jump = at_no_volts & (np.abs(temperature_c - self._earlier_c.of(temperature_c)) > JUMP_C)
+        jumped_there = self._jumped.count(jump, ~at_no_volts & ~np.isnan(temperature_c)) > 0
+        impossible = (temperature_c < POSSIBLE_C[0]) | (temperature_c > POSSIBLE_C[1])
+        ruled_out = impossible | jumped_there | (at_no_volts & (self._no_volts_c <= END_OF_RANGE_C))
+        alive = ~impossible & ~at_no_volts & ~np.isnan(temperature_c)
+        return np.asarray(ruled_out | self._temperature.dead(ruled_out, alive))
+
+
+def _of(witnesses: Witnesses, machines: Ints) -> Witnesses:
+    return Witnesses(*(flags[machines] for flags in witnesses))
