@@ -73,7 +73,7 @@ CATALOGUE = {
         "The mains was cut: the track circuits could not show trains",
         "Check the feeders, the changeover and the standby supply.",
     ),
-    "SHUNT_TEST": Entry("info", "The shunt was tested", "None, unless the residual voltage is over its limit."),
+    "SHUNT_TEST": Entry("info", "The shunt was tested", "None, unless the test was not passed."),
     "SHUNT_TEST_ANNOUNCED": Entry("info", "A shunt test was announced: an occupancy is no alarm meanwhile", "None."),
     "CLEAR_TREND": Entry(
         "warning", "The clear voltage is heading for its limit", "Inspect and regulate the circuit at the next visit."

@@ -179,7 +179,7 @@ def _shunt_tests(period: Period) -> Iterator[tuple[Cell, ...]]:
             test.time,
             found["residual_v"],
             found["shunt_max_v"],
-            "within" if found["passed"] else "OUTSIDE",
+            "within" if found["passed"] else "OUTSIDE" if found.get("relay_dropped", True) else "RELAY STAYED UP",
         )
 
 

@@ -101,7 +101,7 @@ class TrackCircuits(Diagnostic):
         readings = self._reader.read(frames, line.ballast)
         code_is_off = self._reader.code_is_off(frames)
         readings["k6"] = self._reader.code_v(frames, readings, code_is_off)
-        table = self._table.judge(readings, around, unfed)
+        table = self._table.judge(readings, around, unfed, self._neighbours.any_of(trains))
         self._latest = Latest(
             np.maximum(supply.doubts[:, -1:], implausible.doubts[:, -1:]),
             readings["k6"][:, -1:],

@@ -103,7 +103,7 @@ class OccupancyWatch:
         self._passages = Passages(receivers, reader.rows["receiver"], context.hold_s)
         self._surges = SurgeFilter(reader)
         self._follower = TrainFollower(self, self._hear)
-        self.tests = ShuntTests(receivers)
+        self.tests = ShuntTests(list(circuits.values()))
         self.timer = OccupancyTimer([circuit.max_occupied_s for circuit in circuits.values()])
         self.conditions = [
             Condition(
@@ -149,7 +149,8 @@ class OccupancyWatch:
             self._surges.follow(first, zones, sight.relay_v, found_lapses),
             found_passages,
         )
-        for (at, frame), result in self.tests.follow(frames, receiver_v, self._train_about(shunted_for)).items():
+        tests = self.tests.follow(frames, receiver_v, sight.relay_v, self._train_about(shunted_for))
+        for (at, frame), result in tests.items():
             self._said[SHUNT_TEST, at, first + frame] = layer.HOLDS, result
 
         signals = np.zeros((len(ROWS), *zones.shape), np.int8)

@@ -6,13 +6,31 @@ from firmware_protocol.converter import Flags
 from monitor.alarms.intermittent import SPELL_S
 from monitor.alarms.streaks import Streaks
 from monitor.diagnostics.frames import frames_in
-from monitor.diagnostics.history import Delay
+from monitor.diagnostics.history import Delay, Since
 
 TRACK_RELAY_LAG_S: Final = 1.5
 OCCUPANCY_LAG_S: Final = 2.5
 # A sound relay may ignore a shunt that is shorter than this.
 TRACK_RELAY_NOTICES_S: Final = 0.8
 OCCUPANCY_NOTICES_S: Final = 1.8
+WAVER_S: Final = 3.0  # A wavering shunt is back in its band within this.
+
+
+class IgnoredShunts:
+    """A shunt may waver out of the shunted band and back. A relay that has stayed up all that while has missed it."""
+
+    def __init__(self, circuits: int) -> None:
+        self._shunted, self._since_first = Streaks(circuits), Streaks(circuits)
+        self._since_shunted = Since(circuits)
+
+    def follow(self, shunted: Flags, between: Flags, relay_up: Flags) -> tuple[Flags, Flags]:
+        """Returns where the relay has been up ever since the train came, and where it is sure that it should not be."""
+        over = ~(relay_up & (shunted | between))
+        shunted_for = self._shunted.count(shunted, over)
+        noticed = shunted_for >= frames_in(TRACK_RELAY_NOTICES_S)
+        ignored = (shunted_for > 0) & (self._since_shunted.frames(shunted) <= frames_in(WAVER_S))
+        is_late = self._since_first.run(ignored) > frames_in(TRACK_RELAY_LAG_S)
+        return ignored, is_late & noticed
 
 
 class MissedTrains:

@@ -9,11 +9,13 @@ from math import inf
 from typing import Final
 
 from monitor.diagnostics.frames import frames_in
-from monitor.diagnostics.track.traffic import HANDOVER, STABLED, Circuit, Occupancy
+from monitor.diagnostics.track.traffic import HANDOVER, SHUNTED, STABLED, Circuit, Occupancy
 
-UNCOUPLING: Final = frames_in(45.0)  # No train stops, is divided and starts again in less.
+UNCOUPLING: Final = frames_in(60.0)  # No train stops, is divided and starts again in less.
+NEXT_TRAIN: Final = frames_in(45.0)  # A train that leaves so long after another has arrived may be another train.
 # One engine can arrive at standing wagons just as another leaves them, which looks like a train running through.
 LATER_TRAINS_NEEDED: Final = 2
+TAIL_TOO_SOON_SHARE: Final = 0.6  # A train that is gathering speed passes each joint sooner than the last.
 
 
 def trains_have_run_through(circuit: Circuit) -> bool:
@@ -59,6 +61,47 @@ def flickers_behind_a_train(circuit: Circuit, here: Occupancy, frame: int) -> bo
     return False
 
 
+def train_spans(circuit: Circuit, here: Occupancy) -> bool:
+    """Whether the train that came from one neighbour and ran on into another still shunts both."""
+    return _spanned(circuit, here) is not None
+
+
+def had_no_time_to_divide(circuit: Circuit, here: Occupancy) -> bool:
+    """An engine that leaves its wagons behind also clears the circuit between them, but it must have stopped first."""
+    spanned = _spanned(circuit, here)
+    return spanned is not None and not _paused(*(there.began for there in spanned), here.began, here.ended)
+
+
+def cleared_ahead_of_the_tail(circuit: Circuit, here: Occupancy) -> bool:
+    """Whether it cleared under a train that is known to be too long to have passed.
+
+    Without that knowledge, the circuit behind may only seem occupied, as when its rail has broken under the train.
+    """
+    spanned = _spanned(circuit, here)
+    if spanned is None or not had_no_time_to_divide(circuit, here):
+        return False
+    behind, ahead = spanned
+    earlier = behind.sources[0].latest if len(behind.sources) == 1 else None
+    if earlier is None or earlier.began > behind.began:
+        return False
+    # The whole train took at least so long to pass the joint before.
+    passing = min(earlier.ended, here.ended) - behind.began
+    return here.ended - ahead.began < TAIL_TOO_SOON_SHARE * passing
+
+
+def _spanned(circuit: Circuit, here: Occupancy) -> tuple[Occupancy, Occupancy] | None:
+    if len(here.sources) != 1 or not (entry := here.sources[0]).is_reliable_since(here.began):
+        return None
+    behind = entry.occupancy
+    if behind is None or behind.began > here.began or entry.zone != SHUNTED or behind.shunted_again_at > here.began:
+        return None
+    for exit_ in circuit.beyond(entry):
+        ahead = exit_.occupancy
+        if ahead and ahead.sources == [circuit] and ahead.began > here.began and exit_.zone == SHUNTED:
+            return behind, ahead
+    return None
+
+
 def _onward(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> Occupancy | None:
     """Returns the occupancy beyond `exit_` that shows that its train went on."""
     for further in exit_.beyond(circuit):
@@ -76,7 +119,7 @@ def _onward(circuit: Circuit, exit_: Circuit, leaving: Occupancy) -> Occupancy |
 def _is_one_train(circuit: Circuit, near: Circuit, arriving: Occupancy, leaving: Occupancy) -> bool:
     """Whether a train that came to one end of the circuit from further off can have run on out of the other."""
     from_further_off = near.is_open or any(source is not circuit for source in arriving.sources)
-    return from_further_off and arriving.ended < leaving.ended and leaving.began - arriving.ended <= UNCOUPLING
+    return from_further_off and arriving.ended < leaving.ended and leaving.began - arriving.ended <= NEXT_TRAIN
 
 
 def _is_stabled(neighbour: Circuit, since: Occupancy) -> bool:

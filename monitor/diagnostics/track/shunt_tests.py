@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import isnan
 from statistics import median
 from typing import Final
 
@@ -10,7 +11,7 @@ import numpy as np
 from firmware_protocol.converter import Flags, Floats
 from monitor.alarms.events import Payload
 from monitor.diagnostics.frames import FRAME_S, Frames, frames_in, number
-from monitor.diagnostics.track.config import Receiver
+from monitor.diagnostics.track.config import TrackCircuitConfig
 
 # A shunt that fails its test may leave the level far above the shunted band, so it is found by the fall alone.
 ON_SHARE: Final = 0.75  # of the level before it
@@ -27,11 +28,12 @@ class _Test:
     shunted_v: list[float] = field(default_factory=list)  # The levels since it was put on.
     frames: int = 0
     by_a_train: bool = False
+    relay_v: list[float] = field(default_factory=list)  # The track relay's, since the shunt was put on.
 
 
 class ShuntTests:
-    def __init__(self, receivers: Sequence[Receiver]) -> None:
-        self._receivers = receivers
+    def __init__(self, circuits: Sequence[TrackCircuitConfig]) -> None:
+        self._circuits = circuits
         self._tests: dict[int, _Test] = {}
         self._windows_utc_s: dict[int, tuple[float, float]] = {}
 
@@ -55,7 +57,9 @@ class ShuntTests:
             self._windows_utc_s[at] = from_s, until_s
             self._tests.setdefault(at, _Test(until_s)).until_utc_s = until_s
 
-    def follow(self, frames: Frames, receiver_v: Floats, train_about: Flags) -> dict[tuple[int, int], Payload]:
+    def follow(
+        self, frames: Frames, receiver_v: Floats, relay_v: Floats, train_about: Flags
+    ) -> dict[tuple[int, int], Payload]:
         """Returns the evidence of each test, by its circuit and the frame in which the shunt was taken off."""
         results = {}
         for at, test in list(self._tests.items()):
@@ -63,20 +67,23 @@ class ShuntTests:
                 if frames.utc_s(frame) >= test.until_utc_s and not test.shunted_v:
                     del self._tests[at]
                     break
-                if result := self._step(at, test, float(receiver_v[at, frame]), bool(train_about[at, frame])):
+                levels_v = float(receiver_v[at, frame]), float(relay_v[at, frame])
+                if result := self._step(at, test, *levels_v, bool(train_about[at, frame])):
                     results[at, frame] = result
         return results
 
-    def _step(self, at: int, test: _Test, level_v: float, train_about: bool) -> Payload | None:
-        receiver = self._receivers[at]
+    def _step(self, at: int, test: _Test, level_v: float, relay_v: float, train_about: bool) -> Payload | None:
+        receiver, relay = self._circuits[at].receiver, self._circuits[at].relay
         clear_v = max(median(test.before_v) if test.before_v else 0.0, receiver.min_v)
         if level_v < (OFF_SHARE if test.shunted_v else ON_SHARE) * clear_v:
             test.shunted_v = [*test.shunted_v[-_MOST_LEVELS:], level_v]
+            test.relay_v = [*test.relay_v[-_MOST_LEVELS:], relay_v] if not isnan(relay_v) else test.relay_v
             test.frames += 1
             test.by_a_train |= train_about
             return None
         levels_v, frames, by_a_train = test.shunted_v, test.frames, test.by_a_train
-        test.shunted_v, test.frames, test.by_a_train = [], 0, False
+        dropped = min(test.relay_v) < relay.dropped_max_v if relay and test.relay_v else None
+        test.shunted_v, test.relay_v, test.frames, test.by_a_train = [], [], 0, False
         test.before_v = [*test.before_v[-frames_in(BEFORE_S) :], level_v]
         if by_a_train or frames < frames_in(SHORTEST_S):
             return None
@@ -84,6 +91,7 @@ class ShuntTests:
         return {
             "residual_v": number(residual_v, 3),
             "shunt_max_v": receiver.shunt_max_v,
-            "passed": residual_v < receiver.shunt_max_v,
+            **({} if dropped is None else {"relay_dropped": dropped}),
+            "passed": residual_v < receiver.shunt_max_v and dropped is not False,
             "duration_s": round(frames * FRAME_S, 1),
         }

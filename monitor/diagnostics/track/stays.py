@@ -19,6 +19,9 @@ SHORTEST_WINDOW_S, LONGEST_WINDOW_S = 0.6, 3.0
 # Shares of the level. A train that needs a whole minute for one zone moves it by 0.4 % a second or more.
 TRAVELLING_PER_S: Final = 0.003
 CREEPING_PER_S: Final = 0.0005
+# A level that fell into its zone in one step has a train's axles on it already, and they move it as they roll along.
+STEP_IN_SHARE: Final = 0.7  # of what it was a second before
+DRIFTING_PER_S: Final = 0.05
 _MOMENT_S: Final = 0.5  # A step has gone through the front end's averaging in this time.
 
 # Levels are held as whole steps of their logarithm, so that the sums are exact however the frames are cut.
@@ -42,6 +45,7 @@ class Movement(NamedTuple):
     just_entered: Flags
     travelling: Flags
     creeping: Flags  # This is also so for the last of a slow train's rise.
+    stepped_in: Flags
     visits: list[Visit]
 
 
@@ -59,6 +63,7 @@ class Stays:
         self._came_from = [-1] * rows
         self._moment_ago = Delay(rows, frames_in(_MOMENT_S), before=0)
         self._stepped_from = [0] * rows
+        self._second_ago, self._stepped_in = Delay(rows, frames_in(2 * _MOMENT_S), before=-_SPAN), Streaks(rows)
 
     def follow(self, levels_v: Floats) -> Movement:
         levels_v = self._levels.joined(levels_v, bridge_gaps=True)  # with the frame before the first
@@ -76,7 +81,10 @@ class Stays:
         covered = (highest - lowest)[:, 1:]
         new_ground_per_s = (covered - self._earlier_range.of(covered)) * (_STEP / self._window_s)
         just_entered = length < frames_in(self._window_s) - 1
-        travelling = just_entered | (new_ground_per_s > TRAVELLING_PER_S)
+        fell = steps - self._second_ago.of(steps) < np.log(STEP_IN_SHARE) / _STEP
+        stepped_in = self._stepped_in.count(fell & (length <= frames_in(_MOMENT_S)), entered) > 0
+        travelling = just_entered | (new_ground_per_s > np.where(stepped_in, DRIFTING_PER_S, TRAVELLING_PER_S))
+        creeping = just_entered | (new_ground_per_s > np.where(stepped_in, DRIFTING_PER_S, CREEPING_PER_S))
         _, settled_before = self._settled.count_with_previous(~travelling, entered)
 
         visits, moment_ago = [], self._moment_ago.of(steps)
@@ -90,4 +98,4 @@ class Stays:
                 frames = int(length_before[at, frame]) + 1
                 furthest_v, from_v = np.exp(np.array([furthest, stepped_from]) * _STEP).tolist()
                 visits.append(Visit(at, frame, zone, came_from, frames, furthest_v, from_v))
-        return Movement(just_entered, travelling, just_entered | (new_ground_per_s > CREEPING_PER_S), visits)
+        return Movement(just_entered, travelling, creeping, stepped_in, visits)

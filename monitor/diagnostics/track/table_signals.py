@@ -23,7 +23,7 @@ from monitor.diagnostics.track import relays, traffic
 from monitor.diagnostics.track.criteria import CODE_WINDOW_S, HYSTERESIS, QUANTITIES, CriteriaReader
 from monitor.diagnostics.track.neighbours import Surroundings
 from monitor.diagnostics.track.passages import DEPTH, MAX_BRIEF_S
-from monitor.diagnostics.track.relays import MissedTrains
+from monitor.diagnostics.track.relays import IgnoredShunts, MissedTrains
 from monitor.diagnostics.track.stays import Movement, Stays
 from monitor.diagnostics.track.table import (
     ANY,
@@ -123,22 +123,34 @@ class TableSignals:
         self._states = Streaks(len(_STATES) * count)
         self._in_between = Streaks(count)
         self._sag, self._since_sag, self._since_disturbed = Streaks(1), Since(1), Since(count)
+        self._ignored_shunts, self._poor_shunt = IgnoredShunts(count), Streaks(count)
         self._missed_by_relay = MissedTrains(count, relays.TRACK_RELAY_NOTICES_S, relays.TRACK_RELAY_LAG_S)
         self._missed_by_occupancy = MissedTrains(count, relays.OCCUPANCY_NOTICES_S, relays.OCCUPANCY_LAG_S)
 
-    def judge(self, readings: dict[str, Floats], around: Surroundings, unfed: Flags) -> TableReading:
+    def judge(
+        self, readings: dict[str, Floats], around: Surroundings, unfed: Flags, train_beside: Flags
+    ) -> TableReading:
         criteria = self._reader.criteria(readings)
         held = criteria.faults()
-        signals = self._bare_signals(readings, criteria, held)
-
         lasted = self._lasted(criteria)
         receivers, track_relays = self._receivers.follow(readings["k3"]), self._relays.follow(readings["k4"])
+        # A step into the forbidden zone just as a train comes is that train, even if no relay drops for it.
+        between = criteria.certain({"k3": bits("35")})
+        came_with_a_train = receivers.stepped_in & receivers.just_entered & train_beside
+        poor_shunt = self._poor_shunt.count(came_with_a_train, ~between) > 0
+        signals = self._bare_signals(readings, criteria, held, _is_occupied(criteria) | poor_shunt)
+
         self._wait_for_trains(signals, criteria, lasted, receivers, track_relays)
+        relay_up = criteria.certain({"k4": bits("42")})
+        ignored, surely = self._ignored_shunts.follow(criteria.certain(SHUNTED), between, relay_up)
+        mismatch = signals[ROWS.index("RELAY_MISMATCH:up")]
+        mismatch[ignored & between] = layer.HOLDS_MOVING
+        mismatch[surely] = layer.HOLDS
         # A shunting move that no circuit shows can take minutes to come in, so its wait has no limit but its progress.
         approaching = self._pulled_from_outside & receivers.creeping & (lasted.shunted == 0)
         _change(signals, ("FR6", "FR7"), approaching & ~receivers.just_entered, dict.fromkeys(_HOLDING, layer.NEITHER))
         # A circuit that has long shown neither state may be unable to clear. A sound shunt is no repair of that.
-        in_between = self._in_between.count(criteria.certain({"k3": bits("35")}), lasted.clear > 0)
+        in_between = self._in_between.count(between, lasted.clear > 0)
         occupied = signals[ROWS.index("FR7:occupied")]
         occupied[(occupied == layer.HEALTHY) & (in_between > frames_in(layer.MAX_WAIT_S))] = layer.NEITHER
         # A sag that is over within the hold time is FR15's own spell, and no spell of all that sags with it.
@@ -158,14 +170,16 @@ class TableSignals:
             signals[ROWS.index(row), at, frame] = layer.CAME_AND_WENT
         return TableReading(signals, held, spells)
 
-    def _bare_signals(self, readings: dict[str, Floats], criteria: Criteria, held: dict[str, Flags]) -> Ints:
+    def _bare_signals(
+        self, readings: dict[str, Floats], criteria: Criteria, held: dict[str, Flags], occupied: Flags
+    ) -> Ints:
         holds = np.array([held[fault] for fault in FAULT_OF.values()])
         with_margin = self._reader.criteria(readings, HYSTERESIS)
         mended = np.logical_or.reduceat(with_margin.meet(_AGAINST_REPAIRS), _FIRST_REPAIRS)
         mended[ROWS.index("GENERATOR_LEVEL")] |= held["FR1"] | held["FR2"]  # which take over from it
         signals: Ints = np.where(mended, np.int8(layer.HEALTHY), criteria.blind(_TOUCHING) * np.int8(layer.UNKNOWN))
         signals[holds] = layer.HOLDS
-        signals[holds & _BY_STATE & (_is_occupied(criteria) != _WHILE_OCCUPIED)] = layer.HOLDS_ELSEWHERE
+        signals[holds & _BY_STATE & (occupied != _WHILE_OCCUPIED)] = layer.HOLDS_ELSEWHERE
         return signals
 
     def _lasted(self, criteria: Criteria) -> _Lasted:

@@ -35,6 +35,7 @@ class Occupancy:
     first_gap_at: float = inf  # When the receiver was first clear for a time, before it showed the train again.
     beside_v: dict["Circuit", float] = field(default_factory=dict)  # the neighbours' receivers when it began
     follows_another: bool = False  # It is a second train, close behind the one before.
+    unwitnessed: bool = False  # It began or ended while the circuit or a neighbour was blind, and is yet to be judged.
     settled: bool = False  # Nothing more is to be said of where its train went.
     trains_through: int = 0  # So many have run on through the circuit, and left it occupied.
     counted: "Occupancy | None" = None  # The last of those, on the neighbour by which it left.
@@ -58,6 +59,8 @@ class Circuit:
     ends: list[list["Circuit"]] = field(default_factory=list)
 
     zone: int = UNKNOWN
+    zone_since: float = -inf
+    blind_from: float = -inf
     blind_until: float = inf
     latest: Occupancy | None = None
     dip: Dip | None = None
@@ -100,7 +103,24 @@ class Circuit:
         return bool(self.latest and MOMENT < frame - self.latest.began < STABLED)
 
     def may_have_held_a_train_since(self, frame: float) -> bool:
-        return self.was_blind_since(frame) or self.lost_a_train or bool(self.latest and self.latest.ended >= frame)
+        return self.was_blind_since(frame) or self.has_shown_a_train_since(frame)
+
+    def has_shown_a_train_since(self, frame: float) -> bool:
+        if self.lost_a_train:
+            return True
+        # A train from outside that shunts poorly leaves only this sign.
+        if self.is_open and self.zone == BETWEEN and self.zone_since <= frame and not self.occupancy:
+            return True
+        if self.latest is None or self.latest.ended < frame:
+            return False
+        return self.latest.origin is not Origin.TEST or self._may_hide_a_train(self.latest)
+
+    def _may_hide_a_train(self, test: Occupancy) -> bool:
+        """A technician's shunt is no train, but one may have run in on top of it."""
+        return self.is_open or any(
+            other.latest and other.latest.origin is Origin.TRAIN and other.latest.ended >= test.began
+            for other in self.neighbours
+        )
 
     def neighbours_occupied_after(self, frame: float) -> Iterator[tuple["Circuit", Occupancy]]:
         """Yields the neighbours whose latest occupancy began after that frame."""

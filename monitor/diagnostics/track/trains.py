@@ -6,8 +6,8 @@ A train can come onto a circuit only from a neighbour or through an open end, an
 - A circuit that clears with nowhere for its train to have gone has lost its shunt.
 - A train that turns up two circuits further on has skipped the one between, which never shunted.
 
-A neighbour that is blind may hold a train or not, so nothing is concluded beside it. The same goes for one that is
-falsely occupied, and for one that has lost a train.
+A neighbour that is blind may hold a train or not, so nothing is concluded beside it until it sees again. The same goes
+for one that is falsely occupied, and for one that has lost a train.
 
 The follower is told of each change in the order of time. What cannot be decided at once is an open question, and is
 looked at again on every tick until it can be.
@@ -20,7 +20,14 @@ from typing import Final, NamedTuple, Protocol
 
 from monitor.alarms.events import Payload
 from monitor.diagnostics.frames import FRAME_S, frames_in
-from monitor.diagnostics.track.run_through import flickers_behind_a_train, trains_have_run_through
+from monitor.diagnostics.track.blind_spells import train_was_possible
+from monitor.diagnostics.track.run_through import (
+    cleared_ahead_of_the_tail,
+    flickers_behind_a_train,
+    had_no_time_to_divide,
+    train_spans,
+    trains_have_run_through,
+)
 from monitor.diagnostics.track.traffic import (
     BETWEEN,
     CLEAR,
@@ -72,7 +79,9 @@ class TrainFollower:
 
     def zone_changed(self, circuit: Circuit, zone: int, frame: int) -> None:
         """A circuit is given as CLEAR only once it has been so for SURELY_CLEAR, and until then as BETWEEN."""
-        was, circuit.zone = circuit.zone, zone
+        was, circuit.zone, circuit.zone_since = circuit.zone, zone, frame
+        if zone == UNKNOWN and not circuit.was_blind_since(frame - HANDOVER):
+            circuit.blind_from = frame
         if UNKNOWN in (was, zone):
             circuit.blind_until = inf if zone == UNKNOWN else frame
         if zone == SHUNTED and circuit.occupancy:
@@ -98,7 +107,9 @@ class TrainFollower:
         for circuit in list(self.open_questions):
             occupancy = circuit.latest
             assert occupancy
-            if occupancy.origin is Origin.UNEXPLAINED:
+            if occupancy.unwitnessed:
+                answered = self._decide_unwitnessed(circuit, occupancy, frame)
+            elif occupancy.origin is Origin.UNEXPLAINED:
                 answered = self._decide_unexplained(circuit, occupancy, frame)
             elif occupancy.origin is Origin.TEST:
                 answered = occupancy.ended < inf
@@ -112,7 +123,9 @@ class TrainFollower:
     def _begin(self, circuit: Circuit, frame: int) -> None:
         last, seen = circuit.latest, not circuit.was_blind_since(frame - HANDOVER)
         close_behind = last is not None and last.origin in (Origin.TRAIN, Origin.TEST) and _too_soon(circuit, frame)
-        if last and close_behind and not _is_unsteady(circuit, frame) and not _one_train_follows_another(circuit, last):
+        is_the_same = last and close_behind and not _one_train_follows_another(circuit, last)
+        still_spanned = last and (train_spans if circuit.lost_a_train else had_no_time_to_divide)(circuit, last)
+        if last and (is_the_same or still_spanned) and not _is_unsteady(circuit, frame):
             self._resume(circuit, last, frame)
             return
 
@@ -127,10 +140,12 @@ class TrainFollower:
             origin = Origin.TEST
         beside_v = {other: self._readings.receiver_v(other, frame) for other in circuit.neighbours if other.at >= 0}
         circuit.latest = Occupancy(frame, origin, sources, beside_v=beside_v, follows_another=close_behind)
+        witnessed = bool(skipped) or any(other.has_shown_a_train_since(frame - HANDOVER) for other in sources)
+        circuit.latest.unwitnessed = origin is Origin.TRAIN and not (circuit.is_open or found_again or witnessed)
         circuit.dip, circuit.lost_a_train = None, False
         for other in skipped:
             self._skip(other, frame)
-        if origin is not Origin.TRAIN:
+        if origin is not Origin.TRAIN or circuit.latest.unwitnessed:
             self.open_questions[circuit] = None
 
     def _skipped_on_the_way_to(self, circuit: Circuit, frame: int) -> list[Circuit]:
@@ -169,7 +184,7 @@ class TrainFollower:
         circuit.flickered_at = frame
         occupancy.first_gap_at = min(occupancy.first_gap_at, occupancy.ended)
         occupancy.ended = occupancy.shunted_until = inf
-        occupancy.settled = circuit.lost_a_train = False
+        occupancy.settled = occupancy.unwitnessed = circuit.lost_a_train = False
         self.open_questions[circuit] = None
         if occupancy.origin is Origin.TRAIN and flickers_behind_a_train(circuit, occupancy, frame):
             self._declare_false(circuit, occupancy, frame, "train_left")
@@ -177,6 +192,8 @@ class TrainFollower:
     def _end(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> None:
         occupancy.ended = frame - SURELY_CLEAR
         occupancy.settled = circuit.was_blind_since(occupancy.shunted_until - HANDOVER)
+        was_a_train = occupancy.origin is Origin.TRAIN and not occupancy.unwitnessed
+        occupancy.unwitnessed = was_a_train and occupancy.settled and not _is_unsteady(circuit, frame)
         if occupancy.origin is Origin.FALSE:
             self.became_or_ceased_false.add(circuit)
             return
@@ -191,11 +208,25 @@ class TrainFollower:
             if here and here.origin is Origin.TRAIN and other.zone == SHUNTED and trains_have_run_through(other):
                 self._declare_false(other, here, frame, "train_left")
 
+    def _decide_unwitnessed(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
+        has_ended = occupancy.ended < inf
+        changed_at = occupancy.ended if has_ended else occupancy.began
+        possible = train_was_possible(circuit, changed_at, frame)
+        if possible is None or frame - changed_at < circuit.brief + _EDGES:
+            return False
+        occupancy.unwitnessed = False
+        if not possible and has_ended:
+            self._lose(circuit, frame, {"lost": "vanished"})
+        elif not possible:
+            self._declare_false(circuit, occupancy, frame, "no_train_near")
+        return True
+
     def _decide_unexplained(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
         if circuit.was_blind_since(occupancy.began) and circuit.zone != SHUNTED:
             return occupancy.ended < inf
         # A test shunt near the end of a jointless circuit can drop its neighbour a moment before itself.
-        if any(other.occupancy and other.occupancy.origin is Origin.TEST for other in circuit.neighbours):
+        tested = any(other.occupancy and other.occupancy.origin is Origin.TEST for other in circuit.neighbours)
+        if tested and circuit.jointless:
             occupancy.origin, occupancy.settled = Origin.TRAIN, True
             return True
         suspects = [] if _is_unsteady(circuit, frame) else self._suspects(circuit, frame)
@@ -227,6 +258,9 @@ class TrainFollower:
             return True
         if frame - occupancy.ended < max(circuit.brief + _EDGES, HANDOVER):
             return False
+        if cleared_ahead_of_the_tail(circuit, occupancy):
+            self._lose(circuit, frame, {"lost": "vanished"})
+            return True
         if _is_accounted_for(circuit, occupancy):
             return True
         if _went_unseen_together(circuit, occupancy):
@@ -235,7 +269,7 @@ class TrainFollower:
             self._declare_false(circuit, occupancy, frame, "train_left")
         elif dimmed := self._dimmed_neighbour(circuit, occupancy, frame):
             self._skip(dimmed, frame)
-        elif entered := _entered_and_lost(circuit, occupancy):
+        elif entered := _entered_and_lost(circuit, occupancy) or _jumped_over(circuit, occupancy):
             self._skip(entered, frame)
         else:
             self._lose(circuit, frame, {"lost": "vanished"})
@@ -336,6 +370,15 @@ def _entered_and_lost(circuit: Circuit, occupancy: Occupancy) -> Circuit | None:
             and not _moved_on(other, there, circuit)
         ):
             return other
+    return None
+
+
+def _jumped_over(circuit: Circuit, occupancy: Occupancy) -> Circuit | None:
+    """Returns the clear neighbour beyond which a train has appeared, on a circuit whose open end explained it."""
+    for near in circuit.neighbours:
+        for far, there in near.neighbours_occupied_after(occupancy.began):
+            if far in near.beyond(circuit) and far.is_open and not there.sources and not near.occupancy:
+                return near
     return None
 
 

@@ -105,12 +105,12 @@ def test_bytes_built_without_the_simulator_give_fr4_with_its_evidence():
 def test_a_level_that_wavers_in_the_forbidden_zone_is_raised_once_it_covers_no_new_ground():
     t = handmade.times(80)
     outcome = by_hand(t, receiver=np.where(t > 10, 0.3 + 0.05 * np.sin(t), 0.9))
-    assert outcome.when("FR7") == pytest.approx(17, abs=1)
+    assert outcome.when("FR7") == pytest.approx(16, abs=1)
 
 
 def test_a_level_that_keeps_travelling_through_the_forbidden_zone_waits_60_s_and_no_longer():
     t = handmade.times(85)
-    outcome = by_hand(t, receiver=np.where(t > 10, 0.39 * np.exp(-0.007 * (t - 10)), 0.9))
+    outcome = by_hand(t, receiver=np.interp(t, (5, 10, 85), (0.9, 0.4, 0.22)))
     assert outcome.when("FR7") == pytest.approx(70, abs=1)
 
 

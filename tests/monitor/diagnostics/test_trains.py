@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.alarms.board import Board
+from tests.support.offline import seconds
 from tests.support.story import CLEAR_V, LINE, RESIDUAL_V, Story, first_s, told
 
 EASTWARD, WESTWARD = LINE, LINE[::-1]
@@ -55,7 +56,7 @@ def test_trains_too_short_for_the_hold_time_add_up_if_the_relay_misses_them():
 def test_a_level_that_wavers_in_the_forbidden_zone_under_a_train_is_a_poor_shunt():
     story = Story(70).train(5, each_s=20).set("relay", 0, 70, 6.0).set("occupancy", 0, 70, 0.0)
     outcome = story.set("mid", 45, 68, story.waver(0.29, 0.38)).play()
-    assert set(told(outcome)) == {"mid FR7", "mid SHUNT_LOSS"}
+    assert told(outcome) == ["mid FR7"]
     assert not any("cause" in event.evidence for event in outcome.events)
 
 
@@ -123,6 +124,79 @@ def test_a_bond_that_works_loose_under_a_train_is_named_once_the_train_has_gone_
     story = Story(100, relay=None, occupancy=None, feed_current=None).train(10)
     outcome = story.flicker("mid", RESIDUAL_V, 45.5, times=12, on_s=1.3, every_s=4.5).play()
     assert "mid FALSE_OCCUPANCY" in told(outcome) and {event.asset for event in outcome.events} == {"mid"}
+
+
+@pytest.mark.parametrize("blinded", [lambda s: s.cut_the_mains(10, 11), lambda s: s.set("mid", 10, 12, CLIPPED_V)])
+def test_a_rail_that_breaks_in_a_brief_blindness_is_found_once_it_is_over(blinded):
+    outcome = blinded(Story(30).occupy("mid", 10.5, 30)).play()
+    assert told(outcome)[-1] == "mid FALSE_OCCUPANCY" and seconds(outcome.events[-1].time) < 19
+
+
+def test_a_standing_train_that_vanishes_in_a_brief_cut_is_found_once_it_is_over():
+    story = Story(60).train(5, LINE[:2]).occupy("mid", 25, 45).cut_the_mains(44, 46)
+    assert told(story.play())[-1] == "mid SHUNT_LOSS"
+
+
+@pytest.mark.parametrize(
+    "tell",
+    [
+        pytest.param(lambda s: s.train(8, LINE[:2], 1.5, 0.5).occupy("mid", 11, 60).cut_the_mains(9, 11), id="brief"),
+        pytest.param(lambda s: s.occupy("mid", 30, 60).cut_the_mains(10, 40), id="long enough to come from outside"),
+    ],
+)
+def test_a_train_may_come_in_during_a_cut(tell):
+    assert told(tell(Story(60)).play()) == ["halt SUPPLY_INTERRUPTED", "-halt SUPPLY_INTERRUPTED"]
+
+
+@pytest.mark.parametrize("route", [LINE, LINE[1:]])
+def test_a_long_loss_of_shunt_under_the_middle_of_a_long_train(route):
+    story = Story(130).train(10, route, each_s=6, overlap_s=70).set("mid", 40, 60, CLEAR_V)
+    if route != LINE:
+        del story.data["track_circuits"]["far west"]
+    story.set("relay", 40.3, 60.3, 6.0).set("occupancy", 40.6, 60.6, 0.0).set("feed", 40, 60, 0.4)
+    assert told(story.play()) == ["mid SHUNT_LOSS", "-mid SHUNT_LOSS"]
+
+
+def test_an_engine_that_stops_and_draws_away_from_its_wagons_clears_the_circuit_between_them():
+    story = Story(150).train(10, LINE[:1]).occupy("west", 20, 150).occupy("mid", 30, 120).occupy("east", 112, 150)
+    assert told(story.play()) == []
+
+
+def test_a_poor_shunt_that_drifts_as_the_axles_roll_is_not_waited_for():
+    story = Story(60, layout=False).occupy("mid", 10, 50)
+    outcome = story.set("mid", 10, 50, np.interp(story.time_s, (10, 50), (0.38, 0.22))).play()
+    assert told(outcome) == ["mid FR7"] and first_s(outcome) < 15
+
+
+def test_a_poor_shunt_that_drops_no_relay_stands_when_its_train_has_gone():
+    assert told(Story(80).train(10, unseen=["mid"]).set("mid", 30, 43, 0.35).play()) == ["mid FR7"]
+
+
+def test_a_poor_shunt_on_the_first_circuit_is_no_false_occupancy_of_the_second():
+    story = Story(80).train(10, unseen=["far west"]).set("far west", 10, 23, 0.3)
+    assert {event.asset for event in story.play().events} == {"far west"}
+
+
+def test_a_relay_that_stays_up_is_raised_in_time_while_the_shunt_wavers_across_its_limit():
+    story = Story(30, layout=False).occupy("mid", 10, 22).set("relay", 0, 30, 6.0).set("occupancy", 0, 30, 0.0)
+    outcome = story.set("mid", 10, 22, 0.19 - 0.05 * np.cos(2 * (story.time_s - 10))).play()
+    assert told(outcome)[0] == "mid RELAY_MISMATCH" and first_s(outcome) < 15
+
+
+def test_a_circuit_that_is_skipped_just_before_an_open_one_is_the_one_that_is_named():
+    assert told(Story(90).train(10, each_s=6, overlap_s=20, unseen=["east"]).play()) == ["east SHUNT_LOSS"]
+
+
+def test_a_test_shunt_is_no_train_for_its_neighbour():
+    story = Story(40).occupy("west", 5, 30).occupy("mid", 15, 40)
+    assert "mid FALSE_OCCUPANCY" in told(story.play(command=(1, "west", "shunt_test", {"minutes": 5})))
+
+
+def test_a_shunt_test_is_not_passed_if_the_relay_stays_up():
+    story = Story(30).occupy("mid", 10, 20).set("relay", 0, 30, 6.0)
+    events = story.play(command=(1, "mid", "shunt_test", {"minutes": 5})).events
+    (test,) = (event.evidence for event in events if event.code == "SHUNT_TEST")
+    assert (test["relay_dropped"], test["passed"]) == (False, False)
 
 
 def test_a_blind_neighbour_neither_accuses_nor_excuses():
