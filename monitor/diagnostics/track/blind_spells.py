@@ -14,9 +14,11 @@ CROSSING_ONE: Final = frames_in(8.0)  # A train that comes from outside is taken
 LONGEST_WAIT: Final = frames_in(120.0)  # for the circuits to see again
 
 
-def train_was_possible(circuit: Circuit, changed_at: float, frame: int) -> bool | None:
-    """Returns None while it is too soon to say."""
-    since = changed_at - HANDOVER
+def train_was_possible(circuit: Circuit, changed_from: float, changed_at: float, frame: int) -> bool | None:
+    """The circuit changed its state between those two frames. Returns None while it is too soon to say."""
+    if circuit.is_open:
+        return True
+    since = changed_from - HANDOVER
     reached, hidden = {circuit}, [circuit]
     crossed = 0
     while hidden:

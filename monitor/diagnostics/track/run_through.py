@@ -30,7 +30,9 @@ def trains_have_run_through(circuit: Circuit) -> bool:
         if not all(other.is_reliable_since(leaving.began) for other in circuit.neighbours):
             continue
         onward = _onward(circuit, exit_, leaving)
-        if any(other.occupancy and not _is_stabled(other, leaving) for other in circuit.neighbours):
+        # Wagons that came with the occupancy of a jointless circuit may be what is holding it down.
+        since = here if circuit.jointless else leaving
+        if any(other.occupancy and not _is_stabled(other, since) for other in circuit.neighbours):
             continue
         if onward is None and not (exit_.is_open and leaving.ended < inf):
             continue

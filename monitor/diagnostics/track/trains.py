@@ -211,7 +211,8 @@ class TrainFollower:
     def _decide_unwitnessed(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
         has_ended = occupancy.ended < inf
         changed_at = occupancy.ended if has_ended else occupancy.began
-        possible = train_was_possible(circuit, changed_at, frame)
+        changed_from = occupancy.shunted_until if has_ended else occupancy.began
+        possible = train_was_possible(circuit, changed_from, changed_at, frame)
         if possible is None or frame - changed_at < circuit.brief + _EDGES:
             return False
         occupancy.unwitnessed = False

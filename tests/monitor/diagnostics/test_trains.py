@@ -120,6 +120,21 @@ def test_an_engine_that_turns_back_before_a_jointless_circuit_has_cleared_is_no_
     assert told(story.play()) == []
 
 
+def test_a_train_that_stands_close_outside_may_hold_a_jointless_circuit_down_while_others_run_through():
+    story = (
+        Story(520, jointless=True, feed_current=None)
+        .set("mid", 8, 520, RESIDUAL_V)
+        .set("relay", 8, 520, 0.1)
+        .set("occupancy", 8, 520, 24)
+    )
+    story.data["track_circuits"]["mid"]["left"] = ["west", "siding"]
+    story.data["track_circuits"]["siding"] = {
+        "receiver": story.data["track_circuits"]["west"]["receiver"] | {"channel": "feed"}
+    }
+    story.set("feed", 0, 5, CLEAR_V).occupy("feed", 5, 520)
+    assert told(story.train(330, unseen=["mid"]).train(430, unseen=["mid"]).play()) == []
+
+
 def test_a_bond_that_works_loose_under_a_train_is_named_once_the_train_has_gone_on():
     story = Story(100, relay=None, occupancy=None, feed_current=None).train(10)
     outcome = story.flicker("mid", RESIDUAL_V, 45.5, times=12, on_s=1.3, every_s=4.5).play()
