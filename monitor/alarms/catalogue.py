@@ -146,6 +146,11 @@ CATALOGUE = {
         "The points changed position with no motor current",
         "Protect the points. Find out whether they were trailed or cranked, or the detection is cross-wired.",
     ),
+    "POINT_DETECTION_STUCK": Entry(
+        "critical",
+        "The detected position did not change through a whole throw",
+        "Protect the points. Look for a broken drive rod, a welded contact or a bridged detection circuit.",
+    ),
     "POINT_UNDER_TRAIN": Entry(
         "critical",
         "The motor started while the section was occupied",

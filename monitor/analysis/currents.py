@@ -11,6 +11,7 @@ from firmware_protocol.converter import Floats
 from monitor.analysis.mains import nominal_mains_hz
 from monitor.diagnostics.frames import TRACE_HZ
 from monitor.diagnostics.points.dc.curve_faults import BAND_EDGES_HZ
+from monitor.diagnostics.points.throw import INRUSH_POINTS
 from monitor.dsp.fast import Envelope, ripple_null
 from monitor.dsp.repair import Repairer
 
@@ -64,8 +65,10 @@ class Currents:
 
     def is_clipped(self, from_s: float, to_s: float) -> bool:
         """Whether the current sits on its own largest value, in a recording that is otherwise never still."""
-        if self.kind == "three-phase" and not self.is_ac:  # Coarse steps look the same, and the inrush is not judged.
-            return False
+        if self.kind == "three-phase":
+            from_s += INRUSH_POINTS / TRACE_HZ  # Its inrush is not judged.
+            if not self.is_ac or from_s >= to_s:  # In an RMS, coarse steps look just like clipping.
+                return False
         for row in self.samples(from_s, to_s):
             row = row[~np.isnan(row)]
             if len(row) < 10 or np.mean(np.diff(row) == 0) > 0.9:

@@ -14,8 +14,12 @@ from firmware_protocol.converter import Floats
 AMPERES: Final = {"a": 1.0, "а": 1.0, "ma": 1e-3, "ма": 1e-3, "ka": 1e3, "ка": 1e3}
 WATTS: Final = {"w": 1.0, "вт": 1.0, "kw": 1e3, "квт": 1e3}
 _VOLTS: Final = re.compile(r"[mkмк]?[vв]")
-_POWER_NAME: Final = re.compile(r"(?!.*(factor|reactive|apparent))(.*(power|мощн|потужн|功率).*|p)")
-_CURRENT_NAME: Final = re.compile(r".*(current|ток|струм|电流).*|i[\W_]?[abcuvw123]?|phase[\W_]?[abcuvw123]|[abc]")
+_POWER_NAME: Final = re.compile(
+    r"(?!.*(factor|reactive|apparent))(.*(power|мощн|потужн|功率).*|p([\W_]?(total|sum|act\w*|3ph))?)"
+)
+_CURRENT_NAME: Final = re.compile(
+    r".*(current|ток|струм|电流).*|i[\W_]?(l?[123]|[abcuvw])?|phase[\W_]?[abcuvw123]|[abc]"
+)
 _VOLTS_NAME: Final = re.compile(r".*(voltage|volts|напр|电压).*")
 _UNIT_IN_A_NAME: Final = re.compile(r".*[\W_](ma|k?w)")
 _PHASE_W: Final = re.compile(r"(i|current|phase)[\W_]w")  # The last of phases U, V and W is not in watts.
@@ -43,11 +47,16 @@ class MotorChannels(NamedTuple):
         return len(self.recording.channels) - (1 if self.has_power else 0)
 
 
-def motor_channels(recording: Recording, scale: float | None) -> MotorChannels:
+def motor_channels(recording: Recording, scale: float | None, is_power: bool = False) -> MotorChannels:
     """`scale` turns the currents into amperes whatever their unit, or a power that is alone into watts."""
+    largest, lengths = _largest_and_lengths(recording)
     rows: dict[Quantity, list[int]] = {quantity: [] for quantity in Quantity}
     for row, channel in enumerate(recording.channels):
-        rows[quantity_of(channel)].append(row)
+        rows[Quantity.POWER if is_power else quantity_of(channel)].append(row)
+    # A quantity that has no sample at all was not measured. One empty phase beside two others is an error.
+    rows = {quantity: own if lengths[own].any() else [] for quantity, own in rows.items()}
+    if not any(rows.values()):
+        raise InputError("it is empty: no channel has a sample")
     power = rows[Quantity.POWER]
     currents = rows[Quantity.CURRENT]
     if len(currents) not in (1, 3):
@@ -63,13 +72,15 @@ def motor_channels(recording: Recording, scale: float | None) -> MotorChannels:
         names = ", ".join(recording.channels[row].name for row in power)
         raise InputError(f"got the powers {names}, expected one, of all the phases together; use --channel")
 
-    largest, lengths = _largest_and_lengths(recording)
     _require_equal_lengths([recording.channels[row].name for row in currents], lengths[currents].tolist())
     notes: list[str] = []
     if currents and power and lengths[power[0]] != lengths[currents[0]]:
         notes.append(f"{recording.channels[power[0]].name} is not as long as the currents, and was left out")
         power = []
-    factors = [_in_amperes(recording.channels[row], largest[currents].max(), scale, notes) for row in currents]
+    factors = [
+        _in_amperes(recording.channels[row], largest[currents].max(), scale, len(currents) == 1, notes)
+        for row in currents
+    ]
     factors += [_in_watts(recording.channels[row], largest[row], None if currents else scale, notes) for row in power]
     kept, times = [*currents, *power], np.array(factors)[:, None]
     chosen = replace(
@@ -100,8 +111,13 @@ def _unit(channel: Trace) -> str:
     return in_the_name[1] if in_the_name and not _PHASE_W.fullmatch(channel.name.lower()) else ""
 
 
-def _in_amperes(channel: Trace, largest: float, scale: float | None, notes: list[str]) -> float:
+def _in_amperes(channel: Trace, largest: float, scale: float | None, is_alone: bool, notes: list[str]) -> float:
     if scale is None and not _unit(channel) and largest > MILLIAMPERES_ABOVE:
+        if is_alone and quantity_of(channel) is Quantity.UNKNOWN:
+            notes.append(
+                f"it has no unit and passes {MILLIAMPERES_ABOVE:g}: give --scale if it is in mA, or --power for W"
+            )
+            return 1.0
         notes.append(f"the currents have no unit and pass {MILLIAMPERES_ABOVE:g}, so they were taken as mA")
         return AMPERES["ma"]
     return AMPERES.get(_unit(channel), 1.0) if scale is None else scale

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Final, NamedTuple
 
@@ -43,6 +44,14 @@ class Place(NamedTuple):
         return "" if self.record is None else f", record {self.record}" + (f" ({self.name})" if self.name else "")
 
 
+class Meaning(NamedTuple):
+    """What the user has said of the channels."""
+
+    scale: float | None
+    three_phase: bool
+    is_power: bool
+
+
 class Found(NamedTuple):
     place: Place
     currents: Currents
@@ -73,14 +82,13 @@ class ThrowFiles:
     def __init__(
         self,
         source: Source,
-        scale: float | None,
-        three_phase: bool,
+        meaning: Meaning,
         tell: Callable[[Place, str], None],
         refuse: Callable[[Place, InputError], None],
     ) -> None:
         """`tell` is given each note, and `refuse` each error."""
         self._source = replace(source, scale=1.0)
-        self._scale, self._three_phase, self._tell, self._refuse = scale, three_phase, tell, refuse
+        self._meaning, self._three_phase, self._tell, self._refuse = meaning, meaning.three_phase, tell, refuse
 
     def machines(self, paths: Sequence[Path], advance: Progress) -> Iterator[Found]:
         """Three files in a row, of one length and with AC in them, are three phases."""
@@ -92,7 +100,7 @@ class ThrowFiles:
             while waiting and (len(waiting) == 3 or not is_single):
                 yield from self._take(waiting)
             if not is_single:
-                yield from self._attempt(opened.place, lambda opened=opened: self._alone(opened.channels))  # type: ignore[misc]
+                yield from self._attempt(opened.place, partial(self._alone, opened.channels))
         while waiting:
             yield from self._take(waiting)
 
@@ -172,7 +180,7 @@ class ThrowFiles:
         return not (too_early or (until and until.is_utc and start_s >= until.seconds))
 
     def _chosen(self, place: Place, whole: Recording) -> _Opened:
-        channels = motor_channels(self._source.part(whole), self._scale)
+        channels = motor_channels(self._source.part(whole), self._meaning.scale, self._meaning.is_power)
         gaps = Gaps(channels.recording)
         for block in channels.recording.blocks():
             gaps.add(block)

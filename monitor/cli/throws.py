@@ -1,6 +1,7 @@
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
+from statistics import mode
 
 import click
 from click.core import ParameterSource
@@ -12,10 +13,12 @@ from monitor.analysis.throws import Bench, default_config
 from monitor.cli.options import FILE, POSITIVE, Number, image_form
 from monitor.cli.output import progress
 from monitor.cli.source import Source, note, source_options
-from monitor.cli.throw_files import Found, Place, ThrowFiles, files_in, size_of
+from monitor.cli.throw_files import Found, Meaning, Place, ThrowFiles, files_in, size_of
 from monitor.cli.throw_listing import MOST_DRAWN, Listing
 from monitor.diagnostics.frames import TRACE_HZ
 from monitor.diagnostics.points.throw import Flaw
+
+_FIRST_FEW = 5
 
 
 @click.command()
@@ -28,6 +31,7 @@ from monitor.diagnostics.points.throw import Flaw
 @click.option(
     "--three-phase", is_flag=True, help="Three channels, or each three files, are one machine's RMS currents."
 )
+@click.option("--power", "is_power", is_flag=True, help="The one channel is the power, whatever it is called.")
 @click.option("--idle", "idle_a", type=POSITIVE, metavar="AMPERES", help="A smaller current is no throw. Default 0.3.")
 @click.option("--idle-power", "idle_w", type=POSITIVE, metavar="WATTS", help="The same for a power. Default 40.")
 @click.option("--max-duration", "max_duration_s", type=POSITIVE, metavar="SECONDS", help="Default 6, or 12 for AC.")
@@ -39,6 +43,7 @@ def throws(
     as_json: bool,
     plot: Path | None,
     three_phase: bool,
+    is_power: bool,
     source: Source,
     **limits: float | None,
 ) -> None:
@@ -49,20 +54,18 @@ def throws(
     """
     form = plot and image_form(plot)
     scale_is_given = click.get_current_context().get_parameter_source("scale") is not ParameterSource.DEFAULT
-    scale = source.scale if scale_is_given else None
+    meaning = Meaning(source.scale if scale_is_given else None, three_phase, is_power)
     listing = Listing(as_json)
-    known = _healthy(
-        baselines, ThrowFiles(replace(source, since=None, until=None), scale, three_phase, listing.tell, _stop)
-    )
+    known = _healthy(baselines, ThrowFiles(replace(source, since=None, until=None), meaning, listing.tell, _stop))
     files = [file for path in paths for file in files_in(path)]
     offset_s = source.since.seconds if source.since and not source.since.is_utc else 0
 
     with progress("judging", sum(map(size_of, files))) as advance:
-        machines = ThrowFiles(source, scale, three_phase, listing.tell, listing.refuse).machines(paths, advance)
-        if first := next(machines, None):
-            config = default_config(first.currents).model_copy(update={k: v for k, v in limits.items() if v})
-            bench = Bench(config, first.currents, known)
-            for found in chain([first], machines):
+        machines = ThrowFiles(source, meaning, listing.tell, listing.refuse).machines(paths, advance)
+        if first := list(islice(machines, _FIRST_FEW)):
+            like = _typical(first)
+            bench = Bench(default_config(like).model_copy(update={k: v for k, v in limits.items() if v}), like, known)
+            for found in chain(first, machines):
                 _judge(found, bench, listing, offset_s, has_baseline=bool(known))
         elif listing.refused:
             raise InputError("nothing could be judged, as the messages above say")
@@ -79,6 +82,12 @@ def throws(
 
 def _healthy(paths: tuple[Path, ...], files: ThrowFiles) -> list[Currents]:
     return [found.currents for found in files.machines(paths, lambda _: None)]
+
+
+def _typical(first: list[Found]) -> Currents:
+    """Returns one of the commonest kind, so that an odd file at the top of a folder does not shut out the rest."""
+    kind = mode(found.currents.kind for found in first) if first[0].place.one_of_many else first[0].currents.kind
+    return next(found.currents for found in first if found.currents.kind == kind)
 
 
 def _stop(place: Place, error: InputError) -> None:

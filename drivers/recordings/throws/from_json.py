@@ -72,13 +72,13 @@ def _json_recording(path: Path, record: Any, fields: Mapping[str, Any], rate_hz:
         raise record
     if not isinstance(record, dict):
         raise InputError(f"got {str(record)[:40]!r}, expected an object with a list of samples for each channel")
-    curves = {key: _json_samples(key, value) for key, value in record.items() if isinstance(value, list) and value}
-    if not curves:
+    curves = {key: _json_samples(key, value) for key, value in record.items() if isinstance(value, list)}
+    if not any(map(len, curves.values())):
         raise InputError("it is empty: no channel has a sample")
     interval_s = _positive(fields.get("sampleinterval"))
     rate_hz = rate_hz or _positive(fields.get("rate_hz")) or (interval_s and 1 / interval_s)
     if not rate_hz:
-        raise InputError("no rate: it has neither SampleInterval nor rate_hz; give --rate")
+        raise InputError("no rate: expected SampleInterval or rate_hz, as a number above 0; or give --rate")
     # A channel that ends early is left for the judge to name, since only it knows which channels are phases.
     samples = np.full((len(curves), max(map(len, curves.values()))), np.nan)
     for row, curve in zip(samples, curves.values(), strict=True):

@@ -67,6 +67,7 @@ class Detection:
         self.conditions = [
             *(Condition(name, "POINT_NO_DETECTION", context.hold_s, "position") for name in configs),
             *(Condition(name, "POINT_UNCOMMANDED", 0.0) for name in configs),
+            *(Condition(name, "POINT_DETECTION_STUCK", 0.0) for name in configs),
         ]
         count = len(configs)
         self._hold = frames_in(context.hold_s)
@@ -77,6 +78,9 @@ class Detection:
         self._since_detected, self._since_settled = Since(count), Since(count)
         self._unsettled_before = Delay(count, 1, before=0)
         self._taken = History(count, 2)
+        self._has_neither = Positions(configs).has_neither
+        self._running, self._since_start = Streaks(count), Since(count)
+        self._locking = Delay(count, frames_in(LOCKED_S), before=False)
 
     def judge(self, sides: Floats, position_v: Floats, motion: Motion) -> Verdict:
         detected = np.abs(sides) == PLUS
@@ -97,13 +101,15 @@ class Detection:
         def evidence(index: int, frame: int) -> Payload:
             at = index % len(sides)
             facts: Payload = {"position_v": number(position_v[at, frame], 3)}
-            if index >= len(sides) and went_over[at, frame]:
+            if index // len(sides) == 1 and went_over[at, frame]:
                 return facts | {"was": _NAMES[taken_before[at, frame]], "now": _NAMES[taken_now[at, frame]]}
             if index < len(sides) and (frames := lost_for[at, frame] or away_for[at, frame]):
                 return facts | {"missing": "position", "duration_s": round(frames * FRAME_S, 1)}
             return facts
 
-        return Verdict(np.vstack((no_detection, uncommanded)).astype(np.int8), evidence)
+        return Verdict(
+            np.vstack((no_detection, uncommanded, self._stuck(sides, shown_for, motion))).astype(np.int8), evidence
+        )
 
     def _losses(self, sides: Floats, detected: Flags, motion: Motion) -> tuple[Ints, Ints]:
         """Returns the signals, and for how many frames the detection has been lost with the motor at rest."""
@@ -122,6 +128,13 @@ class Detection:
         signals[lost] = layer.HOLDS_MOVING
         signals[lost & (lost_for > wait)] = layer.HOLDS
         return signals, lost_for
+
+    def _stuck(self, sides: Floats, shown_for: Ints, motion: Motion) -> Ints:
+        """A position that was shown all through a whole throw, and after it, is not the blades' own."""
+        since_start = self._since_start.frames(self._running.run(motion.moving) == 1)
+        judged = self._locking.of(motion.whole_throw) & (since_start > frames_in(LOCKED_S)) & ~np.isnan(sides)
+        stuck = (shown_for > since_start) & ((sides == PLUS) | self._has_neither)
+        return np.where(judged, np.where(stuck, layer.HOLDS, layer.HEALTHY), layer.NEITHER)
 
     def _flickers(self, sides: Floats, taken: Floats, since_doubt: Ints) -> Ints:
         """Returns the length of each short absence from the position, in the frame in which it ended, and else 0."""

@@ -61,7 +61,7 @@ class Points(Diagnostic):
             witnesses = Witnesses(seen.moving, seen.running, self._positions.surely_detected(sides), sides == NEITHER)
             checked = self._transducers.judge(frames, witnesses)
             doubts, checks, unpowered = checked.doubts, [checked.verdict], unpowered | checked.supply_is_cut
-            frames = frames.doubting(doubts)
+            frames, seen = frames.doubting(doubts), seen._replace(unseen=seen.unseen | checked.only_power)
         sides[unpowered] = np.nan
 
         of_throws, motion = self._judge_throws(frames, seen, sides, unpowered)

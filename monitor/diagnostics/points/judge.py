@@ -74,12 +74,13 @@ class Judge:
     def judge(self, throw: Throw, setting: Setting) -> Result:
         """A throw that has not ended is only looked at for gross faults, and changes nothing."""
         result = self._rules.judge(throw, setting, self._midway)
-        if throw.flaw and throw.flaw is not Flaw.OUT_OF_RANGE and throw.whole_s > self._config.longest_s:
+        unjudged = None if result.findings else throw.flaw
+        if unjudged and unjudged is not Flaw.OUT_OF_RANGE and throw.whole_s > self._config.longest_s:
             # Whatever else is unknown, what has been seen of the current has outlasted any throw.
             evidence = all_through(throw, max_duration_s=self._config.longest_s)
-            result.findings["POINT_SLOW"], result.left_midway = evidence | {"reason": throw.flaw.value}, True
-        elif throw.flaw:
-            result.not_diagnosed = throw.flaw
+            result.findings["POINT_SLOW"], result.left_midway = evidence | {"reason": unjudged.value}, True
+        elif unjudged:
+            result.not_diagnosed = unjudged
         if throw.ended and (result.left_midway or not throw.flaw):
             self._midway = result.left_midway
         if "POINT_FRICTION" in result.findings and self.gauge.expects_a_slip(setting.utc_s):

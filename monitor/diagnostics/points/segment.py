@@ -18,6 +18,7 @@ from monitor.diagnostics.points.throw import Flaw, Throw, points_in, spells
 BLIP_POINTS: Final = 15  # Anything shorter is a relay's blip or a glitch.
 EDGE_POINTS: Final = 10  # A throw that begins so soon after the samples do may have begun before them.
 MAX_MISSING_POINTS: Final = 50  # With more than this missing, the throw is given up.
+OUT_OF_RANGE_POINTS: Final = points_in(1.5)
 MAX_KEPT_POINTS: Final = points_in(120)
 MAX_FAINT_POINTS: Final = points_in(5)  # No run goes on for longer than this below the idle level.
 # A steady reading of up to so many times the idle level, which was there from the first, may be the sensor's offset.
@@ -42,6 +43,7 @@ class Stretch(NamedTuple):
 class Finder(Protocol):
     idle: float  # A reading within this of the sensor's zero is no throw.
     rest_points: int  # After a rest of so long, the throw is over.
+    harmless_clipping: int  # A throw may be clipped for so many points, and still be judged.
     zeroed: slice  # the rows from which the sensor's zero is taken away
 
     def flows(self, rows: Floats) -> Flags:
@@ -217,8 +219,8 @@ class Segmenter:
         first, last = long[0].start, int(np.flatnonzero(flows[: long[-1].stop])[-1]) + 1
         start_seen = run.seen_from_rest or first >= EDGE_POINTS
         end_unseen = (cut_off and not ended) or long[-1].stop - last > EDGE_POINTS // 2
-        flaw = Flaw.END_UNSEEN if end_unseen else Flaw.CLIPPED if run.clipped else None
-        if run.clipped > (length + run.dropped) / 2 and length > BLIP_POINTS + MAX_MISSING_POINTS:
+        flaw = Flaw.END_UNSEEN if end_unseen else Flaw.CLIPPED if run.clipped > self._finder.harmless_clipping else None
+        if run.clipped > (length + run.dropped) / 2 and run.clipped > OUT_OF_RANGE_POINTS:
             start_seen, flaw = True, Flaw.OUT_OF_RANGE  # That may be no current at all, but a fault of the channel.
         channels = np.array([_without_gaps(row) for row in run.rows[1:, first:last]])
         duration_s = (last - first + run.dropped) / TRACE_HZ

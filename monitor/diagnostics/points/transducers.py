@@ -3,7 +3,7 @@
 It also finds a cut in the points' own supply, which takes their detection with it and is no fault of theirs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from monitor.diagnostics.base import Context, Role, Verdict
 from monitor.diagnostics.frames import Frames, Measure, Quality, frames_in, number
 from monitor.diagnostics.history import Delay, Since
 from monitor.diagnostics.points.config import PointsConfig
+from monitor.diagnostics.points.motors import RUNNING_TIMES_IDLE
 
 SURE_S: Final = 1.5  # One transducer may be so far behind another.
 RECOVERY_S: Final = 3.0  # Detection is back so long after its supply.
@@ -41,21 +42,33 @@ class Witnesses(NamedTuple):
 class Checked(NamedTuple):
     verdict: Verdict
     doubts: Ints  # For `Frames.doubting`.
-    supply_is_cut: Flags  # (machines, frames)
+    supply_is_cut: Flags  # (machines, frames), as is the next
+    only_power: Flags  # The power shows a running motor, and the currents do not.
+
+
+class _Wired(NamedTuple):
+    at: int  # the machine's place
+    name: str
+    channel: str
 
 
 class _Watched:
     """One role's channels. Each that has been ruled out stays in doubt until it reads something again."""
 
-    def __init__(self, reading: str, roles: Mapping[str, Role | None], context: Context) -> None:
-        """`roles` has an entry for each machine."""
-        channels = {name: role.channel for name, role in roles.items() if role and role.channel in context.rows}
-        self.reading, self.channels = reading, channels
-        self.machines = np.array([at for at, name in enumerate(roles) if name in channels], int)
-        self.rows = np.array([context.rows[channel] for channel in channels.values()], int)
+    def __init__(self, reading: str, channels: Mapping[str, Sequence[str]], context: Context) -> None:
+        """`channels` has those of each machine, which may be none."""
+        wired = [
+            _Wired(at, name, channel)
+            for at, (name, own) in enumerate(channels.items())
+            for channel in own
+            if channel in context.rows
+        ]
+        self.reading, self.wired = reading, wired
+        self.machines = np.array([each.at for each in wired], int)
+        self.rows = np.array([context.rows[each.channel] for each in wired], int)
         # Machines may share a channel, so each has a facet of its own in the alarm.
-        self.conditions = [Condition(channel, "CHANNEL_IMPLAUSIBLE", 0.0, name) for name, channel in channels.items()]
-        self._suspected, self._dead, self._alive = (Streaks(len(channels)) for _ in range(3))
+        self.conditions = [Condition(each.channel, "CHANNEL_IMPLAUSIBLE", 0.0, each.name) for each in wired]
+        self._suspected, self._dead, self._alive = (Streaks(len(wired)) for _ in range(3))
         stood = np.array([c.facet in context.standing.get(c.key, ()) for c in self.conditions], bool).reshape(-1, 1)
         self._dead.count(stood, ~stood)
 
@@ -66,21 +79,26 @@ class _Watched:
 
 class Transducers:
     def __init__(self, configs: Mapping[str, PointsConfig], context: Context) -> None:
-        self._supply = _Watched("supply_v", {name: c.supply_voltage for name, c in configs.items()}, context)
-        self._temperature = _Watched("temperature_c", {name: c.temperature for name, c in configs.items()}, context)
-        # Only the currents beside a power can rule it out.
-        self._power = _Watched(
-            "power_w", {name: c.power if c.currents else None for name, c in configs.items()}, context
-        )
-        self._watched = (self._supply, self._temperature, self._power)
+        def watch(reading: str, channels_of: Callable[[PointsConfig], Sequence[str]]) -> _Watched:
+            return _Watched(reading, {name: channels_of(config) for name, config in configs.items()}, context)
+
+        def has_both(config: PointsConfig) -> bool:
+            return bool(config.currents and config.power and config.power.channel in context.rows)
+
+        self._supply = watch("supply_v", lambda config: _channel(config.supply_voltage))
+        self._temperature = watch("temperature_c", lambda config: _channel(config.temperature))
+        # A power and the currents beside it are each other's witnesses.
+        self._power = watch("power_w", lambda config: _channel(config.power) if has_both(config) else ())
+        self._currents = watch("current_a", lambda config: config.currents if has_both(config) else ())
+        self._watched = (self._supply, self._temperature, self._power, self._currents)
         cuts = [
-            Condition(context.station, "SUPPLY_INTERRUPTED", context.hold_s, name) for name in self._supply.channels
+            Condition(context.station, "SUPPLY_INTERRUPTED", context.hold_s, each.name) for each in self._supply.wired
         ]
         self.conditions = [*(condition for watched in self._watched for condition in watched.conditions), *cuts]
 
         self._shape = len(context.rows), len(configs)
-        self._idle_w = np.array([configs[name].idle_w for name in self._power.channels]).reshape(-1, 1)
-        no_volts_c = [context.offsets.get(channel, 0.0) for channel in self._temperature.channels.values()]
+        self._idle_w = np.array([configs[each.name].idle_w for each in self._power.wired]).reshape(-1, 1)
+        no_volts_c = [context.offsets.get(each.channel, 0.0) for each in self._temperature.wired]
         self._no_volts_c = np.array(no_volts_c).reshape(-1, 1)
         self._earlier_c = Delay(len(no_volts_c), frames_in(JUMP_WITHIN_S), before=np.nan)
         self._jumped = Streaks(len(no_volts_c))
@@ -93,16 +111,20 @@ class Transducers:
         doubts = np.zeros((channels, len(frames)), np.int8)
         supply_is_cut = np.zeros((machines, len(frames)), bool)
         levels = [frames.reading(Measure.LEVEL, watched.rows) for watched in self._watched]
-        supply_v, temperature_c, power_w = levels
+        supply_v, temperature_c, power_w, _ = levels
 
         supply_is_dead, cut, cut_signals = self._judge_supply(supply_v, _of(witnesses, self._supply.machines))
         supply_is_cut[self._supply.machines] = self._since_cut.frames(cut) <= frames_in(RECOVERY_S)
         np.maximum.at(doubts, self._supply.rows, np.where(cut, Quality.NO_SUPPLY, 0).astype(np.int8))
         no_power = (power_w < self._idle_w) & witnesses.running[self._power.machines]
+        draws_power = np.zeros_like(supply_is_cut)
+        draws_power[self._power.machines] = power_w > RUNNING_TIMES_IDLE * self._idle_w
+        only_power = draws_power & ~witnesses.moving
         dead = [
             supply_is_dead,
             self._dead_thermometers(temperature_c),
             self._power.dead(no_power, power_w >= self._idle_w),
+            self._currents.dead(only_power[self._currents.machines], witnesses.moving[self._currents.machines]),
         ]
         for watched, flags in zip(self._watched, dead, strict=True):
             for row, is_dead in zip(watched.rows.tolist(), flags, strict=True):
@@ -116,7 +138,7 @@ class Transducers:
         def evidence(index: int, frame: int) -> Payload:
             return {keys[index]: number(values[index, frame], 3)}
 
-        return Checked(Verdict(signals.astype(np.int8), evidence), doubts, supply_is_cut)
+        return Checked(Verdict(signals.astype(np.int8), evidence), doubts, supply_is_cut, only_power)
 
     def _judge_supply(self, supply_v: Floats, witnesses: Witnesses) -> tuple[Flags, Flags, Ints]:
         """Returns where its transducer is dead, where the supply may be cut, and the signals of a cut."""
@@ -138,6 +160,10 @@ class Transducers:
         ruled_out = impossible | jumped_there | (at_no_volts & (self._no_volts_c <= END_OF_RANGE_C))
         alive = ~impossible & ~at_no_volts & ~np.isnan(temperature_c)
         return np.asarray(ruled_out | self._temperature.dead(ruled_out, alive))
+
+
+def _channel(role: Role | None) -> list[str]:
+    return [role.channel] if role else []
 
 
 def _of(witnesses: Witnesses, machines: Ints) -> Witnesses:

@@ -57,6 +57,7 @@ def test_three_ac_files_are_one_machine_whichever_phase_comes_first(recordings, 
     [
         ("Ia (A),Ib (A),Ic (A),P (W)", [1, 1, 1, 1]),
         ("x1 [mA],x2 [mA],x3 [mA],load [kW]", [1000, 1000, 1000, 0.001]),
+        ("I_L1,I_L2,I_L3,P_total", [1, 1, 1, 1]),
         ("a,b,c,power_w", [1, 1, 1, 1]),
         ("I_U,I_V,I_W,power", [1000, 1000, 1000, 0.001]),
     ],
@@ -69,6 +70,24 @@ def test_currents_and_power_are_known_by_unit_or_name(tmp_path, header, factors)
 def test_a_power_may_come_alone(tmp_path):
     (throw,) = found(table(tmp_path / "one.csv", "P (kW)", samples(STALL)[:, 3:] / 1000), "--rate", 25)
     assert (throw["findings"], throw["evidence"]["POINT_FRICTION"]["friction_w"]) == (["POINT_FRICTION"], 720)
+
+
+def test_a_nameless_channel_is_the_power_if_the_user_says_so(tmp_path):
+    path = table(tmp_path / "one.txt", "0", samples(hydraulic())[:, 3:])
+    assert found(path, "--rate", 25, "--power")[0]["running_w"] == 280
+
+
+def test_a_record_that_is_trimmed_to_its_throw_is_still_judged(tmp_path):
+    files = [table(tmp_path / f"{n}.csv", "Ia,Ib,Ic,P (W)", samples(s)[3:-5]) for n, s in enumerate((DAY[0], STALL))]
+    verdicts = [(throw["findings"], throw["not_diagnosed"]) for throw in found(*files, "--rate", 25)]
+    assert verdicts == [([], None), (["POINT_FRICTION"], None)]
+
+
+def test_an_odd_file_at_the_top_of_a_folder_does_not_shut_out_the_rest(tmp_path):
+    table(tmp_path / "0.csv", "t (s),I (A)", [(at / 100, 0.8 * (20 < at < 300)) for at in range(400)])
+    for n in (1, 2):
+        table(tmp_path / f"{n}.csv", "t (s),Ia,Ib,Ic,P", [(at / 25, *row) for at, row in enumerate(samples(DAY[n]))])
+    assert [throw["currents"] for throw in found(tmp_path)] == [3, 3]
 
 
 def stamp(n, at):

@@ -142,6 +142,20 @@ def test_a_frost_that_comes_gradually_is_believed():
     assert told(story.play()) == []
 
 
+def test_currents_that_die_while_the_power_shows_a_throw_are_named_and_no_fault_of_the_detection():
+    story = PointStory(25, *PHASES, "power", "position").throw(5, hydraulic(), to=MINUS_V)
+    for phase in PHASES:
+        story.set(phase, 0, END, 0)
+    outcome = story.play()
+    assert told(outcome) == [f"{phase} CHANNEL_IMPLAUSIBLE" for phase in PHASES]
+    assert outcome.asset_at(24, "1")["state"] == "unknown"
+
+
+def test_a_position_that_stays_through_a_whole_throw_stands_until_it_follows_one():
+    story = detected(35).dc_throw(5).set("position", 0, END, PLUS_V).dc_throw(20, to=MINUS_V)
+    assert told(story.play()) == ["1 POINT_DETECTION_STUCK", "-1 POINT_DETECTION_STUCK"]
+
+
 def test_a_dead_power_transducer_is_named_and_the_currents_still_show_the_stall():
     story = PointStory(25, *PHASES, "power").throw(3, hydraulic(6, tail_a=0, stall=(6, 12)))
     assert told(story.set("power", 0, END, 0).play()) == ["power CHANNEL_IMPLAUSIBLE", "1 POINT_FRICTION"]

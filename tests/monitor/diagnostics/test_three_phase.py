@@ -66,6 +66,7 @@ def test_a_stall_is_raised_while_it_lasts_and_the_throw_back_is_neither_a_findin
     ("steps", "code"),
     [
         pytest.param(hydraulic(stall=(4, 3)), "POINT_FRICTION", id="a stall that frees itself"),
+        pytest.param(hydraulic(stall=(0.7, 3)), "POINT_FRICTION", id="one that comes at once and frees itself"),
         pytest.param(hydraulic(0, tail_a=0, stall=(0, 16)), "POINT_FRICTION", id="blades that never move"),
         pytest.param(hydraulic(tail_a=0), "POINT_NO_DETECTION", id="no tail"),
         pytest.param(hydraulic(3, tail_a=0), "POINT_INTERRUPTED", id="cut early"),
@@ -113,6 +114,26 @@ def test_a_stalled_motor_that_is_reversed_is_two_throws(roles):
     outcome = after_learning(roles, steps)
     assert findings(outcome) == [["POINT_FRICTION"], []]
     assert seconds(outcome.throws[1]["start"]) == pytest.approx(13.08, abs=0.1)
+
+
+@pytest.mark.parametrize("pause_s", [0.1, 0.2, 0.23])
+def test_the_detection_current_in_the_pause_before_a_throw_back_is_no_lost_phase(pause_s):
+    pause = [(pause_s, [0] * 3, 0), (0.08, [0.6, 0.6, 0], 216)]
+    outcome = after_learning(CURRENTS, [*hydraulic(4)[:2], *pause, *hydraulic(4.1, dead="phase_c")])
+    assert findings(outcome) == [["POINT_INTERRUPTED"], []]
+
+
+def test_an_inrush_that_is_clipped_does_not_stop_the_diagnosis():
+    assert findings(after_learning(CURRENTS, [(0.08, [25] * 3, 0), *hydraulic(tail_a=0)[1:]])) == [
+        ["POINT_NO_DETECTION"]
+    ]
+
+
+def test_a_stall_that_draws_less_is_named_from_the_third_throw():
+    healthy = [(0.04, [4.5] * 3, 0), (5.2, [2.4] * 3, 0)]
+    stall = [healthy[0], (4, [2.4] * 3, 0), (3.5, [2.27] * 3, 0)]
+    story = PointStory(30, *PHASES).throw(3, healthy).throw(10, healthy).throw(17, stall)
+    assert findings(story.play()) == [[], [], ["POINT_FRICTION"]]
 
 
 def test_a_load_that_creeps_up_is_a_trend_before_it_is_a_finding():

@@ -20,6 +20,7 @@ DYING_POINTS: Final = slice(10, 15)  # after the peak
 
 class DcFinder:
     rest_points = 10
+    harmless_clipping = 0
     zeroed = slice(None)
 
     def __init__(self, idle_a: float) -> None:

@@ -1,6 +1,7 @@
 """Judges a DC machine's throws, and learns from the healthy ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Final
 
 from monitor.alarms.events import Payload
@@ -43,6 +44,9 @@ class DcRules:
         norm = baseline.norm(weather)
         result = Result(throw, direction, UsualCurve(norm.shape.duration_s, norm.shape.current_a) if norm else None)
         longest_s = self._config.longest_s
+        if throw.flaw is Flaw.END_UNSEEN:  # What was seen of it can still show a slip.
+            result.findings = running_faults.slip(replace(throw, ended=False), norm, self._config)
+            result.left_midway = bool(result.findings)
         if throw.flaw:
             return result
         result.findings = running_faults.slip(throw, norm, self._config)

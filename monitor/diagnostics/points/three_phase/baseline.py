@@ -16,6 +16,7 @@ from monitor.diagnostics.points.three_phase.measures import Measures
 from monitor.diagnostics.points.throw import Throw
 
 AGREE_WITHIN: Final = {"whole_s": 0.05, "running_a": 0.15, "running_w": 0.25}  # of the median of the first throws
+FEWEST_FOR_AN_IMPRESSION: Final = 2
 RECENT_THROWS: Final = 15
 MAX_DRIFT: Final = 0.12  # What is usual follows the recent throws, but no further than this from the reference.
 # The seasons alone move a healthy machine's power by some 20 %, and its supply moves the current by 10 %.
@@ -75,6 +76,12 @@ class Baseline:
         for name, reference in self._reference().items():
             usual[name] = min(max(median(self._recent[name]), reference * (1 - MAX_DRIFT)), reference * (1 + MAX_DRIFT))
         return Measures(**usual)
+
+    def first_impression(self) -> Measures | None:
+        """Returns what the throws so far have been like, if there are a few and they all agree."""
+        middle = _median(self._candidates)
+        agree = len(self._candidates) >= FEWEST_FOR_AN_IMPRESSION and all(_agrees(m, middle) for m in self._candidates)
+        return middle if agree else None
 
     def curve(self, usual: Measures) -> UsualCurve:
         return UsualCurve(usual.duration_s, self._curves.get("current_a"), self._curves.get("power_w"))

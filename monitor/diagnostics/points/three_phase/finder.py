@@ -25,11 +25,13 @@ TWO_PHASE_MOTOR_SHARE: Final = 0.95  # Two phases that carry so much are driving
 FAINT_TAIL_OF_IDLE: Final = 0.4  # A tail that is too small is still followed down to this share of the idle level.
 SHORTEST_TAIL_POINTS: Final = points_in(0.2)
 SWITCHING_OFF_POINTS: Final = points_in(0.5)  # A transducer may take so long to fall to nothing.
+SEEN_TAIL_S: Final = 0.5
+CLIPPED_INRUSH_POINTS: Final = points_in(1.2)  # The inrush is not judged, so it may be clipped; so may a second one.
 SEEN_INRUSH_RATIO: Final = 1.5  # A recording that begins with such a peak over the running level has missed no start.
 # In the power alone, a tail is a last flat stretch after a sudden fall.
-POWER_TAIL_S: Final = (0.4, 2.0)
+POWER_TAIL_S: Final = (0.55, 2.0)
 POWER_FALL_POINTS: Final = points_in(0.12)
-POWER_FALL_SHARE: Final = 0.75
+POWER_FALL_SHARE: Final = 0.82
 POWER_TAIL_SETTLES_POINTS: Final = points_in(0.3)
 POWER_TAIL_FLAT_SHARE: Final = 0.25
 POWER_TAIL_RATIO: Final = 1.1  # the most that it may be, over the running power
@@ -44,6 +46,7 @@ class CurrentsFinder:
     """Its channels are three currents, and then the power if there is one."""
 
     rest_points = REST_POINTS
+    harmless_clipping = CLIPPED_INRUSH_POINTS
     zeroed = slice(0, 4)
 
     def __init__(self, idle_a: float, idle_w: float) -> None:
@@ -81,6 +84,7 @@ class CurrentsFinder:
 
 class PowerFinder:
     rest_points = REST_POINTS
+    harmless_clipping = CLIPPED_INRUSH_POINTS
     zeroed = slice(None)
 
     def __init__(self, idle_w: float) -> None:
@@ -114,6 +118,8 @@ def _throw(stretch: Stretch, phases_a: Floats, power_w: Floats | None, motor: sl
         tail,
         lead_in=motor.start,
     )
+    if throw.flaw is Flaw.END_UNSEEN and tail and tail.duration_s >= SEEN_TAIL_S:  # The throw itself was over by then.
+        throw = replace(throw, flaw=None)
     curve = throw.curve_a if throw.power_w is None else throw.power_w
     start_seen = stretch.start_seen or curve[:INRUSH_POINTS].max() >= SEEN_INRUSH_RATIO * np.median(curve)
     return throw if start_seen else replace(throw, flaw=Flaw.START_UNSEEN)
@@ -144,7 +150,9 @@ def _start_of_a_power_tail(power_w: Floats, running_w: float) -> int | None:
     settled_w = power_w[begins + POWER_TAIL_SETTLES_POINTS : -POWER_FALL_POINTS // 2]
     level_w = np.median(settled_w)
     is_flat = np.ptp(np.percentile(settled_w, (10, 90))) <= POWER_TAIL_FLAT_SHARE * level_w
-    return begins if is_flat and level_w <= POWER_TAIL_RATIO * running_w else None
+    # The end of a peak is a fall too, but it leaves the power at its running level.
+    dropped_out = power_w[begins : begins + POWER_TAIL_SETTLES_POINTS].min() < POWER_FALL_SHARE * running_w
+    return begins if is_flat and dropped_out and level_w <= POWER_TAIL_RATIO * running_w else None
 
 
 def _second_start(found_in: Floats, idle: float, may_rise_from_a_tail: bool) -> int | None:

@@ -1,6 +1,7 @@
 """Judges a three-phase machine's throws, and learns from the healthy ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import isnan
 from typing import Final
 
@@ -57,6 +58,10 @@ class ThreePhaseRules:
         baseline = self.baselines.get(direction) or Baseline()
         usual = baseline.usual()
         result = Result(throw, direction, usual and baseline.curve(usual))
+        if throw.flaw is Flaw.END_UNSEEN:  # What was seen of it can still show a gross fault.
+            result.throw = replace(throw, ended=False)
+            self._judge_running(result, Measures.of(throw), usual, began_midway)
+            result.throw = throw
         if throw.flaw:
             return result
         measures = Measures.of(throw)
@@ -97,14 +102,18 @@ class ThreePhaseRules:
                 found["POINT_NO_START"] = no_start
             result.left_midway = began_midway
             return True
-        if lost := signs.phase_is_lost(throw):
+        lost = signs.phase_is_lost(throw)
+        if lost and signs.is_a_large_tail(lost, throw, usual):
+            found["POINT_TAIL"] = lost
+            return True
+        if lost:
             found["POINT_PHASE_LOST"] = lost
             if lost["to_s"] > throw.duration_s - PHASE_CAME_BACK_S:
                 result.left_midway = throw.tail is None
                 return True
         elif throw.ended and (imbalance := signs.phases_differ(throw, self._config.max_imbalance)):
             found["POINT_IMBALANCE"] = imbalance
-        if stall := find_stall(throw, usual, self._config, began_midway):
+        if stall := find_stall(throw, usual or self._first_impression(result.direction), self._config, began_midway):
             found |= stall.findings
             result.left_midway = not stall.freed or self._lacks_its_tail(throw, usual)
             return True
@@ -153,6 +162,9 @@ class ThreePhaseRules:
             result.not_diagnosed = Flaw.FROM_MIDWAY
         else:
             result.findings["POINT_INTERRUPTED"], result.left_midway = evidence, True
+
+    def _first_impression(self, direction: str) -> Measures | None:
+        return self.baselines[direction].first_impression() if direction in self.baselines else None
 
     def _has_a_tail(self) -> bool:
         return sum(baseline.tails_seen for baseline in self.baselines.values()) >= FEWEST_TAILS

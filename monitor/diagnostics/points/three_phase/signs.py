@@ -8,6 +8,7 @@ from typing import Final
 
 import numpy as np
 
+from firmware_protocol.converter import Floats
 from monitor.alarms.events import Payload
 from monitor.diagnostics.frames import TRACE_HZ, number
 from monitor.diagnostics.points.result import Findings, all_through, between
@@ -15,6 +16,7 @@ from monitor.diagnostics.points.three_phase.measures import Measures, load_w, st
 from monitor.diagnostics.points.throw import Throw, points_in, spells
 
 # The phases, by shares of the largest one's current.
+MOTOR_ON_SHARE: Final = 0.8  # of its own median
 LOST_SHARE: Final = 0.15
 LOST_S: Final = 0.2
 DROPPED_SHARE: Final = 0.35  # A phase that falls under this while the motor runs has dropped out, however briefly.
@@ -37,6 +39,8 @@ ROUGH_SHARE: Final = 0.015  # of the current; readings that flicker by one coars
 ROUGH_RATIO: Final = 2.5
 TAIL_CURRENT_RATIOS: Final = (0.7, 1.4)
 TAIL_DURATION_RATIOS: Final = (0.4, 2.0)
+LARGEST_TAIL_RATIO: Final = 2.3
+ON_TIME_RATIO: Final = 0.97
 # No fault changes the current and the time together by so much.
 ANOTHER_MACHINE_CURRENT_RATIO: Final = 1.5
 ANOTHER_MACHINE_DURATION_RATIO: Final = 1.3
@@ -60,14 +64,25 @@ def phase_is_lost(throw: Throw) -> Payload | None:
     if not throw.has_currents:
         return None
     least_a, largest_a = throw.phases_a.min(axis=0), throw.phases_a.max(axis=0)
-    lost = np.flatnonzero(least_a < LOST_SHARE * largest_a)
+    # In the pause before a throw back, the detection circuit's small current flows in two phases too.
+    motor_on = largest_a > MOTOR_ON_SHARE * np.median(largest_a)
+    lost = np.flatnonzero(motor_on & (least_a < LOST_SHARE * largest_a))
     if len(lost) < points_in(LOST_S):
         steady = steady_part(throw)
-        lost = steady.start + np.flatnonzero((least_a < DROPPED_SHARE * largest_a)[steady])
+        lost = steady.start + np.flatnonzero((motor_on & (least_a < DROPPED_SHARE * largest_a))[steady])
         if len(lost) < points_in(DROPPED_S):
             return None
     phase = "abc"[int(throw.phases_a[:, lost].mean(axis=1).argmin())]
-    return between(lost[0] / TRACE_HZ, (lost[-1] + 1) / TRACE_HZ) | {"phase": phase} | _phase_currents(throw)
+    return between(lost[0] / TRACE_HZ, (lost[-1] + 1) / TRACE_HZ) | {"phase": phase} | _each(throw.phases_a[:, lost])
+
+
+def is_a_large_tail(lost: Payload, throw: Throw, usual: Measures | None) -> bool:
+    """On a small machine a doubled tail is as large as the running current, but it still comes at its time."""
+    if usual is None or throw.tail or not lost["from_s"] > ON_TIME_RATIO * usual.duration_s:
+        return False
+    return bool(lost["to_s"] - lost["from_s"] < TAIL_DURATION_RATIOS[1] * usual.tail_s) and (
+        max(lost[f"phase_{name}_a"] for name in "abc") < LARGEST_TAIL_RATIO * usual.tail_a
+    )
 
 
 def phases_differ(throw: Throw, max_imbalance: float) -> Payload | None:
@@ -78,7 +93,7 @@ def phases_differ(throw: Throw, max_imbalance: float) -> Payload | None:
     if imbalance <= max_imbalance:
         return None
     numbers = {"imbalance": number(imbalance, 2), "max_imbalance": max_imbalance}
-    return all_through(throw) | numbers | _phase_currents(throw)
+    return all_through(throw) | numbers | _each(throw.phases_a)
 
 
 def tail_is_wrong(throw: Throw, measures: Measures, usual: Measures) -> Payload | None:
@@ -179,6 +194,6 @@ def is_too_light(throw: Throw, measures: Measures, usual: Measures) -> Payload |
     return None
 
 
-def _phase_currents(throw: Throw) -> Payload:
-    running_a = np.median(throw.phases_a, axis=1)
+def _each(phases_a: Floats) -> Payload:
+    running_a = np.median(phases_a, axis=1)
     return {f"phase_{name}_a": number(value, 3) for name, value in zip("abc", running_a, strict=True)}

@@ -4,6 +4,7 @@ It shows as a plateau. In the power that is far over the usual level. In the cur
 may be lower as well as higher, so there the time must speak for a stall too.
 """
 
+from collections.abc import Iterator
 from math import isnan, nan
 from typing import Final, NamedTuple
 
@@ -67,10 +68,13 @@ class Stall(NamedTuple):
 
 
 def find_stall(throw: Throw, usual: Measures | None, config: PointsConfig, began_midway: bool) -> Stall | None:
-    plateau = _longest_plateau(throw, usual)
-    if plateau is None or not (
-        stalls(throw, plateau, usual, began_midway) if usual else plainly_stalls(throw, plateau, config.longest_s)
-    ):
+    def is_a_stall(plateau: Plateau) -> bool:
+        if usual is None:
+            return plainly_stalls(throw, plateau, config.longest_s)
+        return stalls(throw, plateau, usual, began_midway)
+
+    plateau = next(filter(is_a_stall, _plateaus(throw, usual)), None)
+    if plateau is None:
         if not runs_on(throw, usual.duration_s if usual else config.longest_s):
             return None
         plateau = Plateau(steady_part(throw), False, nan, came_suddenly=False, is_flat=True, reaches_the_end=True)
@@ -79,7 +83,9 @@ def find_stall(throw: Throw, usual: Measures | None, config: PointsConfig, began
 
 
 def stalls(throw: Throw, plateau: Plateau, usual: Measures, began_midway: bool) -> bool:
-    lost_s = throw.duration_s - usual.duration_s
+    lost_s = (
+        throw.duration_s - usual.duration_s if throw.has_currents or not throw.ended else throw.whole_s - usual.whole_s
+    )
     if (
         began_midway and plateau.is_a_plain_step
     ):  # Such a throw has less far to go, so it can stall without overrunning.
@@ -104,31 +110,27 @@ def runs_on(throw: Throw, usual_s: float) -> bool:
     return throw.power_w is None and throw.tail is None and throw.duration_s > RUNS_ON_RATIO * usual_s
 
 
-def _longest_plateau(throw: Throw, usual: Measures | None) -> Plateau | None:
+def _plateaus(throw: Throw, usual: Measures | None) -> Iterator[Plateau]:
+    """Yields each long stretch that is off the usual level, or off the level at which this throw began."""
     steady, by_power = steady_part(throw), throw.power_w is not None
     load = smoothed((throw.curve_a if throw.power_w is None else throw.power_w)[steady], _SMOOTHING_POINTS)
-    if len(load) < points_in(PLATEAU_S):
-        return None
     own_level = float(np.median(load[:_FREE_RUNNING_POINTS]))
     usual_level = nan if usual is None else usual.running_w if by_power else usual.running_a
-    # The supply moves the currents as much as a stall does, so a step within the throw is the surer sign there.
-    for level in (usual_level, own_level) if by_power else (own_level, usual_level):
-        longest = max(_off(load, level, by_power), key=lambda spell: spell.stop - spell.start, default=None)
-        if longest and longest.stop - longest.start >= points_in(PLATEAU_S):
-            low, height, high = np.percentile(load[longest], (10, 50, 90)).tolist()
-            rest = np.delete(load, longest)
-            before, after = load[
-                [max(0, longest.start - _SMOOTHING_POINTS), longest.start + _SMOOTHING_POINTS]
-            ].tolist()
-            return Plateau(
-                slice(steady.start + longest.start, steady.start + longest.stop),
+    for level in (usual_level, own_level):
+        for spell in _off(load, level, by_power):
+            if spell.stop - spell.start < points_in(PLATEAU_S):
+                continue
+            low, height, high = np.percentile(load[spell], (10, 50, 90)).tolist()
+            rest = np.delete(load, spell)
+            before, after = load[[max(0, spell.start - _SMOOTHING_POINTS), spell.start + _SMOOTHING_POINTS]].tolist()
+            yield Plateau(
+                slice(steady.start + spell.start, steady.start + spell.stop),
                 by_power,
                 height / float(np.median(rest)) if len(rest) > _AT_THE_END_POINTS else nan,
-                came_suddenly=abs(after / before - 1) >= SUDDEN_SHARE,
+                came_suddenly=abs(after - before) >= SUDDEN_SHARE * before,
                 is_flat=high - low <= FLAT_SHARE * height,
-                reaches_the_end=len(load) - longest.stop <= _AT_THE_END_POINTS,
+                reaches_the_end=len(load) - spell.stop <= _AT_THE_END_POINTS,
             )
-    return None
 
 
 def _off(load: Floats, level: float, by_power: bool) -> list[slice]:
