@@ -92,7 +92,7 @@ class TrackCircuits(Diagnostic):
         line = self._rails.line.follow(frames, unfed, pulled_down)
         occupied = self._occupancy.judge(
             frames,
-            Sight(receiver_v, levels.relay, pulled_down, line.broken),
+            Sight(receiver_v, levels.relay, levels.feed_current, pulled_down, line.broken),
             lambda at, frame: self._rails.fall(at, frames, frame),
         )
         trains = shunted & ~occupied.is_false

@@ -13,6 +13,7 @@ from monitor.diagnostics.history import Tape
 from monitor.diagnostics.track.levels import LevelReader
 from monitor.diagnostics.track.passages import LONGEST_WAIT_FRAMES, Lapse
 from monitor.diagnostics.track.relays import TRACK_RELAY_LAG_S
+from monitor.diagnostics.track.run_through import train_spans
 from monitor.diagnostics.track.traffic import CLEAR, HANDOVER, MOMENT, SHUNTED, Circuit, Occupancy, Origin
 
 # A lapse that the track relay does not follow is a surge if it is shorter than this.
@@ -20,6 +21,8 @@ SURGE_S: Final = 0.25
 SURGE_TO_CLEAR_S: Final = 1.0  # The same for one that reached the clear level, where the relay would have picked.
 SURGE_WITHOUT_RELAY_S: Final = 0.2  # The same where no track relay is seen.
 SURGE_FROM_THE_EDGE_S: Final = 1.5
+BROKEN_FEED_SHARE: Final = 0.85
+_BEFORE_A_LAPSE: Final = frames_in(0.5)  # The level is an average, so it begins to move so long before its zone does.
 _OTHER_STATE: Final = {SHUNTED: CLEAR, CLEAR: SHUNTED}
 
 
@@ -64,23 +67,48 @@ def _longest_surge_s(lapse: Lapse) -> float:
     return SURGE_TO_CLEAR_S if lapse.state == SHUNTED and lapse.crossed else SURGE_S
 
 
+class FeedCurrents:
+    """A train's axles draw more from the feed than a clear line does, and a broken rail draws less."""
+
+    def __init__(self, circuits: int) -> None:
+        self._feed_a = Tape(circuits, LONGEST_WAIT_FRAMES)
+
+    def extend(self, first: int, feed_a: Floats) -> None:
+        self._feed_a.extend(first, feed_a)
+
+    def show_a_break(self, lapse: Lapse) -> bool:
+        """Whether the state that looked occupied, in the lapse or just before it, drew less than the clear one."""
+        within = self._feed_a.between(lapse.began, lapse.ended)[lapse.at]
+        before = self._feed_a.between(lapse.began - _BEFORE_A_LAPSE, lapse.began - _BEFORE_A_LAPSE + 1)[lapse.at]
+        if not len(within) or not len(before):
+            return False
+        within_a, before_a = float(np.median(within)), float(before[0])
+        shunted_a, clear_a = (before_a, within_a) if lapse.state == SHUNTED else (within_a, before_a)
+        return shunted_a < BROKEN_FEED_SHARE * clear_a
+
+
 class Judgement(Enum):
     SHUNT_LOSS = auto()
+    PROVED_LOSS = auto()  # The neighbours show that a train was on the circuit all the while.
     FALSE_OCCUPANCY = auto()
     DOUBTFUL = auto()  # A train can have caused it, but not again and again.
     EXPLAINED = auto()
 
 
-def judge(lapse: Lapse, circuit: Circuit) -> Judgement:
+def judge(lapse: Lapse, circuit: Circuit, is_a_break: bool) -> Judgement:
     """Judges a lapse by what is known of the trains around its circuit."""
     occupancy = circuit.latest if circuit.latest and circuit.latest.ended >= lapse.began else None
     if circuit.reported_at >= lapse.began or (occupancy and occupancy.origin in (Origin.TEST, Origin.FALSE)):
         return Judgement.EXPLAINED
+    if is_a_break and lapse.crossed:
+        return Judgement.FALSE_OCCUPANCY
     beside = [other for other in circuit.neighbours if other.may_have_held_a_train_since(lapse.began - HANDOVER)]
     # A train just outside holds the level at the edge of the forbidden zone, from where a surge can take it across.
     surge_from_the_edge = lapse.from_the_edge and lapse.duration_s <= SURGE_FROM_THE_EDGE_S
     if circuit.jointless and ((beside and not lapse.crossed) or ((beside or circuit.is_open) and surge_from_the_edge)):
         return Judgement.EXPLAINED
+    if occupancy and occupancy.began < lapse.began - MOMENT and _train_must_be_here(circuit, occupancy):
+        return Judgement.PROVED_LOSS
     if lapse.state == SHUNTED:
         another_train = occupancy and occupancy.follows_another and occupancy.began >= lapse.began
         return Judgement.EXPLAINED if another_train else Judgement.SHUNT_LOSS
@@ -101,6 +129,18 @@ def _is_surely_a_train(circuit: Circuit, occupancy: Occupancy) -> bool:
     for other, onward in circuit.neighbours_occupied_after(occupancy.began):
         if onward.sources == [circuit] and not other.is_open:
             return True
+    return _came_in_whole(circuit, occupancy)
+
+
+def _train_must_be_here(circuit: Circuit, occupancy: Occupancy) -> bool:
+    """The train stands on the neighbours at both ends, or has left one of them and has not yet reached another."""
+    if occupancy.origin is not Origin.TRAIN or occupancy.first_gap_at == inf:
+        return False
+    has_gone_on = any(circuit.neighbours_occupied_after(occupancy.began))
+    return train_spans(circuit, occupancy) or (not has_gone_on and _came_in_whole(circuit, occupancy))
+
+
+def _came_in_whole(circuit: Circuit, occupancy: Occupancy) -> bool:
     for source in occupancy.sources:
         before = source.latest
         if before and before.began < occupancy.began < before.ended < inf and not source.is_open:

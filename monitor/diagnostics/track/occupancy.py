@@ -11,7 +11,7 @@ import numpy as np
 from firmware_protocol.converter import Flags, Floats, Ints
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
-from monitor.alarms.intermittent import SPELL_S
+from monitor.alarms.intermittent import SPELL_S, WINDOW_S
 from monitor.alarms.layer import Condition
 from monitor.alarms.streaks import Streaks
 from monitor.diagnostics.base import Context, Verdict
@@ -19,7 +19,7 @@ from monitor.diagnostics.frames import Frames, frames_in, number
 from monitor.diagnostics.history import Delay, Tape
 from monitor.diagnostics.track import lapses
 from monitor.diagnostics.track.config import TrackCircuitConfig
-from monitor.diagnostics.track.lapses import Judgement, SurgeFilter
+from monitor.diagnostics.track.lapses import FeedCurrents, Judgement, SurgeFilter
 from monitor.diagnostics.track.layout import Layout
 from monitor.diagnostics.track.levels import LevelReader
 from monitor.diagnostics.track.long_occupancy import OccupancyTimer
@@ -52,10 +52,13 @@ class Row(NamedTuple):
 
 BRIEF_LOSS, BRIEF_OCCUPANCY = Row("SHUNT_LOSS"), Row("FALSE_OCCUPANCY")
 LOST_TRAIN, LASTING_OCCUPANCY = Row("SHUNT_LOSS", "lasting"), Row("FALSE_OCCUPANCY", "lasting")
+PROVED_LOSS = Row("SHUNT_LOSS", "proved")
 TOO_LONG, SHUNT_TEST = Row("OCCUPIED_TOO_LONG"), Row("SHUNT_TEST")
-ROWS: Final = (BRIEF_LOSS, BRIEF_OCCUPANCY, LOST_TRAIN, LASTING_OCCUPANCY, TOO_LONG, SHUNT_TEST)
+ROWS: Final = (BRIEF_LOSS, PROVED_LOSS, BRIEF_OCCUPANCY, LOST_TRAIN, LASTING_OCCUPANCY, TOO_LONG, SHUNT_TEST)
+_LAPSES: Final = (BRIEF_LOSS, PROVED_LOSS, BRIEF_OCCUPANCY)
 _ROW_OF: Final = {
     Judgement.SHUNT_LOSS: BRIEF_LOSS,
+    Judgement.PROVED_LOSS: PROVED_LOSS,
     Judgement.FALSE_OCCUPANCY: BRIEF_OCCUPANCY,
     Judgement.DOUBTFUL: LASTING_OCCUPANCY,  # That row raises only what adds up.
 }
@@ -65,6 +68,7 @@ _YIELDS_TO: Final = {
     # A circuit that keeps dropping with no train on it seems to lose a train each time that it picks up again.
     BRIEF_LOSS: ("FR7", "FR8", "FALSE_OCCUPANCY"),
     LOST_TRAIN: ("FR7", "FR8", "FALSE_OCCUPANCY"),
+    PROVED_LOSS: ("FR7", "FR8"),
     LASTING_OCCUPANCY: ("FR8",),
     TOO_LONG: ("FALSE_OCCUPANCY", "FR8", "LINE_FAULT"),
 }
@@ -75,6 +79,7 @@ class Sight(NamedTuple):
 
     receiver_v: Floats  # NaN where the receiver cannot show a train, as when its generator has stopped
     relay_v: Floats
+    feed_a: Floats
     pulled_down: Flags  # A train on a neighbour may be lowering the level.
     broken: Flags  # The feed's current shows that it is a fault, and no train, that holds the level down.
 
@@ -101,7 +106,7 @@ class OccupancyWatch:
         self._hold = frames_in(context.hold_s)
         self._brief = np.array([[circuit.brief] for circuit in self._circuits])
         self._passages = Passages(receivers, reader.rows["receiver"], context.hold_s)
-        self._surges = SurgeFilter(reader)
+        self._surges, self._feeds = SurgeFilter(reader), FeedCurrents(count)
         self._follower = TrainFollower(self, self._hear)
         self.tests = ShuntTests(list(circuits.values()))
         self.timer = OccupancyTimer([circuit.max_occupied_s for circuit in circuits.values()])
@@ -113,7 +118,7 @@ class OccupancyWatch:
                 row.facet,
                 yields_to=_YIELDS_TO.get(row, ()),
                 only_logged=row == SHUNT_TEST,
-                raises_each_spell=row in (BRIEF_LOSS, BRIEF_OCCUPANCY),
+                raises_each_spell=row in _LAPSES,
             )
             for row in ROWS
             for name in circuits
@@ -134,6 +139,7 @@ class OccupancyWatch:
         """`cause` gives what is known of why a circuit's level has fallen in a frame."""
         first, receiver_v = frames.first, sight.receiver_v
         self._receiver_v.extend(first, receiver_v)
+        self._feeds.extend(first, sight.feed_a)
         self._utc_s = lambda frame: frames.utc_s(frame - first)
         zones = zones_of(receiver_v, self._edges_v)
         shunted, below_any_shunt = zones == SHUNTED, receiver_v < self._shunt_min_v
@@ -155,7 +161,8 @@ class OccupancyWatch:
 
         signals = np.zeros((len(ROWS), *zones.shape), np.int8)
         by_row = dict(zip(ROWS, signals, strict=True))
-        by_row[BRIEF_LOSS][:] = by_row[BRIEF_OCCUPANCY][:] = layer.HEALTHY  # A lapse is over by the time it is known.
+        for row in _LAPSES:
+            by_row[row][:] = layer.HEALTHY  # A lapse is over by the time it is known.
         by_row[LOST_TRAIN][shunted_for > self._hold] = layer.HEALTHY
         by_row[LASTING_OCCUPANCY][clear_for > self._hold] = layer.HEALTHY
         by_row[LASTING_OCCUPANCY][is_false & shunted] = layer.HOLDS
@@ -232,11 +239,17 @@ class OccupancyWatch:
             passages.append(passage)
 
     def _weigh(self, lapse: Lapse) -> None:
-        judgement = lapses.judge(lapse, self._circuits[lapse.at])
+        judgement = lapses.judge(lapse, self._circuits[lapse.at], self._feeds.show_a_break(lapse))
         if judgement is Judgement.EXPLAINED:
             return
+        if judgement is Judgement.PROVED_LOSS and self._circuits[lapse.at].doubted_at < lapse.began - frames_in(
+            WINDOW_S
+        ):
+            judgement = Judgement.SHUNT_LOSS  # All the losses of one circuit should add up in one row.
         circuit, row = self._circuits[lapse.at], _ROW_OF[judgement]
         circuit.flickered_at = lapse.ended
+        if judgement is Judgement.DOUBTFUL:
+            circuit.doubted_at = lapse.ended
         if judgement is Judgement.FALSE_OCCUPANCY:
             circuit.false_at = lapse.ended
         # Each lapse is raised in a frame of its own, with one after it in which it clears.

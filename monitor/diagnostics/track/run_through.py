@@ -44,7 +44,12 @@ def trains_have_run_through(circuit: Circuit) -> bool:
             return alone and went_on and not turned_back and not _paused(here.began, leaving.ended)
         for entry, arriving in _arrivals(circuit, exit_, leaving):
             if arriving.began < here.began:  # This is the train that brought the occupancy.
-                if onward and not _paused(here.began, arriving.ended, leaving.began, onward.began, leaving.ended):
+                held_throughout = here.shunted_again_at < here.began
+                if (
+                    onward
+                    and held_throughout
+                    and not _paused(here.began, arriving.ended, leaving.began, onward.began, leaving.ended)
+                ):
                     return True
             elif _is_one_train(circuit, entry, arriving, leaving):
                 here.trains_through += 1

@@ -68,6 +68,7 @@ class Circuit:
     was_skipped: bool = False  # That train never shunted it at all.
     reported_at: float = -inf  # When it last got a finding of its own.
     false_at: float = -inf  # When it was last found to have shown occupied with no train.
+    doubted_at: float = -inf  # When it last showed occupied for a moment, with a train beside it.
     flickered_at: float = -inf  # When it last changed its state and back, faster than any train can make it.
     cleared_unexplained_at: float = -inf  # When it last cleared with no neighbour newly taking the train.
 

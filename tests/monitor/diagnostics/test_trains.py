@@ -214,6 +214,20 @@ def test_a_shunt_test_is_not_passed_if_the_relay_stays_up():
     assert (test["relay_dropped"], test["passed"]) == (False, False)
 
 
+def test_a_rail_that_works_loose_under_a_train_is_told_from_a_lost_shunt_by_the_feeds_current():
+    story = Story(60, layout=False).occupy("mid", 10, 20)
+    for at_s in range(20, 50, 4):
+        story.occupy("mid", at_s, at_s + 2.5, feed_a=0.25)
+    assert {event.code for event in story.play().events} == {"FALSE_OCCUPANCY"}
+
+
+def test_a_flicker_beside_a_train_is_named_a_lost_shunt_once_the_train_must_be_on_the_circuit():
+    story = Story(70).train(5, LINE[:1]).occupy("west", 15, 45)
+    for at_s in range(25, 65, 4):
+        story.occupy("mid", at_s, at_s + 2.5)
+    assert "mid SHUNT_LOSS" in told(story.play())
+
+
 def test_a_blind_neighbour_neither_accuses_nor_excuses():
     def beside_a_blind_west(story):
         outcome = story.set("west", 0, 60, CLIPPED_V).play()
