@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from statistics import median, mode
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -14,7 +15,15 @@ from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace
 from drivers.recordings.table.cells import Clock, clean, decimal_mark, kind_of, refusal, to_number
 from drivers.recordings.table.dialect import NOTHING, find_delimiter, split
-from drivers.recordings.table.labels import is_time, may_be_index, may_be_time, name_and_unit, time_unit_s
+from drivers.recordings.table.labels import (
+    is_time,
+    is_unit,
+    may_be_index,
+    may_be_time,
+    name_and_unit,
+    time_unit_s,
+    unit_of,
+)
 from drivers.recordings.throws.record import Record, in_memory
 from drivers.recordings.time_axis import even_rate
 from drivers.text import any_encoding
@@ -22,6 +31,7 @@ from drivers.text import any_encoding
 _THROW_COLUMN: Final = re.compile(r"(throw|record|action|operation|event|curve)([\W_]*(id|no|nr|number))?|id")
 _HEAD_LINES: Final = 1000
 PAUSE_S: Final = 1.0  # A longer step in a table's time is the pause between two throws.
+PAUSE_STEPS: Final = 10
 _STANDING_ROWS: Final = 50
 
 
@@ -37,28 +47,31 @@ class _Place(NamedTuple):
     time_s: float
     sample: float
 
-    def begins_a_throw(self, last: "_Place") -> bool:
+    def begins_a_throw(self, last: "_Place", pause_s: float) -> bool:
         step_s = self.time_s - last.time_s
-        return self.name != last.name or step_s < 0 or step_s > PAUSE_S or self.sample < last.sample
+        return self.name != last.name or step_s < 0 or step_s > pause_s or self.sample < last.sample
 
 
 class LongTable:
-    """A table with one row of names. It is read a throw at a time."""
+    """A table with a row of names, and perhaps one of units. It is read a throw at a time."""
 
     def __init__(self, path: Path, head: bytes, decimal: str | None) -> None:
         self._path, self._encoding = path, any_encoding(head)
         lines = head.decode(self._encoding, "replace").lstrip("\ufeff").splitlines()[:_HEAD_LINES]
         self._delimiter = _delimiter(lines, decimal)
-        names, *rows = [[clean(cell) for cell in split(line, self._delimiter)] for line in lines] or [[]]
-        rows = [row for row in rows if len(row) == len(names)]
-        has_names = bool(rows) and all(kind_of(name) in ("text", "empty") for name in names)
-        self._labels = [Trace(*name_and_unit(name)) for name in names] if has_names else []
-        columns = list(zip(*rows, strict=True)) if has_names else []
+        rows = [[clean(cell) for cell in split(line, self._delimiter)] for line in lines]
+        self._labels, self._header_lines = _header(rows)
+        rows = [row for row in rows[self._header_lines :] if self._labels and len(row) == len(self._labels)]
+        columns = list(zip(*rows, strict=True))
         self._find_the_columns(columns)
         numbers = [cell for column in columns for cell in column if kind_of(cell) == "number"]
         self._decimal = decimal or decimal_mark(numbers)
         times = () if self._time_column is None else columns[self._time_column]
-        self._clock = Clock(times) if times and kind_of(times[0]) != "number" else None
+        self._clock = Clock(times) if times and _usual_kind(times) != "number" else None
+        # The times may be in a unit that is not named, so a pause must also be far longer than the usual step.
+        times_s = [math.nan] if self._clock else [self._time_s(_Row(0, row)) for row in rows[:_STANDING_ROWS]]
+        steps_s = [step_s for step_s in np.diff(times_s).tolist() if step_s > 0]
+        self._pause_s = max(PAUSE_S, PAUSE_STEPS * median(steps_s or [0.0]))
 
     def _find_the_columns(self, columns: Sequence[Sequence[str]]) -> None:
         names: list[int] = []
@@ -73,7 +86,7 @@ class LongTable:
                 (names if len(set(cells[:_STANDING_ROWS])) == 1 else times).append(at)
             elif _counts(cells) and (may_be_index(label.name) or _THROW_COLUMN.fullmatch(label.name.lower())):
                 indices.append(at)
-            elif kind_of(cells[0]) in ("number", "gap", "empty"):
+            elif _usual_kind(cells) in ("number", "gap", "empty"):
                 self._channels.append(at)
         self._throw_column, self._time_column, self._index_column = (
             next(iter(found), None) for found in (names, times, indices)
@@ -87,9 +100,7 @@ class LongTable:
         """This may read the whole file."""
         if not self._channels or (self._throw_column, self._time_column, self._index_column) == (None, None, None):
             return False
-        with suppress(InputError):
-            return len(list(islice(self._groups(keep_rows=False), 2))) > 1
-        return False
+        return len(list(islice(self._groups(keep_rows=False), 2))) > 1
 
     def records(self, rate_hz: float | None) -> Iterator[Record]:
         named_by = self._time_column if self._throw_column is None and self._clock else self._throw_column
@@ -106,14 +117,14 @@ class LongTable:
         group: list[_Row] = []
         last: _Place | None = None
         with self._path.open(encoding=self._encoding, errors="replace") as file:
-            for line, text in islice(enumerate(file, 1), 1, None):
-                if not text.strip():
-                    continue
+            for line, text in islice(enumerate(file, 1), self._header_lines, None):
                 cells = split(text.rstrip("\n"), self._delimiter)
+                if not any(character.isdigit() for character in text):  # It is an empty row, or a footer.
+                    continue
                 row = _Row(line, cells + [""] * (len(self._labels) - len(cells)))
                 name = "" if self._throw_column is None else row.cells[self._throw_column]
                 place = _Place(name, self._time_s(row), self._number(row, self._index_column))
-                if last and place.begins_a_throw(last):
+                if last and place.begins_a_throw(last, self._pause_s):
                     yield group
                     group = []
                 last = place
@@ -160,6 +171,23 @@ class LongTable:
         return in_memory(
             self._path, "table", rate_hz, channels, samples[kept], origin_utc_s and origin_utc_s + times_s[0]
         )
+
+
+def _header(rows: Sequence[Sequence[str]]) -> tuple[list[Trace], int]:
+    """Returns the columns' labels, and the number of lines above the data. Any title or settings are passed over."""
+    width = mode(map(len, rows)) if rows else 0
+    full = [(at, row) for at, row in enumerate(rows) if len(row) == width and any(row)]
+    first = next((at for at, row in full if _usual_kind(row) not in ("text", "empty")), 0)
+    above = [row for at, row in full if at < first]
+    if not above:
+        return [], 0
+    if len(above) > 1 and all(map(is_unit, above[-1])):
+        return [Trace(name, unit_of(unit)) for name, unit in zip(above[-2], above[-1], strict=True)], first
+    return [Trace(*name_and_unit(label)) for label in above[-1]], first
+
+
+def _usual_kind(cells: Sequence[str]) -> str:
+    return mode(map(kind_of, cells[:_STANDING_ROWS]))
 
 
 def _delimiter(lines: Sequence[str], decimal: str | None) -> str:

@@ -99,6 +99,8 @@ def stamp(n, at):
     [
         pytest.param("throw,", lambda n, at: [n + 1], ("--rate", 25), id="numbered"),
         pytest.param("throw_id,t (s),", lambda n, at: [f"T{n}", at / 25], (), id="named, with times"),
+        pytest.param("Points 1/3\nSaved by night\n\nthrow,", lambda n, at: [n + 1], ("--rate", 25), id="under a title"),
+        pytest.param("t,", lambda n, at: [40 * at], ("--rate", 25), id="times in a unit that is not named"),
         pytest.param("sample,", lambda n, at: [at], ("--rate", 25), id="the count starts again"),
         pytest.param("time,", lambda n, at: [stamp(n, at)], (), id="the clock jumps"),
         pytest.param("", lambda n, at: [], ("--rate", 25), id="one after another"),
