@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from monitor.alarms.catalogue import CATALOGUE, CAUSES, SEVERITIES, Severity
+from monitor.alarms.catalogue import CATALOGUE, CAUSES, UNKNOWN_CODE, Severity, rank
 from monitor.alarms.events import Alarm, Event, Mute, Payload, iso_time, utc_seconds
 
 T = TypeVar("T")
@@ -43,7 +43,7 @@ class Board:
         self.memory = dict(memory or {})  # what the diagnostics have learned, by asset
         self.station = station
         self.seq = seq
-        self.alarms = {(alarm.event.asset, alarm.event.code): alarm for alarm in alarms}
+        self.alarms = {alarm.key: alarm for alarm in alarms}
         self.mutes = dict(mutes or {})
         self._cleared: dict[Key, Alarm] = {}  # each alarm as it last cleared
         self._changes = Changes()
@@ -63,7 +63,7 @@ class Board:
         """An alarm that already stands only gains the facet, unless that makes it more severe."""
         severity = severity or CATALOGUE[key[1]].severity
         facets = self.facets(key)
-        if not facets or SEVERITIES.index(severity) > SEVERITIES.index(self.alarms[key].event.severity):
+        if not facets or rank(severity) > rank(self.alarms[key].event.severity):
             event = self._event(key, "raised", utc_s, severity, evidence)
             self._put(key, Alarm(event, facets | {facet}, count=self._count(key, utc_s)))
         elif facet not in facets:
@@ -106,6 +106,23 @@ class Board:
         self.memory.update(memory)
         self._changes.memory.update(memory)
 
+    def take_up(
+        self, alarms: Iterable[Alarm], memory: Mapping[str, Payload], mutes: Mapping[Key, Mute], events: Iterable[Event]
+    ) -> None:
+        """Adds what was stored before this board began. `events` were never published, and are numbered anew."""
+        for stored in alarms:
+            present = self.alarms.get(stored.key)
+            if present is None:
+                self._put(stored.key, stored)
+            elif stored.facets and not present.acknowledged:  # It has stood all along, and was only found again.
+                self._put(stored.key, replace(stored, event=present.event, facets=stored.facets | present.facets))
+        for key, mute in mutes.items():
+            self.set_mute(key, mute)
+        self.remember(memory)
+        for event in events:
+            self.seq += 1
+            self._changes.events.append(replace(event, seq=self.seq))
+
     def withdraw(self, key: Key, utc_s: float) -> None:
         """Takes off an alarm that nothing watches any longer, and that could therefore never clear."""
         self.clear(key, utc_s, {"reason": "no longer configured"})
@@ -124,9 +141,16 @@ class Board:
     def _event(self, key: Key, state: str, utc_s: float, severity: Severity, evidence: Payload) -> Event:
         self.seq += 1
         time = iso_time(utc_s)
-        entry = CATALOGUE[key[1]]
         id_ = str(uuid.uuid5(_IDS, repr((self.station, self.seq, time, key, state))))
-        action = f"{CAUSES.get(evidence.get('cause', ''), '')} {entry.action}".lstrip()
-        event = Event(id_, self.seq, time, self.station, *key, state, severity, entry.message, action, evidence)
+        event = Event(id_, self.seq, time, self.station, *key, state, severity, *self._words(key, evidence), evidence)
         self._changes.events.append(event)
         return event
+
+    def _words(self, key: Key, evidence: Payload) -> tuple[str, str]:
+        """Returns the message and the advice. After a rollback, a stored alarm may have a code that is not known."""
+        entry = CATALOGUE.get(key[1])
+        if entry is None:
+            alarm = self.alarms.get(key) or self._cleared.get(key)
+            words = alarm.event if alarm else UNKNOWN_CODE
+            return words.message, words.action
+        return entry.message, f"{CAUSES.get(evidence.get('cause', ''), '')} {entry.action}".lstrip()

@@ -6,11 +6,18 @@ Severity = Literal["info", "warning", "major", "critical"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "major", "critical")
 
 
+def rank(severity: str) -> int:
+    """A severity that a later release has thought up counts as major."""
+    return SEVERITIES.index(severity if severity in SEVERITIES else "major")
+
+
 class Entry(NamedTuple):
     severity: Severity
     message: str
     action: str
 
+
+UNKNOWN_CODE = Entry("major", "An alarm that another release of the monitor raised", "See the manual of that release.")
 
 CATALOGUE = {
     "FR1": Entry("major", "Generator out of range while the circuit is clear", "Regulate the generator."),
@@ -174,6 +181,11 @@ CATALOGUE = {
     "UNIT_WRONG_RATE": Entry(
         "major", "The unit does not run at its configured rate", "Check the transmit wire, or correct rate_hz."
     ),
+    "UNIT_UNSTEADY": Entry(
+        "major",
+        "The unit's link comes and goes so often that its assets cannot be judged",
+        "Check the adapter, its cable and its power, or the network to the serial server.",
+    ),
     "UNIT_DAMAGED_PACKETS": Entry("major", "Too many packets are damaged", "Check the serial cable and its screen."),
     "UNIT_INPUT_UNCONFIRMED": Entry(
         "major", "The unit does not confirm the switch of its input", "Check the transmit wire, or use input 0 only."
@@ -195,6 +207,14 @@ CATALOGUE = {
     ),
     "MONITOR_JOURNAL_DAMAGED": Entry(
         "major", "The journal was damaged and has been set aside", "Keep the damaged file, and check the disk."
+    ),
+    "MONITOR_JOURNAL_DELETED": Entry(
+        "major",
+        "The journal was deleted, and has been written again",
+        "Find what deletes files in the state directory.",
+    ),
+    "MONITOR_NAME_CLASH": Entry(
+        "major", "Another daemon publishes under this station's name", "Stop one of the two, or give it its own name."
     ),
     "MONITOR_EVENTS_LOST": Entry(
         "major", "The outbox overflowed: the oldest events were never delivered", "Restore the link to the broker."

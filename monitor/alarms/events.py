@@ -1,6 +1,8 @@
 """Events and alarms, as they are journalled and published."""
 
 import json
+import math
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -10,6 +12,7 @@ from monitor.alarms.catalogue import Severity
 Payload = dict[str, Any]
 
 PAYLOAD_VERSION = 1
+_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -23,7 +26,29 @@ def utc_seconds(time: str) -> float:
 
 
 def to_json(payload: Payload) -> str:
-    return json.dumps(payload, ensure_ascii=False, allow_nan=False)
+    """Takes anything, since no event may be lost for the sake of its evidence."""
+    try:
+        text = json.dumps(payload, ensure_ascii=False, allow_nan=False)
+        text.encode()
+    except (ValueError, TypeError):
+        return json.dumps(_encodable(payload), ensure_ascii=False)
+    return text
+
+
+def _encodable(value: Any) -> Any:
+    match value:
+        case dict():
+            return {_encodable(str(key)): _encodable(item) for key, item in value.items()}
+        case list() | tuple():
+            return [_encodable(item) for item in value]
+        case float():
+            return value if math.isfinite(value) else None
+        case int() | None:
+            return value
+        case str():
+            # Python holds each byte of a file's name that is not UTF-8 as a lone surrogate.
+            return _LONE_SURROGATE.sub(lambda found: f"\\x{ord(found[0]) & 0xFF:02x}", value)
+    return _encodable(value.tolist() if hasattr(value, "tolist") else str(value))
 
 
 @dataclass(frozen=True)
@@ -58,6 +83,10 @@ class Alarm:
     count: int = 1  # how often it has been raised without a rest
     cleared_from: Event | None = None  # the event that had raised it
     acknowledged_by: str | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.event.asset, self.event.code
 
     @property
     def raised(self) -> Event:

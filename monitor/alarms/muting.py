@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from monitor.alarms.board import Board, Key
-from monitor.alarms.catalogue import SEVERITIES
+from monitor.alarms.catalogue import rank
 from monitor.alarms.events import Mute, Payload
 
 MAINTENANCE = "MAINTENANCE"  # the code under which an asset's window is kept
@@ -47,7 +47,7 @@ def keep_time(board: Board, utc_s: float) -> None:
             end(board, key, utc_s, {"reason": "its time is up"})
         elif mute.begun and utc_s < max(mute.made_s, mute.from_s) - CLOCK_STEP_S:
             end(board, key, utc_s, {"reason": "the clock was set back"})
-        elif alarm and SEVERITIES.index(alarm.event.severity) > SEVERITIES.index(mute.severity):
+        elif alarm and rank(alarm.event.severity) > rank(mute.severity):
             end(board, key, utc_s, {"reason": "the alarm became more severe"})
         elif not mute.begun and utc_s >= mute.from_s:
             board.set_mute(key, replace(mute, begun=True))

@@ -22,6 +22,9 @@ _COMMANDS = {
     "alsn": "Decode the cab signal code in a recording.",
     "line": "Work out a rail line from measurements, or calculate what it does.",
     "export": "Write a capture or any recording as CSV, WAV or COMTRADE.",
+    "backup": "Copy the state of a daemon or a screen, while it runs.",
+    "restore": "Put a backup back.",
+    "bridge": "Write the file that bridges a cabin's Mosquitto to the centre.",
     "ports": "List the serial ports.",
     "probe": "Show a unit's live volts, rate and error counts.",
     "password": "Hash a password for the screen's logins.",
@@ -47,7 +50,19 @@ def trackside() -> None:
     """Listens to track circuits and point machines, and publishes their faults over MQTT."""
 
 
+def _open_closed_streams() -> None:
+    """Else the next file to be opened would take a stream's number, and log lines could go to a port or the journal."""
+    for number, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            null = os.open(os.devnull, os.O_RDWR)
+            if null != number:
+                os.dup2(null, number)
+                os.close(null)
+            setattr(sys, name, os.fdopen(number, "r" if name == "stdin" else "w", closefd=False))
+
+
 def main() -> None:
+    _open_closed_streams()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and its idle threads spin
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

@@ -1,4 +1,3 @@
-import asyncio
 import signal
 from pathlib import Path
 
@@ -19,6 +18,7 @@ def run(config_path: Path, ports: tuple[str, ...], log_json: bool) -> None:
     """Run the daemon. SIGHUP reloads the configuration; SIGTERM or Ctrl-C stops it."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     from monitor.process.logs import configure_logging
+    from monitor.process.tasks import run_service
     from monitor.service.daemon import Daemon
 
     def load() -> Config:
@@ -27,4 +27,4 @@ def run(config_path: Path, ports: tuple[str, ...], log_json: bool) -> None:
         return config.with_ports({name: p if "://" in p else str(Path(p).absolute()) for name, p in given.items()})
 
     configure_logging(as_json=log_json)
-    asyncio.run(Daemon(load).run())
+    run_service(Daemon(load).run())

@@ -1,4 +1,3 @@
-import asyncio
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -15,19 +14,25 @@ from monitor.screen.settings import load_settings
 @click.option("--listen", metavar="HOST[:PORT]", help="Default 127.0.0.1:8714. Any but loopback needs a login.")
 @click.option("--state", type=FILE, metavar="FOLDER", help="Keep the history here. Default: only while it runs.")
 @click.option("--log-json", is_flag=True, help="Log JSON lines.")
+@click.option("--check", is_flag=True, help="Only check the configuration and its secrets.")
 def screen(
-    config_path: Path | None, broker: str | None, listen: str | None, state: Path | None, log_json: bool
+    config_path: Path | None, broker: str | None, listen: str | None, state: Path | None, log_json: bool, check: bool
 ) -> None:
     """Serve the dispatcher's screen, for every station that the broker knows."""
     overrides = {"mqtt": _address("--broker", broker), "http": _address("--listen", listen)}
     overrides["storage"] = {"directory": str(state.absolute())} if state else {}
     settings = load_settings(config_path, overrides)
     from monitor.process.logs import configure_logging
-    from monitor.screen.server import serve
+    from monitor.process.tasks import run_service
+    from monitor.screen.server import read_secrets, serve
 
-    configure_logging(as_json=log_json)
     folder = config_path.absolute().parent if config_path else Path.cwd()
-    asyncio.run(serve(settings, folder, lambda address: click.echo(f"The screen is at {address}")))
+    if check:
+        read_secrets(settings, folder)
+        click.echo("The screen's configuration is sound.")
+        return
+    configure_logging(as_json=log_json)
+    run_service(serve(settings, folder, lambda address: click.echo(f"The screen is at {address}")))
 
 
 def _address(option: str, text: str | None) -> dict[str, object]:

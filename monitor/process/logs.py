@@ -1,17 +1,25 @@
-"""Logging to standard error, with repeated troubles logged once and then summarised."""
+"""Logging to standard error. Repeated troubles are logged once and then summarised, and no line is waited for."""
 
-import contextlib
+import atexit
 import logging
 import os
+import queue
+import select
 import sys
+import threading
 import time
 from collections.abc import Callable
+from functools import cache, partialmethod
 
 import structlog
 from structlog.typing import EventDict
 
 SUMMARY_S = 300.0
+MAX_WAITING_LINES = 2000
+LAST_LINES_S = 1.0  # The exit waits so long for the lines that are left.
 _MAX_KINDS = 1000
+_STDERR = 2
+_PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}  # of syslog(3)
 
 
 class Summariser:
@@ -35,18 +43,89 @@ class Summariser:
         return {**entry, "repeats": repeats} if repeats else entry
 
 
-class _Stderr:
-    """A log that cannot be written, on a full disk say, must not stop the monitoring."""
+class _Writer:
+    """A thread writes the lines, since a pipe that nobody reads, or a full disk, must not stop the monitoring."""
 
-    def msg(self, line: str) -> None:
-        with contextlib.suppress(OSError):
-            os.write(sys.stderr.fileno(), f"{line}\n".encode(errors="backslashreplace"))
+    def __init__(self) -> None:
+        self.dropped = 0
+        self._failed = self._told = 0
+        self._waiting: queue.Queue[bytes] = queue.Queue(MAX_WAITING_LINES)
+        self._to_journald = _goes_to_journald()
+        threading.Thread(target=self._write_lines, daemon=True).start()
+        atexit.register(self._finish)
 
-    debug = info = warning = error = critical = msg
+    @property
+    def lost(self) -> int:
+        return self.dropped + self._failed
+
+    def log(self, level: str, text: str) -> None:
+        if self._to_journald:
+            text = "\n".join(f"<{_PRIORITIES[level]}>{line}" for line in text.split("\n"))
+        try:
+            self._waiting.put_nowait(f"{text}\n".encode(errors="backslashreplace"))
+        except queue.Full:
+            self.dropped += 1
+
+    debug, info, warning, error, critical = (
+        partialmethod(log, "debug"),
+        partialmethod(log, "info"),
+        partialmethod(log, "warning"),
+        partialmethod(log, "error"),
+        partialmethod(log, "critical"),
+    )
+
+    def _write_lines(self) -> None:
+        while True:
+            if not _write_all(self._waiting.get()):
+                self._failed += 1
+            elif self.lost > self._told and self._waiting.empty():
+                count, self._told = self.lost - self._told, self.lost
+                structlog.get_logger().critical("log lines were dropped, as the log did not take them", count=count)
+            self._waiting.task_done()
+
+    def _finish(self) -> None:
+        deadline_s = time.monotonic() + LAST_LINES_S
+        while self._waiting.unfinished_tasks and time.monotonic() < deadline_s:
+            time.sleep(0.005)
+
+
+class _Forwarder(logging.Handler):
+    """Libraries' own messages would else be written straight to standard error, and could wait there."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        write = structlog.get_logger().error if record.levelno >= logging.ERROR else structlog.get_logger().warning
+        write(self.format(record))
+
+
+def _write_all(data: bytes) -> bool:
+    while data:
+        try:
+            data = data[os.write(_STDERR, data) :]
+        except BlockingIOError:
+            select.select([], [_STDERR], [])
+        except OSError:
+            return False
+    return True
+
+
+def _goes_to_journald() -> bool:
+    """systemd names its stream by device and inode, since a child whose output goes elsewhere inherits the variable."""
+    stream = os.fstat(_STDERR)
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
+@cache
+def _writer() -> _Writer:
+    return _Writer()
+
+
+def lost_log_lines() -> int:
+    return _writer().lost
 
 
 def configure_logging(level: int = logging.INFO, as_json: bool = False) -> None:
     logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # aiomqtt's; the publisher reports its failures
+    logging.lastResort = _Forwarder(logging.WARNING)
     structlog.configure(
         processors=[
             Summariser(),
@@ -57,5 +136,5 @@ def configure_logging(level: int = logging.INFO, as_json: bool = False) -> None:
             else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), sort_keys=False),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *_: _Stderr(),
+        logger_factory=lambda *_: _writer(),
     )

@@ -9,7 +9,9 @@ def notify(message: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
             sock.setblocking(False)
-            sock.sendto(message.encode(), "\0" + address[1:] if address.startswith("@") else address)
+            sock.sendto(
+                message.encode(errors="backslashreplace"), "\0" + address[1:] if address.startswith("@") else address
+            )
 
 
 class Watchdog:

@@ -2,8 +2,28 @@
 
 import asyncio
 import contextlib
-from collections.abc import Coroutine
-from typing import Any
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
+
+from drivers.threads import in_background
+
+T = TypeVar("T")
+
+
+class _ThreadsThatNobodyAwaits(ThreadPoolExecutor):
+    """asyncio's own pool is waited for at the exit, and the look-up of a host's name can take minutes."""
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        return in_background(partial(fn, *args, **kwargs))
+
+
+def run_service(main: Coroutine[Any, Any, None]) -> None:
+    """As `asyncio.run`, but a call that hangs in a thread does not hold up the exit."""
+    with asyncio.Runner() as runner:
+        runner.get_loop().set_default_executor(_ThreadsThatNobodyAwaits())
+        runner.run(main)
 
 
 async def stop(*tasks: asyncio.Task[Any]) -> None:

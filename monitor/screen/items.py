@@ -3,13 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from monitor.alarms.catalogue import SEVERITIES
+from monitor.alarms.catalogue import SEVERITIES, rank
 from monitor.alarms.events import Payload
-
-
-def rank(severity: str) -> int:
-    """One that a later daemon has thought up counts as major."""
-    return SEVERITIES.index(severity if severity in SEVERITIES else "major")
 
 
 def items(alarms: Iterable[Payload]) -> list[Payload]:

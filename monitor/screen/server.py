@@ -26,7 +26,7 @@ from monitor.screen.store import Store
 async def serve(settings: ScreenSettings, folder: Path, announce: Callable[[str], None]) -> None:
     """Relative paths start at `folder`. `announce` is given the address once it can be opened."""
     http, directory = settings.http, settings.storage.directory
-    broker, tls = BrokerAccess.load(settings.mqtt, folder), _tls(http, folder)
+    broker, tls = read_secrets(settings, folder)
     with closing(Store(folder / directory if directory else None, settings.storage.events)) as store:
         line = Line(store, settings.stations)
         link, feed = Link(broker, line), Feed(line)
@@ -42,6 +42,10 @@ async def serve(settings: ScreenSettings, folder: Path, announce: Callable[[str]
             await race(link.run(), feed.run(), _until_stopped(announce, f"http{'s' * bool(tls)}://{host}:{http.port}/"))
         finally:
             await runner.cleanup()
+
+
+def read_secrets(settings: ScreenSettings, folder: Path) -> tuple[BrokerAccess, ssl.SSLContext | None]:
+    return BrokerAccess.load(settings.mqtt, folder), _tls(settings.http, folder)
 
 
 async def _until_stopped(announce: Callable[[str], None], address: str) -> None:

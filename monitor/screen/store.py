@@ -17,11 +17,13 @@ import structlog
 from drivers.errors import InputError
 from monitor.mqtt.payloads import Event, Throw
 from monitor.screen.words import searchable
+from monitor.storage.state_lock import StateLock
 
 log = structlog.get_logger()
 
 VERSION = 1
 FILE_NAME = "screen.sqlite3"
+LOCK_FOLDER = "screen.lock"
 PAGE = 100
 CURVES, THROWS = 12, 300  # kept for each set of points, with and without their curves
 MAX_QUEUED = 200_000
@@ -38,10 +40,25 @@ CREATE TABLE logins (token_hash TEXT PRIMARY KEY, user TEXT NOT NULL, until_s RE
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+# An older release passes over a table that it does not know, so this one needs no new version of the format.
+_ADDITIONS = "CREATE TABLE IF NOT EXISTS epochs (station TEXT PRIMARY KEY, epoch TEXT, last_id TEXT);"
 _SUMMARY = {"time", "direction", "duration_s", "running_a", "running_w", "findings"}
 _OF_POINTS = "FROM throws WHERE station = ?1 AND asset = ?2"
 
 Statement = tuple[str, Sequence[object]]
+
+
+def _connect(path: Path | str) -> sqlite3.Connection:
+    try:
+        db = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        if version > VERSION:
+            raise InputError(f"{path}: screen format {version}, expected up to {VERSION}; upgrade trackside")
+        db.executescript("PRAGMA journal_mode = WAL;" + ("" if version else _SCHEMA) + _ADDITIONS)
+    except sqlite3.Error as error:
+        hint = "another screen is using it" if "locked" in str(error) else "mend it, or move it aside"
+        raise InputError(f"{path}: cannot be opened ({error}): {hint}") from None
+    return db
 
 
 class Store:
@@ -51,18 +68,13 @@ class Store:
         self._queued: deque[Statement] = deque(maxlen=MAX_QUEUED)
         self._thread = ThreadPoolExecutor(1)
         path = folder / FILE_NAME if folder else ""  # SQLite keeps a nameless file only while it is open
+        # A daemon may have the folder itself, so the screen locks one of its own inside it.
+        self._lock = StateLock(folder / LOCK_FOLDER, "another screen") if folder else None
         try:
-            if folder:
-                folder.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
-            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
-            (version,) = self._db.execute("PRAGMA user_version").fetchone()
-            if version > VERSION:
-                raise InputError(f"{path}: screen format {version}, expected up to {VERSION}; upgrade trackside")
-            self._db.executescript("PRAGMA journal_mode = WAL;" + ("BEGIN EXCLUSIVE; COMMIT;" if version else _SCHEMA))
-        except (OSError, sqlite3.Error) as error:
-            hint = "another screen is using it" if "locked" in str(error) else "mend it, or move it aside"
-            raise InputError(f"{path}: cannot be opened ({error}): {hint}") from None
+            self._db = _connect(path)
+        except InputError:
+            self._unlock()
+            raise
 
     def stations(self) -> dict[str, Any]:
         return {name: tuple(json.loads(gaps)) for name, gaps in self._db.execute("SELECT * FROM stations")}
@@ -129,6 +141,11 @@ class Store:
         self._thread.shutdown()
         self._write()
         self._db.close()
+        self._unlock()
+
+    def _unlock(self) -> None:
+        if self._lock:
+            self._lock.close()
 
     def _queue(self, statement: str, *values: object) -> None:
         self._queued.append((statement, values))

@@ -10,9 +10,7 @@ from contextlib import closing
 import structlog
 
 from drivers.errors import InputError
-from drivers.serial_link import is_locked
 from monitor.config.model import Config
-from monitor.config.toml_file import dotted
 from monitor.mqtt.broker import BrokerAccess
 from monitor.process.systemd import notify
 from monitor.process.tasks import race
@@ -36,9 +34,7 @@ class Daemon:
         access = BrokerAccess.load(config.settings.mqtt, config.folder)
         settings = config.settings
         with closing(Outbox(settings.station, config.state_directory, settings.storage.journal_events)) as outbox:
-            for name in settings.units:
-                if is_locked(port := config.port_of(name)):
-                    raise InputError(f"{dotted('units', name, 'port')}: {port} is held by another daemon or program")
+            outbox.on_late_state = self._interrupt.set  # The diagnostics are made again, with what was learned.
             self._outbox, self._publisher = outbox, Publisher(access, outbox)
             self._acquisition = Acquisition(config, outbox, self._publisher)
             loop = asyncio.get_running_loop()
@@ -86,9 +82,9 @@ class Daemon:
             gc.freeze()  # a full collection of all that was imported would hold up a tick
             notify("READY=1\nSTATUS=Running")
             await self._acquisition.run(self._interrupt)
-            if self._stopping:
-                break
-            await asyncio.to_thread(stop_metrics)
+            if not self._stopping:
+                await asyncio.to_thread(stop_metrics)
+            self._outbox.take_up()
             if self._stopping:
                 break
             self._interrupt.clear()

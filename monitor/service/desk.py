@@ -2,11 +2,12 @@
 
 from monitor.alarms import muting
 from monitor.alarms.board import Key
+from monitor.alarms.catalogue import CATALOGUE
 from monitor.alarms.events import Payload, iso_time, to_json
 from monitor.alarms.grouping import Wiring, group
 from monitor.alarms.muting import MAINTENANCE
 from monitor.config.model import Config
-from monitor.mqtt.commands import Acknowledge, Change, EndMaintenance, Maintenance, Shelve, Unshelve
+from monitor.mqtt.commands import Acknowledge, Change, EndMaintenance, Maintenance, Relearn, Shelve, Unshelve
 from monitor.mqtt.topics import topic
 from monitor.pipeline.station import Pipeline
 from monitor.service.outbox import Outbox
@@ -34,7 +35,8 @@ class Desk:
         if pipeline:
             watched = pipeline.watches()
             for key in list(board.alarms):
-                if key not in watched and not (key[0] == board.station and key[1].startswith("MONITOR_")):
+                is_own = key[0] == board.station and key[1].startswith("MONITOR_") and key[1] in CATALOGUE
+                if key not in watched and not is_own:
                     board.withdraw(key, self._outbox.clock())
 
     def obey(self, command: Change) -> None:
@@ -62,6 +64,8 @@ class Desk:
                 if key not in board.mutes:
                     raise ValueError("no such maintenance window" if key[1] == MAINTENANCE else "no such shelf")
                 muting.end(board, key, now_s, {"by": command.by})
+            case Relearn() if self._outbox.unread:
+                raise ValueError("the journal cannot be read just now, so what it holds cannot be forgotten")
             case _ if self.pipeline:
                 arguments = command.model_dump(exclude={"asset", "action", "request"})
                 self.pipeline.obey(command.asset, command.action, arguments)

@@ -1,8 +1,18 @@
-"""Makes events durable before they may be published, and keeps them going out when that cannot be done."""
+"""Makes events durable before they may be published, and keeps them going out when that cannot be done.
+
+Each flush writes what the board has gained to the journal, and then releases it to the publisher. What goes wrong with
+the journal is one of four things, and each raises an alarm of the monitor:
+
+- It cannot be written. The changes are released all the same, wait in memory, and are written later.
+- It could not be read at the start. Nothing is written over what it holds. The board begins empty, and takes the stored
+  state up when the journal opens.
+- It is damaged. It is set aside, and a new one is begun from the board.
+- It was deleted. It is written again.
+"""
 
 import asyncio
-import concurrent.futures
 import contextlib
+import math
 import sqlite3
 import time
 from collections import deque
@@ -10,24 +20,24 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
 
 import structlog
 
-from drivers.threads import in_background
+from drivers.errors import InputError
 from monitor.alarms.board import Board, Key, apply
 from monitor.alarms.events import Alarm, Event, Mute, Payload
 from monitor.diagnostics.base import Report
 from monitor.process.tasks import wait_for
-from monitor.storage.journal import FILE_NAME, Batch, DamagedError, Journal, Span
-from monitor.storage.state_lock import StateLock
+from monitor.service.disk import Disk
+from monitor.storage.counters import Counters, new_epoch, read_counters, write_counters
+from monitor.storage.journal import FILE_NAME, Batch, DamagedError, Journal, Span, Stored
+from monitor.storage.state_lock import StateLock, with_hint
 
-T = TypeVar("T")
 log = structlog.get_logger()
 
 IN_MEMORY = 10_000  # the latest events; while the journal cannot be written, the only copy
-DISK_TIMEOUT_S = 3.0
 RETRY_S = 2.0
+SET_ASIDE_AGAIN_S = 3600.0  # A disk that damages even a new journal must not be filled with them.
 _DISK_ERRORS = (OSError, sqlite3.Error)  # TimeoutError is an OSError
 
 
@@ -39,22 +49,27 @@ class Outbox:
     mutes: dict[Key, Mute]
     seq: int  # of the last event that may be published
     delivered: int
-    _counters: tuple[int, int] | None  # as they are on the disk
-    _answer: asyncio.Future[Any]  # the latest call to the disk, as the event loop sees it
+    epoch: str
+    _counters: Counters | None  # as they are on the disk
 
     def __init__(self, station: str, directory: Path, max_events: int, clock: Callable[[], float] = time.time) -> None:
         self.clock = clock
+        self._directory = directory
         self._lock = StateLock(directory)
         self.journal = Journal(directory / FILE_NAME, max_events)
         self._recent: deque[Event] = deque(maxlen=IN_MEMORY)
         self._unwritten, self._unreleased = Batch(), Batch()
-        self._disk, self._flushing = asyncio.Lock(), asyncio.Lock()
-        self._call: concurrent.futures.Future[Any] | None = None
+        self._disk, self._flushing = Disk(), asyncio.Lock()
         self._work = asyncio.Event()
         self.on_release: Callable[[], None] = lambda: None
+        # It is called when stored state has been read late, and must see to it that `take_up` is called.
+        self.on_late_state: Callable[[], None] = self.take_up
         self.writable = True
+        self.unread = False  # The journal may hold state that the board lacks.
+        self._late: tuple[Stored, list[Event]] | None = None
+        self._set_aside_s = -math.inf  # when the present journal was begun, until it has taken a write
         try:
-            self._load(station)
+            self._start(station)
         except BaseException:
             self._lock.close()
             raise
@@ -96,15 +111,36 @@ class Outbox:
         if after_seq >= self.seq:
             return []
         if not self._recent or after_seq + 1 < self._recent[0].seq:
+            if self.unread:
+                return None
             try:
-                if events := await self._on_disk(lambda: self.journal.read(after_seq, limit)):
+                if events := await self._disk.call(lambda: self.journal.read(after_seq, limit)):
                     return [event for event in events if event.seq <= self.seq]
             except DamagedError as error:
                 await self._replace_journal(error)
-            except _DISK_ERRORS as error:
+            except (*_DISK_ERRORS, InputError) as error:
                 log.error("the journal cannot be read", reason=str(error))
                 return None
-        return self._latest(after_seq, limit, self.seq)
+        return self.in_memory(after_seq, limit, self.seq)
+
+    def in_memory(self, after_seq: int, limit: int, up_to_seq: int) -> list[Event]:
+        first = max(0, after_seq + 1 - self._recent[0].seq) if self._recent else 0
+        return [event for event in islice(self._recent, first, first + limit) if event.seq <= up_to_seq]
+
+    def take_up(self) -> None:
+        """Adds state that was read late to the board. Diagnostics that were made before this know nothing of it."""
+        if self._late is None:
+            return
+        (stored, unnumbered), self._late = self._late, None
+        self.collect()
+        meanwhile = self._unwritten
+        alarms = [a for a in stored.alarms if a.key not in meanwhile.alarms or self.board.facets(a.key)]
+        mutes = {key: mute for key, mute in stored.mutes.items() if key not in meanwhile.mutes}
+        self.board.take_up(alarms, stored.memory, mutes, unnumbered)
+        self.unread = False
+        self.collect()
+        self._work.set()
+        log.info("the journal has opened, and its state is taken up")
 
     async def run(self) -> None:
         while True:
@@ -114,9 +150,12 @@ class Outbox:
     async def flush(self) -> None:
         async with self._flushing:
             self._work.clear()
+            if self.unread and not self._late:
+                await self._read_late()
             seq, released, self._unreleased = self.board.seq, self._unreleased, Batch()
             try:
-                await self._write(seq)
+                if not self.unread:
+                    await self._write(seq)
                 await self._write_counters(seq)
             except asyncio.CancelledError:
                 self._unreleased = released + self._unreleased
@@ -128,100 +167,120 @@ class Outbox:
                 self.on_release()
 
     def close(self) -> None:
-        """A write goes on after its task is cancelled, so it is waited for, unless the disk hangs."""
-        if self._call is None or concurrent.futures.wait([self._call], self._patience_s).done:
+        if self._disk.wait_until_idle():
             self.journal.close()
         self._lock.close()
 
-    @property
-    def _patience_s(self) -> float:
-        return DISK_TIMEOUT_S if self.writable else 0.2
-
-    def _load(self, station: str) -> None:
-        counters = self._lock.read()
-        seq, delivered = counters or (0, 0)
-        alarms: list[Alarm] = []
-        memory: dict[str, Payload] = {}
-        mutes: dict[Key, Mute] = {}
+    def _start(self, station: str) -> None:
+        counters = self._counters = read_counters(self._directory)
+        seq, delivered, epoch = counters or Counters(0, 0)
+        stored = Stored()
         trouble: tuple[str, Payload] | None = None
         path = self.journal.path
         try:
-            if seq and path.exists() and not path.stat().st_size:
+            if seq and not path.exists():
+                log.error("the journal is gone, and a new one is begun", file=str(path))
+                trouble = "MONITOR_JOURNAL_DELETED", {"recovered": False}
+            elif seq and not path.stat().st_size:
                 raise DamagedError("the file is empty")
-            last_seq, alarms, memory, mutes = self.journal.load()
-            seq = max(seq, last_seq)
+            stored = self.journal.load()
         except DamagedError as error:
             trouble = "MONITOR_JOURNAL_DAMAGED", self._set_aside(error)
-            if not counters:  # seconds since 1970 are past any seq that was ever used
-                seq = delivered = int(time.time())
         except _DISK_ERRORS as error:
-            log.error("the journal cannot be opened", reason=str(error))
-            self.writable = False
-        self.board = Board(station, seq, alarms, memory, mutes)
-        self.alarms, self.mutes = dict(self.board.alarms), dict(mutes)
-        self.seq = self._written = seq
-        self.delivered = delivered
-        self._counters = counters
+            log.error("the journal cannot be opened; it is tried again", reason=with_hint(error, self._directory))
+            self.writable, self.unread = False, True
+        if not counters and (trouble or (self.unread and path.is_file())):
+            seq = delivered = int(time.time())  # The seconds since 1970 are past any seq that was ever used.
+        self.seq = self._written = max(seq, stored.seq)
+        self.board = Board(station, self.seq, stored.alarms, stored.memory, stored.mutes)
+        self.alarms, self.mutes = dict(self.board.alarms), dict(stored.mutes)
+        self.delivered, self.epoch = delivered, epoch or new_epoch()
         if trouble:
             self.report(*trouble)
 
-    async def _write(self, seq: int) -> None:
-        events = self._latest(self._written, IN_MEMORY, seq)
-        batch, self._unwritten = self._unwritten, Batch()
+    async def _read_late(self) -> None:
+        def read() -> tuple[Stored, list[Event]]:
+            # A kill can leave the journal ahead of the counters. Those events' numbers have been given to others since.
+            return self.journal.load(check=False), self.journal.read(self._written, IN_MEMORY)
+
         try:
-            if events or batch or not self.writable:
-                await self._on_disk(partial(self.journal.write, events, batch))
-        except BaseException as error:
-            self._unwritten = batch + self._unwritten
-            if isinstance(error, DamagedError):
-                await self._replace_journal(error)
-                await self._write(seq)
-            elif isinstance(error, _DISK_ERRORS):
-                log.error("the journal cannot be written", reason=str(error))
-                self.writable = False
-                self.set_own_alarm("MONITOR_JOURNAL_UNWRITABLE", {"reason": str(error)})
+            self._late = stored, _ = await self._disk.call(read)
+        except DamagedError as error:
+            await self._replace_journal(error)
+        except (*_DISK_ERRORS, InputError) as error:
+            self._note_unwritable(error)
+        else:
+            if stored.alarms or stored.memory or stored.mutes:
+                self.on_late_state()
             else:
-                raise
+                self.take_up()
+
+    async def _write(self, seq: int) -> None:
+        try:
+            try:
+                await self._write_changes(seq)
+            except DamagedError as error:
+                if not await self._replace_journal(error):
+                    raise
+                await self._write_changes(seq)
+        except (*_DISK_ERRORS, DamagedError, InputError) as error:
+            self._note_unwritable(error)
         else:
             self._written, self.writable = seq, True
             self.set_own_alarm("MONITOR_JOURNAL_UNWRITABLE", None)
 
+    async def _write_changes(self, seq: int) -> None:
+        await self._disk.call(self._mend_files)
+        if deletion := self.journal.take_deletion():
+            log.error("the journal was deleted or replaced, and is written again", file=str(self.journal.path))
+            self._counters = None
+            self._write_all_again()
+            self.report("MONITOR_JOURNAL_DELETED", deletion)
+        events = self.in_memory(self._written, IN_MEMORY, seq)
+        batch, self._unwritten = self._unwritten, Batch()
+        if events or batch or not self.writable:
+            try:
+                await self._disk.call(partial(self.journal.write, events, batch))
+            except BaseException:
+                self._unwritten = batch + self._unwritten
+                raise
+            self._set_aside_s = -math.inf
+
+    def _mend_files(self) -> None:
+        self._lock.renew()
+        self.journal.write_again_if_deleted()
+
     async def _write_counters(self, seq: int) -> None:
-        if (counters := (seq, self.delivered)) != self._counters:
+        if (counters := Counters(seq, self.delivered, self.epoch)) != self._counters:
             with contextlib.suppress(*_DISK_ERRORS):
-                await self._on_disk(lambda: self._lock.write(*counters))
+                await self._disk.call(partial(write_counters, self._directory, counters))
                 self._counters = counters
 
-    async def _replace_journal(self, error: DamagedError) -> None:
-        async with self._disk:
-            evidence = self._set_aside(error)
+    def _note_unwritable(self, error: Exception) -> None:
+        reason = with_hint(error, self._directory)
+        log.error("the journal cannot be written", reason=reason)
+        self.writable = False
+        self.set_own_alarm("MONITOR_JOURNAL_UNWRITABLE", {"reason": reason})
+
+    async def _replace_journal(self, error: DamagedError) -> bool:
+        """Returns whether it was done."""
+        if time.monotonic() - self._set_aside_s < SET_ASIDE_AGAIN_S:
+            return False
+        try:
+            evidence = await self._disk.call(partial(self._set_aside, error))
+        except TimeoutError:
+            evidence = {"reason": str(error)}  # It is done when the disk answers, and before any other call.
+        self.unread = False
+        self._write_all_again()
+        self.report("MONITOR_JOURNAL_DAMAGED", evidence)
+        return True
+
+    def _write_all_again(self) -> None:
         self._written = 0
         self._unwritten += Batch(dict(self.board.alarms), dict(self.board.mutes), dict(self.board.memory))
-        self.report("MONITOR_JOURNAL_DAMAGED", evidence)
 
     def _set_aside(self, error: DamagedError) -> Payload:
-        try:
-            aside = self.journal.set_aside()
-        except OSError:  # it stays where it is, untouched, and a new one is begun beside it
-            aside, self.journal.path = self.journal.path, self.journal.path.with_suffix(".new.sqlite3")
-            self.journal.close()
+        aside = self.journal.set_aside()
+        self._set_aside_s = time.monotonic()
         log.error("the journal is damaged, and was set aside", reason=str(error), file=str(aside))
         return {"reason": str(error), "file": aside.name}
-
-    def _latest(self, after_seq: int, limit: int, up_to_seq: int) -> list[Event]:
-        first = max(0, after_seq + 1 - self._recent[0].seq) if self._recent else 0
-        return [event for event in islice(self._recent, first, first + limit) if event.seq <= up_to_seq]
-
-    async def _on_disk(self, call: Callable[[], T]) -> T:
-        """One call at a time. A disk that hangs holds up a thread, and not the alarms."""
-        async with self._disk:
-            if self._call and not self._call.done():
-                await asyncio.wait([self._answer], timeout=self._patience_s)
-            if self._call is None or self._call.done():
-                self._call = future = in_background(call)
-                self._answer = asyncio.wrap_future(future)
-                self._answer.add_done_callback(lambda done: done.exception())
-                await asyncio.wait([self._answer], timeout=DISK_TIMEOUT_S)
-                if future.done():
-                    return future.result()
-            raise TimeoutError("the disk does not answer")

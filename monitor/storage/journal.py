@@ -2,22 +2,24 @@
 
 import json
 import sqlite3
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
-from itertools import count
 from pathlib import Path
 
 from drivers.errors import InputError
 from monitor.alarms.board import Changes, Key
 from monitor.alarms.events import Alarm, Event, Mute, Payload, iso_time, to_json
 from monitor.diagnostics.base import Report
+from monitor.storage.sqlite_files import copy_database, move_aside, parts_of, result_code, snapshot
 
 FILE_NAME = "journal.sqlite3"
 MAX_REPORTS = 2000  # for each asset and topic
 MAX_SPANS = 10_000  # for each asset and kind
+NO_TABLES = "it has no tables, as happens to a plain copy of a file in use; make copies with trackside backup"
 _CHECKED_UP_TO_BYTES = 64 << 20  # a larger file would delay the start; its damage is found when it is read
+# Our statements are sound, so even a plain error means a table that is no longer what we wrote.
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 # Each takes the file from one format to the next. Those that have been released never change.
 _MIGRATIONS = (
@@ -81,6 +83,16 @@ class Batch:
         return cls(changes.alarms, changes.mutes, changes.memory, list(reports), list(spans))
 
 
+@dataclass(frozen=True)
+class Stored:
+    """What a start takes over."""
+
+    seq: int = 0  # of the last event
+    alarms: list[Alarm] = field(default_factory=list)
+    memory: dict[str, Payload] = field(default_factory=dict)  # what has been learned, by asset
+    mutes: dict[Key, Mute] = field(default_factory=dict)
+
+
 class DamagedError(Exception):
     """The file is no longer a sound journal. Any other failure is an sqlite3.Error, and may pass."""
 
@@ -90,11 +102,12 @@ class Journal:
         self.path = path
         self.max_events = max_events
         self._db: sqlite3.Connection | None = None
+        self._inodes: dict[Path, int] = {}  # of its files, when it was last opened
+        self._deletion: Payload | None = None
 
-    def load(self) -> tuple[int, list[Alarm], dict[str, Payload], dict[Key, Mute]]:
-        """The last seq, the alarms on the board, what has been learned, and the shelves and maintenance windows."""
-        with self._open() as db:
-            if self.path.stat().st_size <= _CHECKED_UP_TO_BYTES:
+    def load(self, check: bool = True) -> Stored:
+        with self._open() as db, _rows_must_be_ours():
+            if check and self.path.stat().st_size <= _CHECKED_UP_TO_BYTES:
                 (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
                 if verdict != "ok":
                     raise DamagedError(verdict)
@@ -103,8 +116,8 @@ class Journal:
                 Alarm(_event(event), frozenset(json.loads(facets)), bool(seen), times, raised and _event(raised), by)
                 for event, facets, seen, times, raised, by in rows
             ]
-            mutes = {(asset, code): Mute(**json.loads(mute)) for asset, code, mute in db.execute("SELECT * FROM mutes")}
-            return db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0, alarms, _memory(db), mutes
+            mutes = {(asset, code): _mute(mute) for asset, code, mute in db.execute("SELECT * FROM mutes")}
+            return Stored(db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0, alarms, _memory(db), mutes)
 
     def write(self, events: Sequence[Event], batch: Batch) -> None:
         """In one transaction, which is on the disk when this returns."""
@@ -131,22 +144,48 @@ class Journal:
             for span in batch.spans:
                 _add_span(db, span)
             if events:
-                db.execute("DELETE FROM events WHERE seq <= ?", (events[-1].seq - self.max_events,))
+                self._drop_oldest(db, events[-1].seq)
 
     def read(self, after_seq: int, limit: int) -> list[Event]:
-        with self._open() as db:
+        with self._open() as db, _rows_must_be_ours():
             rows = db.execute("SELECT payload FROM events WHERE seq > ? ORDER BY seq LIMIT ?", (after_seq, limit))
             return [_event(payload) for (payload,) in rows]
 
+    def write_again_if_deleted(self) -> None:
+        """An open file that has been deleted still takes writes. It can also still be read, so nothing need be lost."""
+        if self._db is None or all(_inode(path) == inode for path, inode in self._inodes.items()):
+            return
+        copy = Path(f"{self.path}.partial")
+        copy.unlink(missing_ok=True)
+        try:
+            copy_database(self._db, copy)
+        except sqlite3.Error as error:
+            copy.unlink(missing_ok=True)
+            if result_code(error) not in _DAMAGE:
+                raise
+        self._deletion = {"recovered": copy.exists()}
+        if _inode(self.path) not in (None, self._inodes[self.path]):  # Someone has put another file in its place.
+            self._deletion["file"] = move_aside(self.path, "replaced").name
+        self.close()
+        self._inodes = {}
+        for part in parts_of(self.path):
+            part.unlink()
+        if copy.exists():
+            copy.rename(self.path)
+
+    def take_deletion(self) -> Payload | None:
+        """Returns the evidence, once, after the journal has been found deleted."""
+        deletion, self._deletion = self._deletion, None
+        return deletion
+
     def set_aside(self) -> Path:
         """Renames the files before closing them, since closing would write to them."""
-        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-        names = (self.path.with_name(f"{self.path.name}.damaged-{stamp}-{n}") for n in count(1))
-        aside = next(name for name in names if not name.exists())
-        for suffix in ("-wal", "-shm", ""):
-            if (part := Path(f"{self.path}{suffix}")).exists():
-                part.rename(f"{aside}{suffix}")
+        try:
+            aside = move_aside(self.path, "damaged")
+        except OSError:  # It stays where it is, untouched, and a new one is begun beside it.
+            aside, self.path = self.path, self.path.with_suffix(".new.sqlite3")
         self.close()
+        self._inodes = {}
         return aside
 
     def close(self) -> None:
@@ -154,21 +193,29 @@ class Journal:
             self._db.close()
             self._db = None
 
+    def _drop_oldest(self, db: sqlite3.Connection, last_seq: int) -> None:
+        (first_seq,) = db.execute("SELECT min(seq) FROM events").fetchone()
+        if last_seq - first_seq < 2 * self.max_events:
+            db.execute("DELETE FROM events WHERE seq <= ?", (last_seq - self.max_events,))
+        else:  # seq has jumped, so the events must be counted.
+            newest_to_go = "SELECT seq FROM events ORDER BY seq DESC LIMIT 1 OFFSET ?"
+            db.execute(f"DELETE FROM events WHERE seq <= ({newest_to_go})", (self.max_events,))
+
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
             yield self._db or self._connect()
         except sqlite3.Error as error:
-            # Our statements are sound, so a plain error means a table or a text that is no longer what we wrote.
-            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
-            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+            # Python's module gives no code for a text in the file that is not UTF-8.
+            if result_code(error) in _DAMAGE or (result_code(error) is None and "decode" in str(error)):
                 raise DamagedError(str(error)[:200]) from None
             self.close()
             raise
-        except (ValueError, LookupError, TypeError) as error:
-            raise DamagedError(f"a row cannot be read: {error}") from None
 
     def _connect(self) -> sqlite3.Connection:
+        if self._inodes and not self.path.exists():
+            self._deletion = {"recovered": False}
+        self._inodes = {}
         db = self._db = sqlite3.connect(self.path, timeout=1.0, check_same_thread=False)
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if VERSION < version < 1000:
@@ -179,6 +226,8 @@ class Journal:
             raise DamagedError(f"its format reads {version}")
         if version < VERSION:
             db.executescript(f"BEGIN; {''.join(_MIGRATIONS[version:])} PRAGMA user_version = {VERSION}; COMMIT;")
+        db.execute("SELECT count(*) FROM sqlite_master").fetchone()  # The first read makes the log.
+        self._inodes = {part: part.stat().st_ino for part in parts_of(self.path)}
         return db
 
 
@@ -188,18 +237,41 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise InputError(f"{path}: no journal here; has the daemon run with this state directory?")
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
-            db.execute("BEGIN")
-            if (version := db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
+        with snapshot(path) as db:
+            (version,) = db.execute("PRAGMA user_version").fetchone()
+            if version > VERSION:
                 raise _too_new(path, version)
+            if version == 0:
+                raise InputError(f"{path}: the journal cannot be read: {NO_TABLES}")
             yield db
-    except (sqlite3.Error, json.JSONDecodeError) as error:
+    except (OSError, sqlite3.Error, json.JSONDecodeError) as error:
         raise InputError(f"{path}: the journal cannot be read: {error}") from None
 
 
 def read_memory(path: Path) -> dict[str, Payload]:
     with reading(path) as db:
         return _memory(db)
+
+
+@contextmanager
+def _rows_must_be_ours() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, TypeError) as error:
+        raise DamagedError(f"a row cannot be read: {error}") from None
+
+
+def _inode(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except FileNotFoundError:
+        return None
+
+
+def _mute(stored: str) -> Mute:
+    """A later release may have added keys."""
+    values = json.loads(stored)
+    return Mute(**{name: values[name] for name in Mute.__dataclass_fields__})
 
 
 def _too_new(path: Path, version: int) -> InputError:

@@ -1,47 +1,56 @@
-"""The state directory's lock, which also keeps the journal's two counters where damage to it cannot reach them."""
+"""Keeps a state directory to one process at a time."""
 
 import fcntl
 import os
-import struct
-import zlib
 from pathlib import Path
 
 from drivers.errors import InputError
 
-_RECORD = struct.Struct("<QQI")  # the last seq, the last delivered, CRC-32 of those two
+SANDBOX_HINT = "under systemd, a folder other than the default needs ReadWritePaths= in the unit"
 
 
 class StateLock:
-    """A disk that is full or has turned read-only is no reason not to start: the journal will say so."""
+    """It locks the directory itself, so that a disk that is full or has turned read-only is no reason not to start."""
 
-    def __init__(self, directory: Path) -> None:
-        self._path = directory / "counters"
+    def __init__(self, directory: Path, holder: str = "another daemon") -> None:
+        """`holder` names whoever may have the lock already, for the message."""
+        self._directory = directory
         try:
-            directory.mkdir(parents=True, exist_ok=True)
-            self._directory = os.open(directory, os.O_RDONLY)
-        except OSError as error:
-            raise InputError(f"storage.directory: cannot use {directory}: {error.strerror}") from None
-        try:
-            fcntl.flock(self._directory, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._descriptor = self._take()
         except BlockingIOError:
-            os.close(self._directory)
-            raise InputError(f"storage.directory: another daemon is already running on {directory}") from None
+            raise InputError(f"storage.directory: {holder} is already running on {directory}") from None
+        except OSError as error:
+            raise InputError(f"storage.directory: cannot use {directory}: {with_hint(error)}") from None
 
-    def read(self) -> tuple[int, int] | None:
-        try:
-            seq, delivered, crc = _RECORD.unpack(record := self._path.read_bytes()[: _RECORD.size])
-        except (OSError, struct.error):
-            return None
-        return (seq, delivered) if crc == zlib.crc32(record[:-4]) else None
-
-    def write(self, seq: int, delivered: int) -> None:
-        """In place and within one sector: that needs no free space, and a power cut cannot tear it."""
-        file = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o644)
-        try:
-            os.write(file, _RECORD.pack(seq, delivered, zlib.crc32(struct.pack("<QQ", seq, delivered))))
-            os.fdatasync(file)
-        finally:
-            os.close(file)
+    def renew(self) -> None:
+        """Makes the directory again if it was deleted, and locks that one."""
+        if not (self._directory.exists() and os.path.samestat(self._directory.stat(), os.fstat(self._descriptor))):
+            old, self._descriptor = self._descriptor, self._take()
+            os.close(old)
 
     def close(self) -> None:
-        os.close(self._directory)
+        os.close(self._descriptor)
+
+    def _take(self) -> int:
+        self._directory.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(self._directory, os.O_RDONLY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(descriptor)
+            raise
+        return descriptor
+
+
+def with_hint(error: Exception, directory: Path | None = None) -> str:
+    """Returns the error's words. systemd's sandbox looks like a read-only disk, so the two are named together."""
+    words = getattr(error, "strerror", None) or str(error)
+    read_only = "Read-only" in words or bool(directory and _is_read_only(directory))
+    return f"{words}; the file system is read-only ({SANDBOX_HINT})" if read_only else words
+
+
+def _is_read_only(directory: Path) -> bool:
+    try:
+        return bool(os.statvfs(directory).f_flag & os.ST_RDONLY)
+    except OSError:
+        return False

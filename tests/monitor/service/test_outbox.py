@@ -8,7 +8,7 @@ import pytest
 
 from drivers.errors import InputError
 from monitor.process.tasks import stop
-from monitor.service import outbox as outbox_module
+from monitor.service import disk
 from monitor.service.outbox import Outbox
 from monitor.storage import journal as journal_module
 from tests.support.journals import fill_journal
@@ -74,7 +74,7 @@ def test_a_damaged_journal_is_set_aside_whole_and_seq_goes_on(tmp_path, damage, 
 
 
 def test_a_disk_that_hangs_holds_up_no_alarm(tmp_path, monkeypatch):
-    monkeypatch.setattr(outbox_module, "DISK_TIMEOUT_S", 0.3)
+    monkeypatch.setattr(disk, "TIMEOUT_S", 0.3)
     answers = threading.Event()
 
     async def scene():

@@ -1,0 +1,122 @@
+"""Copies a state directory while it is in use, and puts such a copy back.
+
+A backup is itself a state directory, without the captures. It therefore has no format of its own.
+"""
+
+import contextlib
+import os
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from drivers.errors import InputError
+from monitor.storage import journal
+from monitor.storage.counters import Counters, read_counters, write_counters
+from monitor.storage.sqlite_files import copy_database, parts_of, snapshot, sync, unused_name
+
+# By the name of a database's file: what opens the one in a folder as a start would, and raises InputError if it cannot.
+Openers = Mapping[str, Callable[[Path], None]]
+
+
+def databases_in(folder: Path, openers: Openers) -> list[str]:
+    try:
+        return [name for name in openers if (folder / name).is_file()]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+
+
+def back_up(state: Path, out: Path, openers: Openers) -> None:
+    """`out` appears only once it is whole, and is known to open."""
+    with _explained(f"{state}: cannot be backed up to {out}"):
+        if out.exists() and not (out.is_dir() and not any(out.iterdir())):
+            raise InputError(f"{out}: it exists already; give the backup a new name")
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with _checked_copy(state, out.parent, openers) as copy:
+            copy.rename(out)
+        sync(out.parent)
+
+
+def restore(backup: Path, state: Path, openers: Openers) -> Path | None:
+    """Nothing may be using the state. Returns the folder to which the state that was there has been moved."""
+    with _explained(f"{backup}: cannot be restored to {state}"):
+        if backup.samefile(state):
+            raise InputError(f"{backup}: this is the state directory itself; name a backup")
+        with _checked_copy(backup, state, openers) as copy:
+            if (copy / journal.FILE_NAME).exists():
+                _carry_on_from(state, copy)
+            restored = sorted(copy.iterdir())
+            aside = _move_aside([part for file in restored for part in parts_of(state / file.name)], state)
+            for file in restored:
+                _give_to_owner_of(state, file)
+                file.rename(state / file.name)
+        sync(state)
+        return aside
+
+
+@contextmanager
+def _explained(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"{what}: {getattr(error, 'strerror', None) or error}") from None
+
+
+@contextmanager
+def _checked_copy(source: Path, beside: Path, openers: Openers) -> Iterator[Path]:
+    names = databases_in(source, openers)
+    if not names:
+        raise InputError(f"{source}: no state here; expected {' or '.join(openers)}")
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=beside) as scratch:
+        copy, trial = Path(scratch, "copy"), Path(scratch, "trial")
+        copy.mkdir(0o750)
+        trial.mkdir()
+        # The counters are read first, so that they cannot call an event delivered that the copy lacks.
+        if journal.FILE_NAME in names and (found := read_counters(source)):
+            write_counters(copy, Counters(found.seq, found.delivered))
+        for name in names:
+            with snapshot(source / name) as db:
+                (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+                if verdict != "ok":
+                    raise InputError(f"{source / name}: it is damaged: {verdict}")
+                if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+                    raise InputError(f"{source / name}: {journal.NO_TABLES}")
+                copy_database(db, copy / name)
+            # Opening may migrate a file, and an older release must still be able to use the backup.
+            shutil.copyfile(copy / name, trial / name)
+            try:
+                openers[name](trial)
+            except InputError as error:
+                raise InputError(str(error).replace(str(trial), str(source))) from None
+        yield copy
+
+
+def _carry_on_from(present: Path, restored: Path) -> None:
+    """Keeps the events that are newer than the backup, as far as they can be read, and never lets seq go back."""
+    with closing(sqlite3.connect(restored / journal.FILE_NAME)) as db, db:
+        last_seq = db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0
+        with contextlib.suppress(OSError, sqlite3.Error), snapshot(present / journal.FILE_NAME) as newer:
+            rows = newer.execute("SELECT seq, time, payload FROM events WHERE seq > ?", (last_seq,))
+            db.executemany("INSERT INTO events VALUES (?, ?, ?)", rows)
+    then, now = (read_counters(folder) or Counters(0, 0) for folder in (restored, present))
+    write_counters(restored, Counters(max(then.seq, now.seq, last_seq), max(then.delivered, now.delivered)))
+
+
+def _move_aside(files: list[Path], state: Path) -> Path | None:
+    if not files:
+        return None
+    aside = unused_name(state / "replaced")
+    aside.mkdir()
+    _give_to_owner_of(state, aside)
+    for file in files:
+        file.rename(aside / file.name)
+    return aside
+
+
+def _give_to_owner_of(state: Path, path: Path) -> None:
+    """Root restores the files, and the service's own user must write them."""
+    if os.geteuid() == 0:
+        owner = state.stat()
+        os.chown(path, owner.st_uid, owner.st_gid)
