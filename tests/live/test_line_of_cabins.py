@@ -1,14 +1,13 @@
-"""Two cabins bridged to a centre, with the files in deploy/."""
+"""Two cabins bridged to a centre, with the ACL in deploy/ and the files that `trackside bridge` writes."""
 
 import asyncio
-import re
-import subprocess
 import sys
 from pathlib import Path
 
 import aiohttp
 
 from tests.support import payloads
+from tests.support.bridges import bridge_file, guarded
 from tests.support.live import Cabin, Process, wait_until
 from tests.support.stations import one_unit
 
@@ -27,20 +26,10 @@ def ask(screen, path, body=None):
     return asyncio.run(call())
 
 
-def guarded(folder, *users):
-    (folder / "passwords").touch(0o600)
-    for user in users:
-        subprocess.run(["mosquitto_passwd", "-b", folder / "passwords", user, "secret"], check=True)
-    (folder / "secret").write_text("secret")
-    return f"allow_anonymous false\npassword_file {folder}/passwords\nacl_file {ROOT}/deploy/trackside.acl\n"
-
-
 def bridged_cabin(centre, name, port):
     (centre.folder / name).mkdir()
     cabin = centre.enter_context(Cabin(centre.folder / name))
-    bridge = (ROOT / "deploy" / "bridge.conf").read_text().replace("east", name).replace("CHANGE-ME", "secret")
-    bridge = re.sub("bridge_cafile.*", "", bridge.replace("centre.example:8883", f"127.0.0.1:{port}"))
-    cabin.mosquitto = cabin.broker(guarded(cabin.folder, name) + bridge)
+    cabin.mosquitto = cabin.broker(guarded(cabin.folder, name) + bridge_file(cabin.folder, name, port))
     login = {"username": name, "password_file": "secret"}
     cabin.configure(one_unit(station=name, alarms={"hold_s": 0.5}, mqtt=login), cabin.mosquitto.port)
     cabin.units(
@@ -53,9 +42,9 @@ def bridged_cabin(centre, name, port):
 
 
 def test_a_cut_bridge_shows_offline_loses_no_event_and_carries_an_acknowledgement(cabin):
-    centre = cabin.broker(guarded(cabin.folder, "east", "west", "dispatcher"))
+    centre = cabin.broker(guarded(cabin.folder, "east", "Kyiv Pas", "dispatcher"))
     relay = cabin.relay(centre.port)
-    east, _ = bridged_cabin(cabin, "east", relay.port), bridged_cabin(cabin, "west", centre.port)
+    east, _ = bridged_cabin(cabin, "east", relay.port), bridged_cabin(cabin, "Kyiv Pas", centre.port)
     screen = cabin.screen(centre.port, mqtt={"username": "dispatcher", "password_file": "secret"})
     local = cabin.subscriber(east.mosquitto.port, login=("east", "secret"))
     acknowledge = {"station": "east", "commands": [{"action": "acknowledge", "asset": "1P", "code": "FR11"}]}
@@ -70,10 +59,10 @@ def test_a_cut_bridge_shows_offline_loses_no_event_and_carries_an_acknowledgemen
         seen = len(local.events())
         return wait_until(lambda: local.events()[seen + count - 1 :])[-1]["seq"]
 
-    wait_until(lambda: contacts() == {"east": "online", "west": "online"} and len(seqs()) > 1)
+    wait_until(lambda: contacts() == {"east": "online", "Kyiv Pas": "online"} and len(seqs()) > 1)
     relay.refusing = True
     relay.cut()
-    wait_until(lambda: contacts() == {"east": "link_down", "west": "online"})
+    wait_until(lambda: contacts() == {"east": "link_down", "Kyiv Pas": "online"})
     assert ask(screen, "commands", acknowledge) == {"errors": ["the station is out of reach"]}
     happens(4)
     east.mosquitto.kill()  # and with it the bridge's queue, so that the screen has to ask
@@ -89,10 +78,10 @@ def test_a_cut_bridge_shows_offline_loses_no_event_and_carries_an_acknowledgemen
 
     # A cabin cannot speak for another.
     watcher = cabin.subscriber(centre.port, login=("dispatcher", "secret"))
-    west = cabin.subscriber(centre.port, login=("west", "secret"))
-    west.client.publish(*payloads.alarm("east", "9P"), 1)
-    west.client.publish(*payloads.alarm("west", "9P"), 1)
-    wait_until(lambda: watcher.on("west/alarms/9P/FR4"))
+    other = cabin.subscriber(centre.port, login=("Kyiv Pas", "secret"))
+    other.client.publish(*payloads.alarm("east", "9P"), 1)
+    other.client.publish(*payloads.alarm("Kyiv Pas", "9P"), 1)
+    wait_until(lambda: watcher.on("Kyiv Pas/alarms/9P/FR4"))
     assert not watcher.on("east/alarms/9P/FR4")
 
 
