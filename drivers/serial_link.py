@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import fcntl
 import os
 import select
 import termios
@@ -10,11 +9,13 @@ from concurrent.futures import Future
 
 import serial
 
+from drivers.tcp_port import TcpPort
 from drivers.threads import in_background
 from firmware_protocol.packets import BAUD
 
 RETRY_S = 1.0
 REOPEN_SILENT_S = 8.0  # a dead TCP link or a hung adapter reports no error: it only goes quiet
+REOPEN_GARBLED_S = 4.0  # Another program may have changed the port's settings.
 _READ_BYTES = 4095
 _MAX_READS = 64  # in one poll, so that a flood on one port cannot starve the others
 _PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial's own are OSErrors
@@ -26,15 +27,19 @@ _REASONS = {
 }
 
 
+Port = serial.Serial | TcpPort
+
+
 class SerialLink:
     def __init__(self, port: str) -> None:
         self.port = port
         self.absent: str | None = None  # why it cannot be opened
         self.opened = 0  # how many times
-        self._serial: serial.Serial | None = None
-        self._opening: Future[serial.Serial] | None = None
+        self._serial: Port | None = None
+        self._settings: object = None  # the device's, as they were when it was opened
+        self._opening: Future[Port] | None = None
         self._closing: Future[None] | None = None
-        self._retry_s = self._heard_s = 0.0
+        self._retry_s = self._heard_s = self._checked_s = 0.0
 
     @property
     def is_open(self) -> bool:
@@ -60,6 +65,16 @@ class SerialLink:
             self.close()
         return data
 
+    def reopen_if_upset(self, now_s: float, garbled: bool) -> bool:
+        """Opens the port again if it gives only junk, or if its settings have been changed. Returns whether it does."""
+        if self._serial is None or now_s - self._checked_s < REOPEN_GARBLED_S:
+            return False
+        self._checked_s = now_s
+        upset = garbled or _settings_of(self._serial) != self._settings
+        if upset:
+            self.close()
+        return upset
+
     def write(self, data: bytes) -> None:
         """A word that cannot be sent is not confirmed either, and is sent again for that."""
         if self._serial:
@@ -82,7 +97,7 @@ class SerialLink:
             self._closing = in_background(close)
         return self._closing
 
-    def _try_to_open(self, now_s: float) -> serial.Serial | None:
+    def _try_to_open(self, now_s: float) -> Port | None:
         if self._opening is None:
             if now_s >= self._retry_s and (self._closing is None or self._closing.done()):
                 self._opening = in_background(self._open)
@@ -90,13 +105,16 @@ class SerialLink:
             opening, self._opening = self._opening, None
             try:
                 self._serial = opening.result()
-                self.absent, self._heard_s = None, now_s
+                self._settings = _settings_of(self._serial)
+                self.absent, self._heard_s, self._checked_s = None, now_s, now_s
                 self.opened += 1
             except _PORT_ERRORS as error:
                 self._lose(error, now_s)
         return self._serial
 
-    def _open(self) -> serial.Serial:
+    def _open(self) -> Port:
+        if self.port.startswith("socket://"):
+            return TcpPort(self.port)
         if self.port.startswith("rfc2217://"):  # its own thread fills a queue, which gives one byte with no timeout
             return serial.serial_for_url(self.port, BAUD, timeout=0.02)
         return serial.serial_for_url(self.port, BAUD, timeout=0, write_timeout=0.005, exclusive=True)
@@ -107,10 +125,19 @@ class SerialLink:
         self.close()
 
 
-def _read(port: serial.Serial) -> bytes:
+def _settings_of(port: Port) -> object:
+    if type(port) is serial.Serial:
+        with contextlib.suppress(*_PORT_ERRORS):
+            return termios.tcgetattr(port.fileno())
+    return None
+
+
+def _read(port: Port) -> bytes:
     """A device is read directly. pyserial is far slower, and its select() fails once some 200 ports are open."""
+    if isinstance(port, TcpPort):
+        return port.read(_READ_BYTES)
     if type(port) is not serial.Serial:
-        return port.read(port.in_waiting if port.timeout else _READ_BYTES)
+        return port.read(port.in_waiting)
     try:
         if data := os.read(port.fileno(), _READ_BYTES):
             return data
@@ -121,18 +148,3 @@ def _read(port: serial.Serial) -> bytes:
     except BlockingIOError:
         return b""
     return data
-
-
-def is_locked(port: str) -> bool:
-    """Whether another daemon, or any program that opens ports exclusively, has this one."""
-    try:
-        descriptor = os.open(port, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
-    except OSError:
-        return False
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno == errno.EWOULDBLOCK
-    finally:
-        os.close(descriptor)
-    return False

@@ -21,7 +21,7 @@ from firmware_protocol.converter import (
 from firmware_protocol.packets import PACKET_BYTES, encode
 
 Source = Callable[[int, Floats], Floats]  # an input and evenly spaced times give volts, shaped (modules, times)
-TroubleKind = Literal["flip", "garble", "drop", "noise", "silence", "unplug", "baud", "deaf", "stuck"]
+TroubleKind = Literal["flip", "garble", "drop", "noise", "silence", "unplug", "baud", "deaf", "stuck", "stall", "echo"]
 
 RAIL_V = 15.0  # where the input's protection clamps
 _FINE_HZ = 1200  # the inputs are sampled at least this fast for the digital filter
@@ -59,7 +59,7 @@ class SimulatedUnit:
         self._clock_hz = CLOCK_HZ * (1 + crystal_ppm * 1e-6)
         self._noise, self._chance, self._junk = (np.random.default_rng([*seed, n]) for n in range(3))
         self._now_s = 0.0
-        self._heard = self._answer = b""
+        self._heard = self._answer = self._stalled = b""
         self._restart(warm=True)
 
     def has(self, kind: TroubleKind) -> bool:
@@ -74,6 +74,8 @@ class SimulatedUnit:
 
     def receive(self, data: bytes) -> None:
         """Obeys each control word and echoes it. A word that changes nothing disturbs nothing."""
+        if self.has("echo"):
+            self._answer += data
         if self.has("deaf") or self.has("baud") or self.has("silence"):
             return
         data = self._heard + data
@@ -91,7 +93,14 @@ class SimulatedUnit:
                 self._restart()
 
     def advance(self, until_s: float) -> bytes:
-        """What the unit sends up to that time."""
+        """What reaches the host up to that time."""
+        self._stalled += self._send(until_s)
+        if self.has("stall"):
+            return b""
+        data, self._stalled = self._stalled, b""
+        return data
+
+    def _send(self, until_s: float) -> bytes:
         self._now_s = until_s
         answer, self._answer = self._answer, b""
         count = int((until_s - self._origin_s) / self._period_s) + 1 - self._index

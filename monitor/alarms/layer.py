@@ -52,6 +52,7 @@ class Condition:
     causes: tuple[str, ...] = ()
     severity: Severity | None = None  # where it differs from the catalogue's
     only_logged: bool = False  # it is an event, and no alarm
+    adds_up: bool = True  # Spells that are too short for the hold time count towards an intermittent alarm.
     raises_each_spell: bool = False  # even one CAME_AND_WENT is raised, and then cleared at once
 
     @property
@@ -118,7 +119,8 @@ class AlarmLayer:
                 if not (c.only_logged or c.facet in facets or (facets and now[row] != _JOINS) or self._yields(c)):
                     self._board.raise_(c.key, utc_s(frame), evidence(row, frame), c.facet, c.severity)
             for spell in news.get(frame, ()):
-                self._add_up(spell, frame, utc_s, evidence)
+                if self._conditions[spell.row].adds_up:
+                    self._add_up(spell, frame, utc_s, evidence)
         self._judged += count
 
     def _astir(self, signals: Ints) -> Ints:

@@ -1,5 +1,6 @@
 """Loads a configuration, and checks what its tables say of each other."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -58,7 +59,7 @@ def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
 
 def _check_wiring(config: Config) -> None:
     units, channels = config.settings.units, config.settings.channels
-    _refuse_twins([(dotted("units", name, "port"), config.port_of(name)) for name in units], "port")
+    _refuse_twins([(dotted("units", name, "port"), _device(config.port_of(name))) for name in units], "port")
     for name, channel in channels.items():
         if channel.unit not in units:
             raise InputError(
@@ -66,6 +67,11 @@ def _check_wiring(config: Config) -> None:
             )
     inputs = [(dotted("channels", n), f"{c.unit} module {c.module} input {c.input}") for n, c in channels.items()]
     _refuse_twins(inputs, "input")
+
+
+def _device(port: str) -> str:
+    """Two names may be links to one device, as when adapters share a serial number."""
+    return port if "://" in port else os.path.realpath(port)
 
 
 def _refuse_twins(claims: list[tuple[str, str]], what: str) -> None:

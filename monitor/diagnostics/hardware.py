@@ -1,9 +1,10 @@
 """The monitor's own units and channels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from firmware_protocol.converter import Ints
 from monitor.alarms import layer
 from monitor.alarms.events import Payload
 from monitor.alarms.layer import Condition
@@ -11,6 +12,7 @@ from monitor.alarms.streaks import Streaks
 from monitor.diagnostics.base import Context, Verdict
 from monitor.diagnostics.frames import FRAME_S, LINK_STATES, Frames, LinkState, Measure, Quality, frames_in, number
 from monitor.diagnostics.history import History
+from monitor.diagnostics.steadiness import Steadiness
 
 MAX_DAMAGED_SHARE = 0.05
 MENDED_DAMAGED_SHARE = 0.02
@@ -25,22 +27,34 @@ _LINK_CODES = {
     "UNIT_INPUT_UNCONFIRMED": LinkState.INPUT_UNCONFIRMED,
 }
 _UNIT_CODES = (*_LINK_CODES, "UNIT_DAMAGED_PACKETS")
+_AWAY_CODES = ("UNIT_ABSENT", "UNIT_SILENT")  # Their short spells add up as UNIT_UNSTEADY.
+_YIELDS_TO = {"UNIT_DAMAGED_PACKETS": ("UNIT_UNSTEADY",)}  # Its breaks count as damage too.
 _FAULTY = np.array([LINK_STATES.index(state) for state in _LINK_CODES.values()])[:, None]
 _OK, _STARTING = LINK_STATES.index(LinkState.OK), LINK_STATES.index(LinkState.STARTING)
 
 
 class Hardware:
-    def __init__(self, units: Sequence[str], mains_channels: Sequence[str], context: Context) -> None:
+    def __init__(self, units: Mapping[str, Sequence[str]], mains_channels: Sequence[str], context: Context) -> None:
+        """`units` has the channels of each."""
         self._units = units
+        self._is_on_unit = np.array([[name in channels for name in context.rows] for channels in units.values()], bool)
+        self._steadiness = Steadiness(len(units), context.hold_s)
+        self._failing, self._hold = Streaks(len(units) * len(_UNIT_CODES)), frames_in(context.hold_s)
         self._mains = np.array([context.rows[channel] for channel in mains_channels], int)
         self._clipped = History(len(context.rows), round(_RECENT_S / FRAME_S), before=False)
         self._distorted = Streaks(len(mains_channels))
         hold_s = context.hold_s
-        self.conditions = [Condition(unit, code, hold_s) for unit in units for code in _UNIT_CODES]
+        self.conditions = [
+            Condition(unit, code, hold_s, adds_up=code not in _AWAY_CODES, yields_to=_YIELDS_TO.get(code, ()))
+            for unit in units
+            for code in _UNIT_CODES
+        ]
         self.conditions += [
             Condition(c, code, hold_s) for code in ("CHANNEL_CLIPPED", "CHANNEL_STUCK") for c in context.rows
         ]
         self.conditions += [Condition(channel, "CHANNEL_DISTORTED", hold_s) for channel in mains_channels]
+        self._first_unsteady = len(self.conditions)
+        self.conditions += [Condition(unit, "UNIT_UNSTEADY", 0.0, yields_to=_UNIT_CODES) for unit in units]
 
     def judge(self, frames: Frames) -> Verdict:
         state, damaged = frames.links.state[:, None], frames.links.damaged_share[:, None]
@@ -56,21 +70,31 @@ class Hardware:
         healthy += [good, good, good[self._mains] & ~distorted]
         signals = np.where(np.vstack(holds), np.int8(layer.HOLDS), np.vstack(healthy) * np.int8(layer.HEALTHY))
         first = len(self._units) * len(_UNIT_CODES)
-        for code in ("UNIT_ABSENT", "UNIT_SILENT"):  # a unit that keeps starting and never gets going is still away
+        for code in _AWAY_CODES:  # a unit that keeps starting and never gets going is still away
             signals[_UNIT_CODES.index(code) : first : len(_UNIT_CODES)][state[:, 0] == _STARTING] = (
                 layer.HOLDS_ELSEWHERE
             )
         signals[first : first + len(quality)][lately_clipped & ~clipped] = layer.HOLDS_ELSEWHERE
         just_distorted = distorted & (self._distorted.run(distorted) <= frames_in(_STEP_S))
         signals[len(signals) - len(self._mains) :][just_distorted] = layer.HOLDS_MOVING
+        signals = np.vstack((signals, self._unsteady(frames, signals[:first])))
 
         def evidence(row: int, frame: int) -> Payload:
             asset, code = self.conditions[row].key
             if code.startswith("CHANNEL"):
                 return {"level": number(frames.values[Measure.LEVEL, frames.rows[asset], frame])}
-            unit = row // len(_UNIT_CODES)
+            unit = row - self._first_unsteady if code == "UNIT_UNSTEADY" else row // len(_UNIT_CODES)
             if code == "UNIT_DAMAGED_PACKETS":
                 return {"damaged_share": number(damaged[unit, 0, frame], 2), "max_share": MAX_DAMAGED_SHARE}
             return {"link": LINK_STATES[state[unit, 0, frame]].value, **frames.links.details[unit][frame]}
 
         return Verdict(signals, evidence)
+
+    def _unsteady(self, frames: Frames, unit_signals: Ints) -> Ints:
+        """`unit_signals` are those of the units' other codes."""
+        quality = frames.values[Measure.QUALITY]
+        blind = self._is_on_unit @ ((quality == Quality.MISSING) | (quality == Quality.DAMAGED))
+        holds = unit_signals == layer.HOLDS
+        raised = holds & (self._failing.run(holds | (unit_signals == layer.HOLDS_ELSEWHERE)) > self._hold)
+        has_other_alarm = raised.reshape(len(self._units), len(_UNIT_CODES), -1).any(axis=1)
+        return self._steadiness.signals(blind, frames.links.state == _OK, has_other_alarm)

@@ -37,7 +37,13 @@ class Judging:
         )
         mains = {role.channel for _, _, name, role in config.roles() if name == "mains"}
         self._diagnostics = [d for d in (KINDS[k](a, context) for k, a in config.assets.items()) if d.conditions]
-        hardware = Hardware(units, [n for n, s in context.signals.items() if s == "waveform" and n in mains], context)
+        channels = {unit: list(config.channels_of(unit)) for unit in units}
+        self._units_of: dict[str, set[str]] = {}
+        for _, asset, _, role in config.roles():
+            self._units_of.setdefault(asset, set()).add(config.settings.channels[role.channel].unit)
+        hardware = Hardware(
+            channels, [n for n, s in context.signals.items() if s == "waveform" and n in mains], context
+        )
         self._judges: list[Hardware | Diagnostic] = [hardware, *self._diagnostics]
         self._conditions = [condition for judge in self._judges for condition in judge.conditions]
         self._places = [(at, row) for at, judge in enumerate(self._judges) for row in range(len(judge.conditions))]
@@ -77,12 +83,20 @@ class Judging:
         for (asset, code), alarm in self._board.alarms.items():
             if alarm.facets and not code.startswith(_NOT_OF_AN_ASSET):
                 standing.setdefault(asset, []).append(code)
+        unsteady = {
+            unit for (unit, code), alarm in self._board.alarms.items() if code == "UNIT_UNSTEADY" and alarm.facets
+        }
         time = iso_time(frames.utc_s(len(frames) - 1))
         assets = {}
         for diagnostic in self._diagnostics:
             for name, view in diagnostic.views(frames).items():
-                state = (
-                    "unknown" if view.blind else "fault" if name in standing else "healthy" if view.sound else "pending"
-                )
+                if view.blind:
+                    state = "unknown"
+                elif name in standing:
+                    state = "fault"
+                elif not unsteady.isdisjoint(self._units_of[name]):
+                    state = "unknown"
+                else:
+                    state = "healthy" if view.sound else "pending"
                 assets[name] = {"time": time, "state": state, "alarms": standing.get(name, []), **view.body}
         return assets

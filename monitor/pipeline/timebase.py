@@ -14,7 +14,7 @@ from monitor.diagnostics.frames import LinkState, number
 
 LOCK_S = 2.0  # the rate is measured for this long before any sample is believed
 RATE_TOLERANCE = 0.05  # neighbouring rates are 14 % apart
-SILENT_S = 1.0
+SILENT_S = 2.0  # Bytes that are held up for less than this, and come whole, are judged as if they had come on time.
 LATE_S = 0.08  # later samples wait until it is clear whether they were delayed or others were lost
 WINDOW_S = 0.5
 SLEW_S = 2.0
@@ -52,6 +52,7 @@ class Change(NamedTuple):
 
 class Timebase:
     _window_lateness: float
+    _gap_s: float  # the least lateness since the samples became late
 
     def __init__(self, rate_hz: float, now_s: float) -> None:
         self.state = LinkState.STARTING
@@ -64,6 +65,7 @@ class Timebase:
         self._held = 0
         self._junk = 0.0  # bytes that were no packet, fading
         self._trial: list[tuple[float, int, int]] = []  # time, samples so far, junk
+        self._rate_is_set = False
 
     def tick(self, now_s: float, count: int, junk: int, absent: str | None, healthy: LinkState = LinkState.OK) -> None:
         """`count` samples have arrived, with `junk` bytes beside them."""
@@ -88,9 +90,10 @@ class Timebase:
             self._become(now_s, healthy, {"rate_hz": number(self._rate_hz, 5)})
 
     def rate_was_set(self) -> None:
-        """What has been collected was sent before that."""
-        if not self.locked:
+        """What has been collected was sent before that. A unit that comes in bursts is told again after each."""
+        if not self.locked and not self._rate_is_set:
             self._drop()
+        self._rate_is_set = True
 
     def take_changes(self) -> list[Change]:
         changes, self.changes = self.changes, []
@@ -148,7 +151,7 @@ class Timebase:
         if lateness <= LATE_S:
             self._late_since_s = None
             self._release()
-        elif self._late_since_s is None:
+        elif self._late_since_s is None or lateness < self._gap_s - LATE_S:  # It is late, or is still catching up.
             self._late_since_s, self._gap_s = now_s, lateness
         else:
             self._gap_s = min(self._gap_s, lateness)
@@ -166,8 +169,9 @@ class Timebase:
         time_s, received = self._window_mark
         slip_s = time_s - received / self._nominal_hz
         if self._slips:  # one loss slips once; a wrong rate slips the same way in every window
-            change_s = slip_s - self._slips[-1][1]
-            sign = (change_s > RATE_TOLERANCE * WINDOW_S) - (change_s < -RATE_TOLERANCE * WINDOW_S)
+            last_s, last_slip_s = self._slips[-1]
+            change_s, allowed_s = slip_s - last_slip_s, RATE_TOLERANCE * max(WINDOW_S, time_s - last_s)
+            sign = (change_s > allowed_s) - (change_s < -allowed_s)
             self._wrong = self._wrong + sign if self._wrong * sign > 0 else sign
         self._slips.append((time_s, slip_s))
         if abs(self._wrong) >= _WRONG_WINDOWS:
@@ -217,7 +221,7 @@ class Timebase:
     def _drop(self, doubt: bool = False) -> None:
         if self._held or self.locked:
             self.steps.append(Drop(self._held, self._now_s - LAG_S, doubt))
-        self.locked, self._held, self._trial = False, 0, []
+        self.locked, self._held, self._trial, self._rate_is_set = False, 0, [], False
 
     def _become(self, time_s: float, state: LinkState, detail: Payload) -> None:
         if state is not self.state or (state is LinkState.WRONG_RATE):

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 
 import structlog
 
+from drivers.echo_filter import EchoFilter
 from drivers.serial_link import SerialLink
 from drivers.ticks import TICKS_PER_S, Tick
 from drivers.unit_control import UnitControl
+from firmware_protocol.control import ControlWord
 from monitor.config.model import Config
 from monitor.diagnostics.frames import LinkState
 from monitor.pipeline.unit import Unit
@@ -23,6 +25,8 @@ class Ports:
         units = config.settings.units
         self._links = {name: SerialLink(config.port_of(name)) for name in units}
         self._controls = {name: UnitControl(unit.rate_hz, config.inputs_of(name)) for name, unit in units.items()}
+        # Only the switch to input 1 rests on the unit's answer alone.
+        self._echo_filters = {name: EchoFilter() for name in units if 1 in config.inputs_of(name)}
         self._began_s = time.monotonic()
         self._utc_offset_s = 0.0
 
@@ -38,7 +42,7 @@ class Ports:
         """`units` are the pipeline's, which know whether each unit does as it was told."""
         before = {name: (link.opened, link.absent) for name, link in self._links.items()}
         now_s = time.monotonic() - self._began_s
-        reads = {name: data for name, link in self._links.items() if (data := link.poll(now_s))}
+        reads = {name: data for name in self._links if (data := self._read(name, now_s))}
         tick = self.now()
         tick.reads = reads
         for name, link in self._links.items():
@@ -47,14 +51,33 @@ class Ports:
                 tick.absent[name] = link.absent
                 if link.absent != absent:
                     log.warning("port is absent", unit=name, port=link.port, reason=link.absent)
+            unit = units[name].stream
+            if link.reopen_if_upset(now_s, garbled=unit.timebase.state is LinkState.GARBLED):
+                log.warning("port is garbled or its settings were changed; it is opened again", unit=name)
             if link.is_open:
-                unit = units[name].stream
                 working = unit.timebase.state is LinkState.OK
                 control = self._controls[name]
                 if words := control.words(now_s, link.opened > opened, name in reads, working, unit.inputs.confirmed):
-                    link.write(b"".join(word.encode() for word in words))
+                    self._write(name, words)
                     tick.sent[name] = words
+            elif name in self._echo_filters:  # The next adapter may be another.
+                self._echo_filters[name] = EchoFilter()
         return tick
+
+    def _read(self, name: str, now_s: float) -> bytes:
+        data = self._links[name].poll(now_s)
+        echo_filter = self._echo_filters.get(name)
+        if echo_filter is None:
+            return data
+        known = echo_filter.line_echoes
+        data = echo_filter.without_echoes(data)
+        if echo_filter.line_echoes and not known:
+            log.warning("the adapter echoes what is sent; its copies are not taken for the unit's answers", unit=name)
+        return data
+
+    def _write(self, name: str, words: list[ControlWord]) -> None:
+        echo_filter = self._echo_filters.get(name)
+        self._links[name].write(echo_filter.to_send(words) if echo_filter else b"".join(w.encode() for w in words))
 
     async def close(self) -> None:
         if closing := [asyncio.wrap_future(done) for link in self._links.values() if (done := link.close())]:

@@ -53,7 +53,7 @@ def test_a_blind_spell_has_its_own_alarm_and_no_other_and_the_asset_is_unknown(w
 def test_a_port_that_is_back_within_the_hold_time_is_no_alarm_but_one_that_keeps_failing_is():
     assert VirtualHost(one_unit(), wire=[trouble("unplug", 0, 2), trouble("silence", 9, 11)]).run(20).story == []
     fits = [trouble("silence", at_s, at_s + 1.5) for at_s in range(5, 30, 3)]
-    assert VirtualHost(one_unit(), wire=fits).run(25).story == [("UNIT_SILENT", "raised")]
+    assert VirtualHost(one_unit(), wire=fits).run(25).story == [("UNIT_UNSTEADY", "raised")]
 
 
 def test_a_standing_fault_is_neither_cleared_nor_repeated_by_a_blind_spell():

@@ -1,0 +1,41 @@
+"""Random patterns of trouble on a link, while a fault stands."""
+
+from tests.support.offline import VirtualHost, seconds
+from tests.support.stations import one_unit
+
+KINDS = ("stall", "stall", "drop", "drop", "silence", "unplug", "baud", "garble", "noise", "restart")
+FAULT_S, END_S = 6.0, 70.0
+
+
+def random_troubles(chance):
+    """Returns the unit's rate, the fault, the troubles on its wire, and the times at which it restarts."""
+    kinds = chance.sample(KINDS, chance.choice((1, 1, 2, 4)))
+    bad_s, good_s, jitter = chance.uniform(0.1, 3.5), chance.uniform(0.1, 7), chance.choice((0, 0.1, 0.9))
+    wire, restarts_s, at_s = [], [], chance.uniform(0, FAULT_S + 1)
+    while at_s < END_S:
+        kind, until_s = chance.choice(kinds), at_s + bad_s * (1 + jitter * chance.uniform(-1, 1))
+        if kind == "restart":
+            restarts_s.append(at_s)
+        else:
+            share = chance.choice((1, 1, 0.5, 0.1, 0.03)) if kind in ("garble", "noise", "drop") else 1
+            wire.append({"unit": "rack1", "trouble": kind, "at_s": at_s, "until_s": until_s, "share": share})
+        at_s = until_s + good_s * (1 + jitter * chance.uniform(-1, 1))
+    return chance.choice((171.4286, 171.4286, 150, 50, 10)), chance.choice(("FR4", "FR11")), wire, restarts_s
+
+
+def longest_silence_s(rate_hz, code, wire, restarts_s):
+    """Returns the longest time for which neither the fault nor an alarm of the monitor stood."""
+    host = VirtualHost(one_unit(rate_hz), faults=[{"circuit": "1P", "code": code, "at_s": FAULT_S}], wire=wire)
+    for time_s in restarts_s:
+        host.run(time_s)
+        host.units["rack1"].power_cycle()
+    outcome = host.run(END_S)
+    assert all(assets["1P"]["state"] != "healthy" for time_s, assets in outcome.states if time_s > FAULT_S + 3)
+    standing, silent_since_s, longest_s = set(), FAULT_S, 0.0
+    for event in outcome.events:
+        assert event.code == code or event.code.startswith(("UNIT_", "CHANNEL_")), event
+        if not standing:
+            longest_s = max(longest_s, seconds(event.time) - silent_since_s)
+        standing ^= {(event.asset, event.code)}
+        silent_since_s = max(FAULT_S, seconds(event.time))
+    return longest_s if standing else max(longest_s, END_S - silent_since_s)
