@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # As an installed copy is: each of the many processes would otherwise compile it again where Python keeps no bytecode.
 COMPILE := $(BIN)/python -m compileall -q drivers firmware_protocol monitor
+LOCK := deploy/requirements.lock
 
-.PHONY: demo test test-live test-logic lint bench
+.PHONY: demo test test-live test-logic test-boot lint bench bundle lock
 
 demo: $(VENV)/.product
 	$(BIN)/trackside demo $(ARGS)
@@ -20,6 +21,10 @@ test-live: $(VENV)/.tools
 test-logic: $(VENV)/.tools
 	nice $(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/live $(ARGS)
 
+# As root, with QEMU and debootstrap. See docs/upgrading.md.
+test-boot: $(VENV)/.tools
+	$(BIN)/pytest -v tests/boot/test_boot.py $(ARGS)
+
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -30,6 +35,15 @@ bench: $(VENV)/.tools
 	$(COMPILE)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
+bundle: | $(BIN)/python
+	PYTHONPATH=deploy $(BIN)/python -m installer.bundle $(ARGS)
+
+# It keeps the versions that are locked already, unless ARGS is --upgrade.
+lock: | $(BIN)/python
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --generate-hashes --python-version 3.11 --python-platform linux \
+		--custom-compile-command 'make lock' --output-file $(LOCK) pyproject.toml $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -37,6 +51,8 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.tools: pyproject.toml | $(BIN)/python
+# The tests run on the versions that a cabin gets.
+$(VENV)/.tools: pyproject.toml $(LOCK) | $(BIN)/python
+	$(BIN)/pip install --quiet --require-hashes --no-deps --requirement $(LOCK)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.product

@@ -199,10 +199,10 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
 
 
 def _uplot_folder() -> Path:
-    """Found without importing its package, which would load IPython."""
-    spec = find_spec("uplot")
-    assert spec and spec.origin
-    return Path(spec.origin).with_name("static")
+    """The build puts it beside the product: see deploy/build_hook.py."""
+    spec = find_spec("trackside_uplot")
+    assert spec and spec.submodule_search_locations, "uPlot is missing; install the product again with pip"
+    return Path(next(iter(spec.submodule_search_locations)))
 
 
 def _json(body: object) -> web.Response:

@@ -1,6 +1,7 @@
 """Upgrades and rollbacks with the services running. tests/boot does the same under a real systemd."""
 
 import contextlib
+import json
 import sqlite3
 
 import pytest
@@ -10,6 +11,7 @@ from installer.layout import DAEMON, SCREEN, SERVICES, Layout
 from installer.release import Release
 from installer.rollback import roll_back
 from installer.upgrade import install
+from monitor.alarms.events import Mute
 from monitor.demo.broker import free_port
 from tests.support.installs import Processes, install_released, thin_bundle
 from tests.support.journals import fill_journal
@@ -57,12 +59,14 @@ def units(layout):
     return {path.name: path.read_text() for path in layout.units.iterdir()}
 
 
-def store_what_the_first_release_does_not_know(layout):
-    """An event, and an alarm with a code from a later release."""
-    fill = "INSERT INTO events SELECT seq + 1, time, payload FROM events ORDER BY seq DESC LIMIT 1"
-    journal(layout, fill)
-    for (column,) in journal(layout, "SELECT name FROM pragma_table_info('alarms')"):
-        journal(layout, f"UPDATE alarms SET {column} = replace({column}, 'FR5', 'LATER') WHERE {column} LIKE '%FR5%'")
+def a_later_format(layout):
+    journal(layout, "PRAGMA user_version = 99")
+
+
+def a_shelf_with_a_later_code(layout):
+    """The first release would start, and die when the shelf ends."""
+    shelf = Mute("desk 2", "crew on the way", 0, 0, 4e9, "major", True)
+    journal(layout, f"INSERT INTO mutes VALUES ('rack1', 'UNIT_LATER', '{json.dumps(vars(shelf))}')")
 
 
 def cannot_run(packages):
@@ -86,15 +90,17 @@ def test_an_upgrade_backs_up_both_services_and_a_rollback_keeps_the_present_stat
         roll_back(layout, services)
 
 
-def test_a_rollback_restores_the_backup_if_it_must_and_still_loses_no_event(layout, services, bundle):
+@pytest.mark.parametrize("store", [a_later_format, a_shelf_with_a_later_code])
+def test_a_rollback_restores_the_backup_if_it_must_and_still_loses_no_event(layout, services, bundle, store):
     first = Release.current(layout)
     services.enabled = {DAEMON}  # but stopped, as by someone who has seen it misbehave
     install(layout, services, bundle)
-    store_what_the_first_release_does_not_know(layout)
+    journal(layout, "INSERT INTO events SELECT seq + 1, time, payload FROM events WHERE seq = 10")
+    store(layout)
     stored = events(layout)
 
     roll_back(layout, services)
-    assert "KeyError" in (layout.root / "trackside.log").read_text()
+    assert (journal(layout, "PRAGMA user_version"), journal(layout, "SELECT * FROM mutes")) == ([(2,)], [])
     assert Release.current(layout) == first and not services.first_to_fail([DAEMON])
     assert events(layout) >= stored and len(stored) == 11
     assert not services.is_running(SCREEN)

@@ -3,6 +3,7 @@
 The releases borrow their dependencies from the tests' environment, which saves minutes.
 """
 
+import compileall
 import contextlib
 import shutil
 import socket
@@ -44,6 +45,7 @@ def install_released(layout):
     archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASED, "deploy", *OWN_PACKAGES])
     subprocess.run(["tar", "-x", "-C", site], input=archive, check=True)
     (site / "borrowed.pth").write_text(BORROWED)
+    compileall.compile_dir(site, quiet=1)
     release.program.write_text(f"#!{release.python}\nfrom monitor.cli.main import main\nmain()\n")
     release.program.chmod(0o755)
     layout.units.mkdir(parents=True)
