@@ -5,6 +5,9 @@ import click
 from monitor.cli.options import config_option
 from monitor.cli.output import print_table
 from monitor.config.load import load_config
+from monitor.storage.state_lock import SANDBOX_HINT
+
+_SERVICE_STATE = "/var/lib/trackside"  # the only folder that the unit file lets the daemon write to
 
 
 @click.command()
@@ -33,5 +36,8 @@ def check(config_path: Path) -> None:
     for name, asset in config.by_name().items():
         rows += [(name, *limit) for limit in (*asset.limits(), *layout.in_words(name))]
     print_table(rows)
+    is_installed = config.folder.parts[-2:] == ("etc", "trackside") or Path(settings.storage.directory).is_absolute()
     for note in config.notes:
         click.echo(note, err=True)
+    if is_installed and not config.state_directory.is_relative_to(_SERVICE_STATE):
+        click.echo(f"storage.directory is {config.state_directory}: {SANDBOX_HINT}", err=True)

@@ -1,9 +1,14 @@
-"""One connection to the broker, made so as to avoid aiomqtt's traps."""
+"""One connection to the broker, made so as to avoid aiomqtt's traps.
+
+That takes private names of aiomqtt and of paho. Both are pinned, only this module uses them, and a test lists them.
+"""
 
 import asyncio
 import contextlib
+import math
 import socket
 import ssl
+import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +24,8 @@ from drivers.text import unicode_encoding
 from monitor.config.model import Mqtt
 from monitor.config.secrets import find_secret
 
-TIMEOUT_S = 5.0
+TIMEOUT_S = 20.0  # for each step of connecting; a round trip may take 5 s
+CLOSED_UNANSWERED = "the broker closed the connection without an answer"
 MAX_PACKET_BYTES = 1 << 20
 MAX_INCOMING = 2000
 
@@ -28,7 +34,8 @@ MAX_INCOMING = 2000
 class BrokerAccess:
     settings: Mqtt
     password: str | None = field(default=None, repr=False)
-    tls: ssl.SSLContext | None = None
+    tls: ssl.SSLContext | None = field(default=None, compare=False)
+    tls_files: tuple[bytes, ...] = field(default=(), repr=False)  # Contexts never compare equal; these do.
 
     @classmethod
     def load(cls, mqtt: Mqtt, folder: Path) -> "BrokerAccess":
@@ -51,10 +58,32 @@ class BrokerAccess:
                 raise InputError(
                     f"mqtt.{key}: {error.reason or 'unreadable'}, expected PEM with no passphrase"
                 ) from None
-        return cls(mqtt, password, tls)
+        files = (find(key) for key in ("ca_file", "cert_file", "key_file"))
+        return cls(mqtt, password, tls, tuple(path.read_bytes() for path in files if path))
 
 
 class Client(aiomqtt.Client):
+    max_packet_bytes = math.inf  # as the broker states it
+
+    def _on_connect(
+        self, client: paho.Client, userdata: Any, flags: Any, reason_code: Any, properties: Properties | None = None
+    ) -> None:
+        self.max_packet_bytes = getattr(properties, "MaximumPacketSize", math.inf)
+        super()._on_connect(client, userdata, flags, reason_code, properties)
+
+    def _on_disconnect(
+        self, client: paho.Client, userdata: Any, flags: Any, reason_code: Any, properties: Properties | None = None
+    ) -> None:
+        """aiomqtt would wait out its timeout for the answer of a broker that has gone."""
+        if not self._connected.done():
+            self._connected.set_exception(aiomqtt.MqttError(CLOSED_UNANSWERED))
+        super()._on_disconnect(client, userdata, flags, reason_code, properties)
+
+    def _on_socket_open(self, client: paho.Client, userdata: Any, sock: Any) -> None:
+        """paho counts the handshakes of TCP and TLS against the keepalive, which a slow link has then used up."""
+        client._last_msg_out = client._last_bytes_received = time.monotonic()
+        super()._on_socket_open(client, userdata, sock)
+
     def _on_socket_register_write(self, client: paho.Client, userdata: object, sock: Any) -> None:
         """aiomqtt registers the descriptor a moment later, when it may be closed, or already be some other file's."""
 
@@ -79,7 +108,7 @@ async def connect(
     version: str,
     will: aiomqtt.Will | None = None,
     on_message: Callable[[str, bytes, bool], None] | None = None,
-) -> AsyncIterator[aiomqtt.Client]:
+) -> AsyncIterator[Client]:
     """A new client each time: one that is used again after a drop can seem connected when it is not.
 
     `on_message` takes the topic, the payload and whether it was retained. It bypasses aiomqtt's queue, which costs a
@@ -103,6 +132,7 @@ async def connect(
         max_queued_incoming_messages=MAX_INCOMING,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
+    client._client.connect_timeout = TIMEOUT_S
     if on_message:
         client._client.on_message = lambda _client, _data, message: on_message(
             message.topic, bytes(message.payload), message.retain
@@ -115,6 +145,7 @@ async def connect(
     except UnicodeError as error:  # a host name that cannot be one
         raise aiomqtt.MqttError(str(error)) from None
     finally:
+        client._client.on_disconnect = None
         client._client._sock_close()  # aiomqtt leaves it open when the broker never answers
         for future in (client._connected, client._disconnected):
             if future.done() and not future.cancelled():

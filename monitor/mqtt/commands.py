@@ -62,6 +62,10 @@ class Resend(_Command):
     to_seq: Seq | None = None
 
 
+class Republish(_Command):
+    action: Literal["republish"]
+
+
 class Relearn(_Command):
     action: Literal["relearn"]
     asset: str
@@ -83,7 +87,7 @@ class ShuntTest(_Command):
 
 
 Change = Acknowledge | Shelve | Unshelve | Maintenance | EndMaintenance | Relearn | GaugeTest | ShuntTest
-Command = Change | Resend
+Command = Change | Resend | Republish
 COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="action")])
 _ACTIONS = [get_args(model.model_fields["action"].annotation)[0] for model in get_args(Command)]
 _BOM = b"\xef\xbb\xbf"

@@ -36,6 +36,13 @@ class Status(Open):
     seq: Seq | None = None
     denied: list[Words] = []
     units: dict[Name, UnitHealth] = {}
+    version: Name | None = None
+    instance: Name | None = None  # It is new at each start.
+    epoch: Name | None = None  # When it changes, `seq` may be used again for other events.
+    name_clash: bool = False
+    assets: list[Name] | None = None
+    listed: list[Words] | None = None  # the retained alarms, shelves and windows, by their topics after the station's
+    digest: Name | None = None
 
 
 class Event(Open):
@@ -162,6 +169,9 @@ class Reply(Open):
     request: Words | None = None
     action: Name | None = None
     error: Words | None = None
+    from_seq: Seq | None = None
+    to_seq: Seq | None = None
+    first_kept: Seq | None = None
 
 
 # By the level after the station's: the model, and how many levels of names follow.

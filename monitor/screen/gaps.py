@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 
 BACKFILL = 200  # asked for when a station is first heard
-ASK = 1000  # events at a time
-PATIENCE_S = 3.0
-MAX_FRUITLESS = 5  # answers that brought nothing; the station's journal no longer has the events
+REFETCH = 10_000  # asked for again, before the place where the station's numbers may have been used a second time
+ASK = 200  # events at a time; on a slow link they stand in the way of new ones
+PATIENCE_S, MOST_PATIENCE_S = 3.0, 12.0
+MAX_FRUITLESS = 5  # answers that brought nothing, from a daemon too old to say which events it no longer has
 MAX_RANGES = 200
 
 
@@ -16,6 +17,8 @@ class Gaps:
         self.lost = lost
         self._announced: int | None = None
         self._ask_at_s = 0.0
+        self._patience_s = PATIENCE_S
+        self._asked_up_to: int | None = None
         self._fruitless = 0
 
     @property
@@ -29,10 +32,9 @@ class Gaps:
         if self.last is None or seq > self.last:
             self._skip_to(seq - 1)
             self.last = seq
-        elif any(first <= seq <= last for first, last in self.missing):
-            parts = (([a, min(b, seq - 1)], [max(a, seq + 1), b]) for a, b in self.missing)
-            self.missing = [part for both in parts for part in both if part[0] <= part[1]]
-            self._ask_at_s, self._fruitless = now_s + PATIENCE_S, 0
+        elif self._remove(seq, seq):
+            self._patience_s, self._fruitless = PATIENCE_S, 0
+            self._ask_at_s = now_s if seq == self._asked_up_to else now_s + PATIENCE_S
 
     def announced(self, seq: int) -> None:
         """A heartbeat's seq. It can overtake its events or trail them, so it takes two to tell."""
@@ -42,22 +44,43 @@ class Gaps:
         elif before is not None and before > self.last:
             self._skip_to(min(before, seq))
         elif before is not None and before == seq < self.last:  # its state directory is new
-            self.last, self.missing = None, []
-            self._skip_to(seq)
+            self.start_again(seq)
+
+    def start_again(self, seq: int) -> None:
+        """The station uses its numbers a second time, from some place that is not known, and is now at `seq`."""
+        first = max(1, min(seq, self.last or 0) - REFETCH + 1)
+        self.lost += self._remove(seq + 1, self.last or 0)
+        older = [[a, min(b, first - 1)] for a, b in self.missing if a < first]
+        self.missing = [*older, [first, seq]] if first <= seq else older
+        self.last = self._announced = seq
 
     def to_ask(self, now_s: float) -> tuple[int, int] | None:
-        """The newest first: a journal drops its oldest events."""
+        """The newest gap first: a journal drops its oldest events."""
         if not self.missing or now_s < self._ask_at_s:
             return None
         if self._fruitless >= MAX_FRUITLESS:
             self._give_up(-1)
             return None
-        self._ask_at_s = now_s + PATIENCE_S
+        self._ask_at_s, self._patience_s = now_s + self._patience_s, min(2 * self._patience_s, MOST_PATIENCE_S)
         first, last = self.missing[-1]
-        return max(first, last - ASK + 1), last
+        self._asked_up_to = min(last, first + ASK - 1)
+        return first, self._asked_up_to
 
-    def answered(self) -> None:
-        self._fruitless += 1
+    def answered(self, from_seq: int | None = None, first_kept: int | None = None) -> None:
+        """Only what the station no longer has is given up. The rest may be held up for any length of time."""
+        if from_seq is None or first_kept is None:
+            self._fruitless += 1
+        elif gone := self._remove(from_seq, first_kept - 1):
+            self.lost, self._patience_s = self.lost + gone, PATIENCE_S
+
+    def _remove(self, first: int, last: int) -> int:
+        """Returns how many of these were missing."""
+        if first > last or not any(a <= last and first <= b for a, b in self.missing):
+            return 0
+        before = self.count
+        parts = (([a, min(b, first - 1)], [max(a, last + 1), b]) for a, b in self.missing)
+        self.missing = [part for both in parts for part in both if part[0] <= part[1]]
+        return before - self.count
 
     def _skip_to(self, seq: int) -> None:
         first = max(1, seq - BACKFILL + 1) if self.last is None else self.last + 1

@@ -11,8 +11,10 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 
 from monitor.mqtt import payloads
+from monitor.mqtt.inventory import mark_of
 from monitor.mqtt.topics import levels
 from monitor.screen.gaps import Gaps
+from monitor.screen.numbering import Numbering
 from monitor.screen.station import Station
 from monitor.screen.store import Store
 
@@ -35,7 +37,9 @@ class Line:
         self._expected = set(expected)
         self._stored = store.stations()
         self.stations = {name: Station(name) for name in self._expected}
-        self.stations |= {name: Station(name, Gaps(*gaps)) for name, gaps in self._stored.items()}
+        self._stored_epochs = store.epochs()
+        for name, gaps in self._stored.items():
+            self.stations[name] = Station(name, Gaps(*gaps), Numbering(*self._stored_epochs.get(name, ())))
         self._dirty = set(self.stations)
         self._awaiting: deque[tuple[float, payloads.Event]] = deque(maxlen=MAX_AWAITING)  # the readings after them
 
@@ -75,6 +79,9 @@ class Line:
             if (gaps := station.gaps.stored()) != self._stored.get(name):
                 self._stored[name] = gaps[0], list(gaps[1]), gaps[2]
                 self.store.set_station(name, gaps)
+            if (place := station.numbering.stored()) != self._stored_epochs.get(name):
+                self._stored_epochs[name] = place
+                self.store.set_epoch(name, place)
         self._touch(*self.stations)
 
     def take_dirty(self) -> set[str]:
@@ -121,11 +128,11 @@ class Line:
             case payloads.Status():
                 station.take_status(body, retained, now_s, time.time())
             case payloads.Alarm() | payloads.Mute():
-                station.take_listed(key, body.model_dump(by_alias=True))
+                station.take_listed(key, body.model_dump(by_alias=True), mark_of(raw))
             case payloads.Event():
                 body.time = body.time.astimezone(UTC)
                 self.store.add_event(body)
-                station.gaps.came(body.seq, now_s)
+                station.take_event(body, now_s)
                 self._awaiting.append((now_s + AFTER_S, body))
             case payloads.Throw():
                 self.store.add_throw(body)
@@ -137,6 +144,7 @@ class Line:
         """Emptying a station's retained status takes it off the line, unless the configuration expects it."""
         del self.stations[name]
         self._stored.pop(name, None)
+        self._stored_epochs.pop(name, None)
         self.store.drop_station(name)
         if name in self._expected:
             self.stations[name] = Station(name)

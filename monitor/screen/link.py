@@ -73,14 +73,13 @@ class Link:
         while True:
             now_s = self._line.clock()
             for name, station in list(self._line.stations.items()):
-                if station.contact(now_s) == "online" and (missing := station.gaps.to_ask(now_s)):
-                    ask = {"action": "resend", "from_seq": missing[0], "to_seq": missing[1], "request": self._id}
-                    await client.publish(topic(name, "commands"), to_json(ask))
+                for request in station.requests(now_s):
+                    await client.publish(topic(name, "commands"), to_json(request | {"request": self._id}))
             await asyncio.sleep(1)
 
     def _answered(self, name: str, reply: Reply) -> None:
         if reply.request == self._id and reply.ok:
-            self._line.stations[name].gaps.answered()
+            self._line.stations[name].take_reply(reply)
         elif answer := self._awaited.get((name, reply.request)):
             with contextlib.suppress(asyncio.InvalidStateError):
                 answer.set_result(reply)

@@ -41,7 +41,7 @@ PRAGMA user_version = {VERSION};
 COMMIT;
 """
 # An older release passes over a table that it does not know, so this one needs no new version of the format.
-_ADDITIONS = "CREATE TABLE IF NOT EXISTS epochs (station TEXT PRIMARY KEY, epoch TEXT, last_id TEXT);"
+_ADDITIONS = "CREATE TABLE IF NOT EXISTS epochs (station TEXT PRIMARY KEY, place TEXT NOT NULL);"
 _SUMMARY = {"time", "direction", "duration_s", "running_a", "running_w", "findings"}
 _OF_POINTS = "FROM throws WHERE station = ?1 AND asset = ?2"
 
@@ -79,6 +79,9 @@ class Store:
     def stations(self) -> dict[str, Any]:
         return {name: tuple(json.loads(gaps)) for name, gaps in self._db.execute("SELECT * FROM stations")}
 
+    def epochs(self) -> dict[str, Any]:
+        return {name: tuple(json.loads(place)) for name, place in self._db.execute("SELECT * FROM epochs")}
+
     def logins(self) -> dict[str, tuple[str, float]]:
         return {token: (user, until_s) for token, user, until_s in self._db.execute("SELECT * FROM logins")}
 
@@ -91,7 +94,11 @@ class Store:
     def set_station(self, name: str, gaps: object) -> None:
         self._queue("INSERT OR REPLACE INTO stations VALUES (?, ?)", name, json.dumps(gaps))
 
+    def set_epoch(self, name: str, place: object) -> None:
+        self._queue("INSERT OR REPLACE INTO epochs VALUES (?, ?)", name, json.dumps(place))
+
     def drop_station(self, name: str) -> None:
+        self._queue("DELETE FROM epochs WHERE station = ?", name)
         self._queue("DELETE FROM stations WHERE name = ?", name)
 
     def add_event(self, event: Event) -> None:

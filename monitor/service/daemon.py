@@ -107,4 +107,5 @@ class Daemon:
             outbox.writable,
             acquisition.recorder.size,
             max(0.0, acquisition.now_s - acquisition.pipeline.time_s),
+            publisher.bridge_up,
         )

@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from monitor.alarms.events import Alarm, Payload
 from monitor.config.model import Metrics
+from monitor.process.logs import lost_log_lines
 
 log = structlog.get_logger()
 
@@ -28,6 +29,7 @@ class Snapshot:
     journal_writable: bool
     capture_bytes: int
     lag_s: float
+    bridge_up: bool | None
 
 
 class _Station(Collector):
@@ -37,6 +39,9 @@ class _Station(Collector):
     def collect(self) -> Iterator[Metric]:
         now = self._snapshot()
         yield CounterMetricFamily("trackside_events", "The seq of the last event.", now.seq)
+        yield CounterMetricFamily("trackside_log_lines_dropped", "Lines that the log did not take.", lost_log_lines())
+        if now.bridge_up is not None:
+            yield GaugeMetricFamily("trackside_bridge_up", "1 while the bridge to the centre is up.", now.bridge_up)
         for name, text, value in (
             ("outbox_events", "Events that the broker has not taken yet.", now.backlog),
             ("mqtt_connected", "1 while connected to the broker.", now.connected),

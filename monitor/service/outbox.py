@@ -66,6 +66,7 @@ class Outbox:
         self.on_late_state: Callable[[], None] = self.take_up
         self.writable = True
         self.unread = False  # The journal may hold state that the board lacks.
+        self._taking_up = False
         self._late: tuple[Stored, list[Event]] | None = None
         self._set_aside_s = -math.inf  # when the present journal was begun, until it has taken a write
         try:
@@ -73,6 +74,11 @@ class Outbox:
         except BaseException:
             self._lock.close()
             raise
+
+    @property
+    def knows_all_that_stands(self) -> bool:
+        """It is False until state that was read late has been released."""
+        return not self.unread and not self._taking_up
 
     def collect(self, reports: Sequence[Report] = (), spans: Sequence[Span] = ()) -> list[Event]:
         changes = self.board.take_changes()
@@ -137,7 +143,7 @@ class Outbox:
         alarms = [a for a in stored.alarms if a.key not in meanwhile.alarms or self.board.facets(a.key)]
         mutes = {key: mute for key, mute in stored.mutes.items() if key not in meanwhile.mutes}
         self.board.take_up(alarms, stored.memory, mutes, unnumbered)
-        self.unread = False
+        self.unread, self._taking_up = False, True
         self.collect()
         self._work.set()
         log.info("the journal has opened, and its state is taken up")
@@ -153,6 +159,7 @@ class Outbox:
             if self.unread and not self._late:
                 await self._read_late()
             seq, released, self._unreleased = self.board.seq, self._unreleased, Batch()
+            releases_late_state = self._taking_up
             try:
                 if not self.unread:
                     await self._write(seq)
@@ -162,6 +169,8 @@ class Outbox:
                 raise
             apply(self.alarms, released.alarms)
             apply(self.mutes, released.mutes)
+            if releases_late_state:
+                self._taking_up = False
             if seq > self.seq or released:
                 self.seq = max(self.seq, seq)
                 self.on_release()

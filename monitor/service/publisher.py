@@ -1,22 +1,31 @@
 """Keeps the broker told. Nothing that feeds it ever waits for it."""
 
 import asyncio
+import math
 import random
+import time
 from collections import deque
 from collections.abc import Iterable, Mapping
+from contextlib import closing
+from importlib.metadata import version
+from typing import NamedTuple
 
 import aiomqtt
 import structlog
 
 from monitor.alarms.events import Payload, iso_time, to_json
 from monitor.diagnostics.base import Report
-from monitor.mqtt.broker import BrokerAccess, connect, is_refusal
+from monitor.mqtt.broker import CLOSED_UNANSWERED, BrokerAccess, connect, is_refusal
 from monitor.mqtt.commands import Change
+from monitor.mqtt.inventory import digest_of, mark_of
+from monitor.mqtt.sizes import SizeLimit
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import race, wait_for
 from monitor.service.desk import Desk
 from monitor.service.load import Moment
+from monitor.service.name_clash import NameClash
 from monitor.service.outbox import Outbox
+from monitor.service.sender import Sender
 from monitor.service.session import Session
 
 log = structlog.get_logger()
@@ -28,18 +37,38 @@ RETRY_S = (0.25, 3.0)  # the first wait, and the longest
 GOODBYE_S = 3.0
 
 
+class _Made(NamedTuple):
+    """Why and when a payload was last made."""
+
+    gist: object  # what matters in it
+    at_s: float
+
+    def is_fresh(self, gist: object, now_s: float, every_s: float) -> bool:
+        return gist == self.gist and 0 <= now_s - self.at_s < every_s
+
+
+_NEVER = _Made(None, -math.inf)
+
+
 class Publisher:
     def __init__(self, access: BrokerAccess, outbox: Outbox) -> None:
         self.wake = asyncio.Event()
         self.denied: set[str] = set()
         self.unretained: deque[tuple[str, str]] = deque(maxlen=MAX_REPORTS)
         self.connected = False
+        self.bridge_up: bool | None = None  # None where the broker has no bridge
         self.desk = Desk(outbox)
         self._access = access
         self._version: str = access.settings.version
+        self._release = version("trackside-monitor")
+        self._limit = SizeLimit()
+        self._clash = NameClash()
         self._outbox = outbox
         self._station = outbox.board.station
-        self._shown: dict[str, tuple[object, float, str]] = {}  # by topic: what matters in it, when, and its payload
+        self._readings: dict[str, str] = {}
+        self._heartbeat: dict[str, str] = {}
+        self._made: dict[str, _Made] = {}  # by asset
+        self._beaten = _NEVER
         self._listing: dict[str, str] | None = None
         self._listed_s = 0.0
         self._leave = asyncio.Event()
@@ -49,34 +78,18 @@ class Publisher:
 
     def show(self, assets: Mapping[str, Payload], units: Mapping[str, Payload], now_s: float) -> None:
         """The station as it stands. `now_s` only paces the messages."""
-        before, self._shown = self._shown, {}
         if not 0 <= now_s - self._listed_s < HEARTBEAT_S:  # groups come apart with time alone
             self._listing, self._listed_s = None, now_s
-
-        def put(name: str, gist: object, every_s: float, body: Payload) -> None:
-            if name in before and before[name][0] == gist and 0 <= now_s - before[name][1] < every_s:
-                self._shown[name] = before[name]
-            else:
-                self._shown[name] = gist, now_s, to_json({"v": 1, "station": self._station, **body})
-                self.wake.set()
-
-        for asset, body in assets.items():
-            gist = {key: value for key, value in body.items() if key not in ("time", "readings")}
-            put(topic(self._station, "assets", asset), gist, READINGS_S, {"asset": asset, **body})
-        status = {
-            "state": "online",
-            "time": iso_time(self._outbox.clock()),
-            "heartbeat_s": HEARTBEAT_S,
-            "seq": self._outbox.seq,
-            "denied": sorted(self.denied)[:20],
-            "units": units,
-        }
-        put(
-            topic(self._station, "status"),
-            ([u["state"] for u in units.values()], status["denied"]),
-            HEARTBEAT_S,
-            status,
-        )
+        clash = self._clash.evidence(time.monotonic())
+        if clash:
+            log.error("another daemon publishes under this station's name", station=self._station, **clash)
+        self._outbox.set_own_alarm("MONITOR_NAME_CLASH", clash)
+        self._show_assets(_doubted(assets) if clash else assets, now_s)
+        gist = [unit["state"] for unit in units.values()], sorted(self.denied), bool(clash)
+        if not self._beaten.is_fresh(gist, now_s, HEARTBEAT_S):
+            self._beaten = _Made(gist, now_s)
+            self._heartbeat = {topic(self._station, "status"): to_json(self._status(assets, units, bool(clash)))}
+            self.wake.set()
 
     def report(self, reports: Iterable[Report]) -> None:
         for report in reports:
@@ -86,17 +99,31 @@ class Publisher:
             self.unretained.append((topic(self._station, report.topic, report.asset), to_json(body | report.body)))
             self.wake.set()
 
-    def retained(self) -> Mapping[str, str]:
+    def listing(self) -> Mapping[str, str]:
         if self._listing is None:
             self._listing = self.desk.listing()
-        return self._listing | {name: payload for name, (_, _, payload) in self._shown.items()}
+        return self._listing
+
+    def heartbeat(self) -> Mapping[str, str]:
+        return self._heartbeat
+
+    def readings(self) -> Mapping[str, str]:
+        return self._readings
+
+    def hear_status(self, payload: bytes) -> None:
+        if self._clash.hear(payload, time.monotonic()):
+            self._beaten = _NEVER
 
     def obey(self, command: Change) -> None:
         self.desk.obey(command)
 
     @property
+    def may_tidy(self) -> bool:
+        return self._outbox.knows_all_that_stands and self._clash.is_alone(time.monotonic())
+
+    @property
     def backlog(self) -> int:
-        return self._outbox.seq - (self._session.cursor if self._session else self._outbox.delivered)
+        return self._outbox.seq - (self._session.events.taken_seq if self._session else self._outbox.delivered)
 
     @property
     def held_up_s(self) -> float:
@@ -106,7 +133,7 @@ class Publisher:
 
     def use(self, access: BrokerAccess) -> None:
         if access != self._access:
-            self._access, self._version = access, access.settings.version
+            self._access, self._version, self._limit = access, access.settings.version, SizeLimit()
             self._leave.set()
 
     def close(self) -> None:
@@ -125,23 +152,67 @@ class Publisher:
                 self._explain(error)
             finally:
                 self.connected, self._session = False, None
+                self._clash.set_connected(False, time.monotonic())
             wait_s = RETRY_S[0] if asyncio.get_running_loop().time() - began_s > 10 else min(2 * wait_s, RETRY_S[1])
             await wait_for(self._leave, wait_s * random.uniform(0.5, 1))
 
+    def _show_assets(self, assets: Mapping[str, Payload], now_s: float) -> None:
+        readings, made = {}, {}
+        for asset, body in assets.items():
+            name = topic(self._station, "assets", asset)
+            gist = {key: value for key, value in body.items() if key not in ("time", "readings")}
+            if self._made.get(asset, _NEVER).is_fresh(gist, now_s, READINGS_S):
+                readings[name], made[asset] = self._readings[name], self._made[asset]
+            else:
+                readings[name] = to_json({"v": 1, "station": self._station, "asset": asset, **body})
+                made[asset] = _Made(gist, now_s)
+                self.wake.set()
+        self._readings, self._made = readings, made
+
+    def _status(self, assets: Iterable[str], units: Mapping[str, Payload], clash: bool) -> Payload:
+        status = self._about_us("online") | {
+            "time": iso_time(self._outbox.clock()),
+            "heartbeat_s": HEARTBEAT_S,
+            "seq": self._outbox.seq,
+            "denied": sorted(self.denied)[:20],
+            "name_clash": clash,
+            "units": units,
+        }
+        if self.may_tidy:  # Else the lists would tell subscribers to drop what may well stand.
+            listing, prefix = self.listing(), f"{topic(self._station)}/"
+            status["assets"] = list(assets)
+            status["listed"] = [name.removeprefix(prefix) for name in listing]
+            status["digest"] = digest_of(map(mark_of, listing.values()))
+        return status
+
+    def _about_us(self, state: str) -> Payload:
+        return {
+            "v": 1,
+            "station": self._station,
+            "state": state,
+            "version": self._release,
+            "instance": self._clash.instance,
+            "epoch": self._outbox.epoch,
+        }
+
     async def _connection(self) -> None:
-        status = topic(self._station, "status")
-        offline: Payload = {"v": 1, "station": self._station, "state": "offline"}
+        status, offline, settings = topic(self._station, "status"), self._about_us("offline"), self._access.settings
         will = aiomqtt.Will(status, to_json(offline), 1, retain=True)
-        async with connect(self._access, topic(self._station), self._version, will) as client:
-            session = self._session = Session(client, self._outbox, self, self._access.settings.confirm)
-            await session.subscribe(self._version)
-            self.connected = True
-            log.info("connected to the broker", host=self._access.settings.host, port=self._access.settings.port)
-            await race(session.listen(), session.send(until=self._leave))
+        # With one id, two daemons of one name would throw each other off the broker, and neither would know why.
+        async with connect(self._access, topic(self._station, self._clash.instance), self._version, will) as client:
+            self._limit.stated = client.max_packet_bytes
+            sender = Sender(client, self._limit, self.denied, settings.confirm)
+            with closing(Session(client, sender, self._outbox, self)) as session:
+                self._session = session
+                await session.subscribe(self._version)
+                self.connected = True
+                self._clash.set_connected(True, time.monotonic())
+                log.info("connected to the broker", host=settings.host, port=settings.port)
+                await race(session.listen(), session.send(until=self._leave))
             # Leaving cleanly sends no will.
             offline |= {"time": iso_time(self._outbox.clock()), "seq": self._outbox.seq}
             await client.publish(status, to_json(offline), 1, retain=True)
-            self._outbox.mark_delivered(session.cursor)
+            self._outbox.mark_delivered(session.events.taken_seq)
 
     async def _give_up_on_goodbye(self) -> None:
         await self._leave.wait()
@@ -166,5 +237,12 @@ class Publisher:
         elif self.connected:
             log.warning("lost the broker", reason=str(error), **where)
         else:
-            hint = "; does it want a client certificate?" if self._access.tls and "timed out" in str(error) else ""
+            hint = (
+                "; does it want a client certificate?" if self._access.tls and CLOSED_UNANSWERED in str(error) else ""
+            )
             log.warning("cannot reach the broker", reason=f"{error}{hint}", **where)
+
+
+def _doubted(assets: Mapping[str, Payload]) -> Mapping[str, Payload]:
+    """While two daemons write one topic, the healthy asset of one could cover the faulty asset of the other."""
+    return {name: body if body["state"] == "fault" else body | {"state": "unknown"} for name, body in assets.items()}

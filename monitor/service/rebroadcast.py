@@ -1,10 +1,15 @@
 """Publishes a replay as if it were a live station."""
 
 import asyncio
+import contextlib
+import secrets
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
+
+import aiomqtt
+from pydantic import ValidationError
 
 from drivers.errors import InputError
 from monitor.alarms.board import Board
@@ -12,14 +17,34 @@ from monitor.alarms.events import Event
 from monitor.alarms.muting import keep_time
 from monitor.config.model import Config
 from monitor.diagnostics.base import Report
-from monitor.mqtt.broker import TIMEOUT_S, BrokerAccess
+from monitor.mqtt.broker import BrokerAccess, connect
+from monitor.mqtt.payloads import Status
+from monitor.mqtt.topics import topic
 from monitor.pipeline.replay import Step
 from monitor.process.tasks import race
 from monitor.service.outbox import Outbox
 from monitor.service.publisher import Publisher
 
-_PATIENCE_S = 2 * TIMEOUT_S
+_PATIENCE_S = 10.0
 _LONGEST_PAUSE_S = 5.0  # a stretch that was not recorded is not waited out
+
+
+async def _is_online(access: BrokerAccess, station: str) -> bool:
+    """A broker that cannot be reached is left for the replay to complain of."""
+    name, heard = topic(station, "status"), list[bytes]()
+    for version in dict.fromkeys((access.settings.version, "3.1.1")):
+        with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
+            identifier = f"replay-{secrets.token_hex(6)}"
+            async with (
+                asyncio.timeout(_PATIENCE_S),
+                connect(access, identifier, version, on_message=lambda _, payload, __: heard.append(payload)) as client,
+            ):
+                await client.subscribe(name)
+                await client.unsubscribe(name)  # Its answer comes after the retained message.
+            break
+    with contextlib.suppress(ValidationError):
+        return any(Status.model_validate_json(payload).state == "online" for payload in heard)
+    return False
 
 
 async def rebroadcast(
@@ -32,6 +57,8 @@ async def rebroadcast(
 ) -> None:
     """What lies before `from_utc_s` goes by at full speed."""
     access = BrokerAccess.load(config.settings.mqtt, config.folder)
+    if await _is_online(access, station):
+        raise InputError(f"--publish-as: a station named {station!r} is online; expected another name")
     with tempfile.TemporaryDirectory() as folder, closing(Outbox(station, Path(folder), 1_000_000)) as outbox:
         publisher = Publisher(access, outbox)
         publisher.desk.attend(config, None)

@@ -1,10 +1,13 @@
 """aiomqtt's traps, each provoked, and the broker's refusals."""
 
 import asyncio
+import inspect
+import re
 import signal
 import socket
 import subprocess
 from contextlib import asynccontextmanager, closing
+from importlib.metadata import requires, version
 from pathlib import Path
 
 import aiomqtt
@@ -23,8 +26,8 @@ from tests.support.stations import config_of, one_unit
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
-def access(port):
-    return BrokerAccess(config_of(one_unit(mqtt={"port": port})).settings.mqtt)
+def access(port, **mqtt):
+    return BrokerAccess(config_of(one_unit(mqtt={"port": port, **mqtt})).settings.mqtt)
 
 
 async def until(condition):
@@ -34,9 +37,9 @@ async def until(condition):
 
 
 @asynccontextmanager
-async def publishing(folder, port):
+async def publishing(folder, port, **mqtt):
     with closing(Outbox("east", folder / "state", 10**6)) as outbox:
-        publisher = Publisher(access(port), outbox)
+        publisher = Publisher(access(port, **mqtt), outbox)
         publisher.show({}, {}, 0)
         tasks = [asyncio.create_task(job) for job in (outbox.run(), publisher.run())]
         try:
@@ -254,6 +257,41 @@ def test_tls_and_a_password_from_systemds_credentials(cabin, secured, ca_file, p
     assert daemon.stop() == 0
     assert not daemon.said("s3cret") and not daemon.said("Traceback")
     assert "mqtt.password_file: cannot read" in trackside("check", "--config", cabin.config).stderr
+
+
+def test_a_reload_under_tls_leaves_the_broker_only_if_something_changed(cabin, secured):
+    broker, ca_file = cabin.broker(secured), cabin.folder / "server.pem"
+    subscriber = cabin.subscriber(broker.port, login=("dispatcher", "s3cret-word"), tls={"ca_certs": ca_file})
+    (cabin.folder / "password").write_text("s3cret-word")
+    mqtt = {"tls": True, "ca_file": "server.pem", "username": "east", "password_file": "password"}
+    cabin.configure(one_unit(mqtt=mqtt), broker.port)
+    daemon = cabin.daemon()
+    wait_until(lambda: subscriber.on("east/status"))
+    daemon.process.send_signal(signal.SIGHUP)
+    wait_until(lambda: daemon.said("configuration reloaded"))
+    beats = len(subscriber.on("east/status"))
+    wait_until(lambda: len(subscriber.on("east/status")) > beats + 1)
+    assert {status["state"] for status in subscriber.on("east/status")} == {"online"}
+    ca_file.write_text(ca_file.read_text() + (cabin.folder / "stranger.pem").read_text())
+    daemon.process.send_signal(signal.SIGHUP)
+    wait_until(lambda: daemon.said("connected to the broker") == 2)
+
+
+def test_the_private_names_that_we_use_exist_in_the_pinned_libraries():
+    async def bare_client():
+        return aiomqtt.Client("127.0.0.1")
+
+    client, source = asyncio.run(bare_client()), Path(broker_module.__file__).read_text()
+    of_aiomqtt = {"_client", "_loop", "_connected", "_disconnected"}
+    callbacks = {"_on_connect", "_on_disconnect", "_on_socket_open", "_on_socket_register_write"}
+    of_paho = {"_sock_close", "_last_msg_out", "_last_bytes_received"}
+    assert set(re.findall(r"(?:\.|def )(_[a-z]\w*)", source)) == of_aiomqtt | callbacks | of_paho
+    assert all(hasattr(client, name) for name in of_aiomqtt) and all(hasattr(client._client, name) for name in of_paho)
+    for name in callbacks:
+        assert getattr(client._client, name[1:]) == getattr(client, name)
+        ours, theirs = (inspect.signature(getattr(kind, name)) for kind in (broker_module.Client, aiomqtt.Client))
+        assert list(ours.parameters) == list(theirs.parameters)
+    assert {f"{name}=={version(name)}" for name in ("aiomqtt", "paho-mqtt")} <= set(requires("trackside-monitor"))
 
 
 def test_a_client_certificate_logs_in(cabin, secured):

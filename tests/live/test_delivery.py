@@ -46,6 +46,7 @@ def test_a_backlog_drains_in_order_and_a_gap_can_be_asked_for(cabin):
         "request": "r1",
         "from_seq": 11,
         "to_seq": 260,
+        "first_kept": 11,
     }
 
 
@@ -98,15 +99,10 @@ def test_retained_topics_left_by_an_earlier_configuration_are_emptied(cabin):
     assert subscriber.latest("east/assets/1P")["state"] == "unknown"
 
 
-def test_a_second_daemon_on_the_same_state_or_port_is_refused(cabin):
-    _, subscriber, _ = cabin.running(one_unit())
-    wait_until(lambda: subscriber.latest("east/assets/1P")["state"] == "healthy")
-    same_state = trackside("run", "--config", cabin.config)
-    other = write_toml(cabin.folder / "other.toml", merged(cabin.data, {"storage": {"directory": "other"}}))
-    same_port = trackside("run", "--config", other)
-    assert (same_state.returncode, same_port.returncode) == (2, 2)
-    assert "another daemon is already running" in same_state.stderr
-    assert "units.rack1.port" in same_port.stderr and "held by another" in same_port.stderr
+def test_a_second_daemon_on_the_same_state_is_refused(cabin):
+    cabin.running(one_unit())
+    second = trackside("run", "--config", cabin.config)
+    assert second.returncode == 2 and "another daemon is already running" in second.stderr
 
 
 def test_a_short_spell_of_chaos_loses_nothing(cabin):

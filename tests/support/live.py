@@ -1,9 +1,12 @@
 """Real parts on loopback: Mosquitto, ptys, the daemon as a process, and a subscriber that shares no code with it."""
 
+import asyncio
 import contextlib
 import io
 import json
+import math
 import os
+import queue
 import shlex
 import signal
 import socket
@@ -15,6 +18,7 @@ import uuid
 from pathlib import Path
 from unittest import mock
 
+import aiohttp
 import paho.mqtt.client as paho
 
 from monitor.cli.main import main
@@ -60,6 +64,20 @@ def wait_until(condition, timeout_s=40):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.05)
     return result
+
+
+def ask_screen(screen, path):
+    """`live` gives the stations as a browser is first told of them."""
+
+    async def call():
+        async with aiohttp.ClientSession(headers={"Origin": screen.url[:-1]}) as session:
+            if path == "live":
+                async with session.ws_connect(f"{screen.url}api/live") as live:
+                    return (await live.receive_json())["stations"]
+            async with session.get(f"{screen.url}api/{path}") as response:
+                return await response.json()
+
+    return asyncio.run(call())
 
 
 def is_listening(port):
@@ -156,9 +174,10 @@ def retained(port):
 
 
 class Relay:
-    """A TCP path on loopback that can be cut, or go dead without a word as it does when a router restarts."""
+    """A TCP path on loopback that can be slow, be cut, or go dead without a word as it does when a router restarts."""
 
-    def __init__(self, to_port):
+    def __init__(self, to_port, round_trip_s=0.0, bit_s=math.inf):
+        self.round_trip_s, self.bit_s = round_trip_s, bit_s
         self._server = socket.create_server(("127.0.0.1", 0))
         self.port, self._to_port = self._server.getsockname()[1], to_port
         self._sockets, self._dead, self.refusing = [], set(), False
@@ -192,15 +211,27 @@ class Relay:
                     threading.Thread(target=self._pump, args=ends, daemon=True).start()
 
     def _pump(self, source, sink):
+        on_the_way, free_s = queue.Queue(), 0.0
+        carrier = threading.Thread(target=self._carry, args=(on_the_way, source, sink), daemon=True)
+        carrier.start()
         with contextlib.suppress(OSError):
-            while data := source.recv(65536):
-                if source not in self._dead:
-                    sink.sendall(data)
+            while data := source.recv(65536 if self.bit_s == math.inf else 256):
+                free_s = max(free_s, time.monotonic()) + 8 * len(data) / self.bit_s
+                on_the_way.put((free_s + self.round_trip_s / 2, data))
+        on_the_way.put(None)
+        carrier.join()
         with contextlib.suppress(OSError):
             if source not in self._dead:
                 sink.shutdown(socket.SHUT_RDWR)
         self._sockets.remove(source)
         source.close()
+
+    def _carry(self, on_the_way, source, sink):
+        with contextlib.suppress(OSError):
+            for due_s, data in iter(on_the_way.get, None):
+                time.sleep(max(0, due_s - time.monotonic()))
+                if source not in self._dead:
+                    sink.sendall(data)
 
 
 class Cabin(contextlib.ExitStack):
@@ -218,8 +249,13 @@ class Cabin(contextlib.ExitStack):
     def subscriber(self, port, **options):
         return self.enter_context(contextlib.closing(Subscriber(port, **options)))
 
-    def relay(self, to_port):
-        return self.enter_context(contextlib.closing(Relay(to_port)))
+    def relay(self, to_port, **slowness):
+        return self.enter_context(contextlib.closing(Relay(to_port, **slowness)))
+
+    def beside(self, name):
+        """Another cabin, in a folder of this one's."""
+        (self.folder / name).mkdir()
+        return self.enter_context(Cabin(self.folder / name))
 
     def configure(self, data, port):
         self.data = merged(data, {"mqtt": {"port": port}})

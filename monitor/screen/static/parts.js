@@ -37,6 +37,8 @@ export function doubts(station) {
     units > 0 && t("doubt_units", { n: units }),
     station.denied > 0 && t("doubt_denied"),
     station.garbled && t("doubt_garbled"),
+    station.name_clash && t("doubt_name_clash"),
+    station.out_of_step && t("doubt_out_of_step"),
   ].filter(Boolean);
 }
 

@@ -126,7 +126,7 @@ def test_a_gap_is_asked_for_until_it_is_filled_and_a_lost_tail_shows_in_the_hear
 def test_events_that_the_station_no_longer_has_are_counted_and_a_new_journal_starts_afresh():
     gaps = Gaps(10)
     gaps.came(1_700_000_000, 0)
-    for now_s in range(0, 30, 3):
+    for now_s in range(0, 60, 3):
         if gaps.to_ask(now_s):
             gaps.answered()
     assert (gaps.missing, gaps.lost) == ([], 1_699_999_989)

@@ -4,14 +4,17 @@ import threading
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from monitor.alarms.muting import shelve
 from monitor.process.tasks import stop
 from monitor.service import disk
 from monitor.service.outbox import Outbox
 from monitor.storage import journal as journal_module
-from tests.support.journals import fill_journal
+from monitor.storage.counters import Counters, read_counters, write_counters
+from tests.support.journals import fill_journal, journalled
 
 FR4 = ("1P", "FR4")
 
@@ -129,3 +132,85 @@ def test_a_journal_of_a_later_format_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="journal format 99"):
         opened(tmp_path)
     assert not list(tmp_path.glob("*damaged*"))
+
+
+@pytest.mark.parametrize("counters", ["sound", "behind", "lost"])
+def test_state_that_could_not_be_read_at_the_start_is_never_written_over(tmp_path, counters):
+    async def scene():
+        with opened(tmp_path) as outbox:
+            outbox.board.remember({"1/3": {"baseline": "of months"}})
+            outbox.board.raise_(("2P", "FR4"), 0, {})
+            shelve(outbox.board, ("2P", "FR4"), 0, 60, "desk", "why")
+            outbox.collect()
+            await outbox.flush()
+        before = journalled(tmp_path)
+        if counters == "behind":
+            write_counters(tmp_path, Counters(1, 1))
+        elif counters == "lost":
+            (tmp_path / "counters").unlink()
+        other = sqlite3.connect(tmp_path / "journal.sqlite3")
+        other.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;")
+        with opened(tmp_path) as outbox:
+            outbox.board.remember({"1/3": {"baseline": "of a second"}})
+            await raise_fr4(outbox)
+            assert FR4 in outbox.alarms and not outbox.knows_all_that_stands
+            other.close()
+            await raise_fr4(outbox)
+            assert outbox.knows_all_that_stands and ("2P", "FR4") in outbox.alarms
+        with opened(tmp_path) as outbox:
+            assert outbox.board.memory == {"1/3": {"baseline": "of months"}} and list(outbox.mutes) == [("2P", "FR4")]
+            assert outbox.board.facets(FR4) and outbox.board.facets(("2P", "FR4"))
+        assert {event["id"] for event in before} < {event["id"] for event in journalled(tmp_path)}
+
+    asyncio.run(scene())
+
+
+@pytest.mark.parametrize("files", ["journal.sqlite3", "journal.sqlite3-wal", "journal*", "*", "replaced"])
+def test_a_journal_that_is_deleted_while_it_is_open_is_written_again_whole(tmp_path, files):
+    fill_journal(tmp_path, 50)
+
+    async def scene():
+        with opened(tmp_path) as outbox:
+            outbox.report("MONITOR_CAPTURE_FAILED", {})
+            await outbox.flush()
+            for path in tmp_path.glob("journal.sqlite3" if files == "replaced" else files):
+                path.unlink()
+            if files == "replaced":
+                (tmp_path / "journal.sqlite3").write_text("someone's file")
+            await raise_fr4(outbox)
+            events = journalled(tmp_path)
+        assert [event["seq"] for event in events] == list(range(1, 56))
+        assert events[-1]["code"] == "MONITOR_JOURNAL_DELETED" and events[-1]["evidence"]["recovered"]
+        assert read_counters(tmp_path).seq == 55
+        assert [path.read_text() for path in tmp_path.glob("*.replaced-*-1")] == ["someone's file"] * (
+            files == "replaced"
+        )
+
+    asyncio.run(scene())
+
+
+@pytest.mark.parametrize("odd", ["\udcd1\udcf2", float("nan"), np.float32(1.5), np.arange(2), b"bytes", {(1, 2): {3}}])
+def test_evidence_that_json_cannot_hold_sets_no_journal_aside(tmp_path, odd):
+    async def scene():
+        with opened(tmp_path) as outbox:
+            outbox.report("MONITOR_CAPTURE_FAILED", {"odd": odd, "plain": 1})
+            await outbox.flush()
+
+    asyncio.run(scene())
+    assert [event["evidence"]["plain"] for event in journalled(tmp_path)] == [1, 1]
+    assert not list(tmp_path.glob("*damaged*"))
+
+
+def test_a_disk_that_damages_every_journal_is_not_filled_with_them(tmp_path):
+    def damaged(*_):
+        raise journal_module.DamagedError("database disk image is malformed")
+
+    async def scene():
+        with opened(tmp_path) as outbox:
+            outbox.journal.write = damaged
+            for _ in range(5):
+                await raise_fr4(outbox)
+            assert outbox.alarms.keys() >= {FR4, ("east", "MONITOR_JOURNAL_UNWRITABLE")}
+
+    asyncio.run(scene())
+    assert len(list(tmp_path.glob("*.damaged-*-[0-9]"))) == 1

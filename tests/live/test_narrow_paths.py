@@ -1,0 +1,58 @@
+"""A slow link, and a broker that takes only small messages."""
+
+import asyncio
+
+import pytest
+
+from monitor.diagnostics.base import Report
+from monitor.mqtt.payloads import Event, Throw
+from tests.live.test_broker_traps import publishing, until
+from tests.support.journals import fill_journal
+from tests.support.live import wait_until
+from tests.support.stations import one_unit
+
+
+@pytest.mark.parametrize(("round_trip_s", "bit_s"), [(1.2, 1e9), (0, 64_000), (5, 9600)])
+def test_a_backlog_drains_over_a_slow_link_on_one_connection_and_ahead_of_the_readings(cabin, round_trip_s, bit_s):
+    fill_journal(cabin.folder / "state", 101)
+    broker = cabin.broker()
+    subscriber = cabin.subscriber(broker.port)
+    data = one_unit()
+    data["track_circuits"] |= {f"{n}P": data["track_circuits"]["1P"] for n in range(2, 9)}
+    cabin.configure(data, cabin.relay(broker.port, round_trip_s=round_trip_s, bit_s=bit_s).port)
+    cabin.units()
+    daemon = cabin.daemon()
+    wait_until(lambda: len(subscriber.events()) >= 101, 200)
+    assert [event["seq"] for event in subscriber.on("east/events")[:101]] == list(range(1, 102))
+    assert daemon.said("connected to the broker") == 1 and not daemon.said("denies")
+    kinds = [topic.split("/")[2] for topic, _ in subscriber.messages]
+    last_event = [at for at, kind in enumerate(kinds) if kind == "events"][100]
+    assert kinds[0] == "alarms" and kinds[:last_event].count("assets") < 101 / 4
+
+
+def throw(number, points):
+    curve = {"rate_hz": 100.0, "current_a": [1.234] * points}
+    body = {"direction": "plus", "duration_s": float(number), "inrush_a": 3.0, "running_a": 1.0, "curve": curve}
+    return Report("throws", "1", number, body | {"findings": ["POINT_SLOW"], "evidence": {}, "baseline": None})
+
+
+@pytest.mark.parametrize(("version", "drops"), [("5", 0), ("3.1.1", 3)])
+def test_a_throw_that_is_too_large_loses_its_curve_and_all_else_is_delivered(cabin, version, drops):
+    broker = cabin.broker("allow_anonymous true\nmax_packet_size 8000")
+    subscriber = cabin.subscriber(broker.port)
+
+    async def scene():
+        async with publishing(cabin.folder, broker.port, version=version) as (outbox, publisher, _):
+            await until(lambda: publisher.connected)
+            publisher.report([throw(1, 100), throw(2, 2000), throw(3, 100)])
+            await until(lambda: len({body["duration_s"] for body in subscriber.on("east/throws/1")}) == 3)
+            outbox.set_own_alarm("MONITOR_CAPTURE_FAILED", {"reason": "x" * 20_000})
+            await until(lambda: subscriber.events() and subscriber.latest("east/alarms/east/MONITOR_CAPTURE_FAILED"))
+
+    asyncio.run(scene())
+    throws = {body["duration_s"]: body for body in subscriber.on("east/throws/1")}
+    assert [throws[n].get("left_out") for n in (1, 2, 3)] == [None, ["curve"], None]
+    assert throws[2]["findings"] == ["POINT_SLOW"] and subscriber.events()[0]["left_out"] == ["evidence"]
+    for model, topic in ((Throw, "trackside/east/throws/1"), (Event, "trackside/east/events")):
+        assert all(model.model_validate_json(payload) for name, payload in subscriber.messages if name == topic)
+    assert broker.said("oversize packet") == drops
