@@ -31,6 +31,7 @@ class Numbering:
         self._seq = 0  # of the last heartbeat
         self._instances: deque[str | None] = deque(maxlen=4)
         self._shared_s = -math.inf
+        self._was_shared = False
 
     def stored(self) -> tuple[str | None, int, str]:
         return self._epoch, self._sure.seq, self._sure.id
@@ -48,10 +49,11 @@ class Numbering:
             self._instances.append(status.instance)
             self._checking, self._ask_at_s = self._sure.seq > 0 and status.instance is not None, now_s
         if self.is_shared(now_s):
+            self._was_shared = True  # The other's events may have filled gaps in the numbers of this one.
             return False
         self._seq = status.seq or 0
         new_epoch = self._epoch is not None and status.epoch not in (None, self._epoch)
-        if new_epoch or (self._checking and self._seq < self._sure.seq):
+        if new_epoch or self._was_shared or (self._checking and self._seq < self._sure.seq):
             self._start_again(gaps)
         self._epoch = status.epoch or self._epoch
         if not self._checking:
@@ -79,4 +81,4 @@ class Numbering:
     def _start_again(self, gaps: Gaps) -> None:
         gaps.start_again(self._seq)
         self._newest = self._sure = _Known(0, "")
-        self._checking = False
+        self._checking = self._was_shared = False

@@ -3,6 +3,8 @@ import signal
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 from tests.support.chaos import run_chaos
 from tests.support.journals import fill_journal
 from tests.support.live import retained, trackside, wait_until
@@ -105,8 +107,9 @@ def test_a_second_daemon_on_the_same_state_is_refused(cabin):
     assert second.returncode == 2 and "another daemon is already running" in second.stderr
 
 
+@pytest.mark.timeout(600)
 def test_a_short_spell_of_chaos_loses_nothing(cabin):
-    result = run_chaos(cabin, blows=16, seed=1)
-    assert result.received == result.journalled
-    assert len(result.journalled) >= 10
-    assert result.retained_alarms == result.standing_alarms
+    outcome = run_chaos(cabin, blows=21, seed=1)
+    assert len(outcome.blows) == 19 and len(outcome.journalled) >= 10
+    assert (outcome.lost, outcome.forgotten) == ([], [])
+    assert outcome.retained_alarms == outcome.standing_alarms

@@ -46,7 +46,7 @@ def test_a_replay_is_refused_the_name_of_a_station_that_is_online(cabin):
     broker, subscriber, _ = cabin.running(one_unit())
     desk = cabin.beside("desk")
     desk.configure(one_unit(station="west"), broker.port)
-    assert trackside("simulate", "--config", desk.config, "--duration", 3, "--out", desk.folder).returncode == 0
+    assert trackside("simulate", "--config", desk.config, "--duration", 3, "--dump", desk.folder).returncode == 0
     replay = trackside(
         "replay", "--config", desk.config, "--raw", f"rack1={desk.folder}/rack1.bin", "--publish-as", "east"
     )

@@ -9,7 +9,6 @@ import sys
 from contextlib import closing
 
 from drivers.serial_link import SerialLink
-from monitor.process.logs import MAX_WAITING_LINES
 from tests.support.live import TRACKSIDE, Process, wait_until
 from tests.support.serial_server import SerialServer
 from tests.support.stations import one_unit
@@ -17,11 +16,11 @@ from tests.support.stations import one_unit
 FR4 = {"circuit": "1P", "code": "FR4"}
 
 
-def start(cabin, *before, **options):
+def start(cabin, *command, **options):
     broker = cabin.broker()
     subscriber = cabin.subscriber(broker.port)
     cabin.configure(one_unit(), broker.port)
-    daemon = subprocess.Popen([*before, TRACKSIDE, "run", "--config", cabin.config], **options)
+    daemon = subprocess.Popen([*command, "run", "--config", cabin.config], **options)
     cabin.callback(daemon.wait)
     cabin.callback(daemon.kill)
     wait_until(lambda: subscriber.latest("east/status"))
@@ -31,24 +30,22 @@ def start(cabin, *before, **options):
 def test_a_log_that_nobody_reads_loses_lines_and_says_how_many(cabin):
     reading, writing = os.pipe()
     os.write(writing, b"\n" * fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, 4096))
-    subscriber, daemon = start(cabin, stderr=writing)
+    script = "import monitor.process.logs as logs, monitor.cli.main as cli; logs.MAX_WAITING_LINES = 10; cli.main()"
+    subscriber, daemon = start(cabin, sys.executable, "-c", script, stderr=writing)
     os.close(writing)
-    for batch in range(1, MAX_WAITING_LINES // 500 + 2):  # Each command is an event, and so a line.
-        for _ in range(500):
-            command = '{"action": "maintenance", "asset": "1/3", "minutes": 5, "reason": "work"}'
-            subscriber.client.publish("trackside/east/commands", command)
-        wait_until(lambda n=batch: len(subscriber.on("east/replies")) >= 500 * n, 90)
+    for _ in range(50):  # Each is an event, and so a line.
+        subscriber.command({"action": "maintenance", "asset": "1/3", "minutes": 5, "reason": "work"})
     cabin.units(faults=[FR4])
     wait_until(lambda: ("FR4", "raised") in subscriber.story())
     with os.fdopen(reading) as log:
         notice = next(line for line in log if "log lines were dropped" in line)
-        assert int(re.search(r"count=(\d+)", notice)[1]) >= 500
+        assert int(re.search(r"count=(\d+)", notice)[1]) >= 40
     daemon.terminate()
     assert daemon.wait(30) == 0
 
 
 def test_the_daemon_runs_with_its_standard_streams_closed(cabin):
-    subscriber, daemon = start(cabin, "sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh")
+    subscriber, daemon = start(cabin, "sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh", TRACKSIDE)
     cabin.units(faults=[FR4])
     wait_until(lambda: ("FR4", "raised") in subscriber.story())
     daemon.terminate()

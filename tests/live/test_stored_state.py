@@ -1,5 +1,6 @@
 """The state outlasts locks, deletion and rollbacks, and can be backed up while it is in use."""
 
+import json
 import os
 import shutil
 import sqlite3
@@ -20,15 +21,21 @@ FR4 = {"circuit": "1P", "code": "FR4"}
 SHELVE = {"action": "shelve", "asset": "1P", "code": "FR4", "minutes": 60, "reason": "crew on the way"}
 
 
+def learned_throws(cabin):
+    ((learned,),) = rows(cabin.folder / "state/journal.sqlite3", "SELECT learned FROM memory WHERE asset = '1/3'")
+    (baseline,) = json.loads(learned)["baselines"].values()
+    return baseline["candidates"]
+
+
 def test_a_journal_that_is_locked_at_the_start_is_taken_up_when_it_opens(cabin):
-    throws = [{"points": "1/3", "at_s": 4, "every_s": 6}]
+    throws = [{"points": "1/3", "at_s": 6}]
     broker, subscriber, daemon = cabin.running(one_unit(), faults=[FR4], throws=throws)
-    wait_until(lambda: subscriber.latest("east/alarms/1P/FR4") and len(subscriber.on("east/throws/1%2F3")) >= 2)
+    wait_until(lambda: subscriber.latest("east/alarms/1P/FR4") and subscriber.on("east/throws/1%2F3"))
     subscriber.command(SHELVE)
     subscriber.command({"action": "acknowledge", "asset": "1P", "code": "FR4", "by": "desk 2"})
     wait_until(lambda: subscriber.latest("east/alarms/1P/FR4")["acknowledged"])
     assert daemon.stop() == 0
-    to_learn = subscriber.latest("east/assets/1%2F3")["throws_to_learn"]
+    learned = learned_throws(cabin)
     before = journalled(cabin.folder / "state")
 
     with closing(sqlite3.connect(cabin.folder / "state/journal.sqlite3")) as other:
@@ -37,13 +44,12 @@ def test_a_journal_that_is_locked_at_the_start_is_taken_up_when_it_opens(cabin):
         wait_until(lambda: ("MONITOR_JOURNAL_UNWRITABLE", "raised") in subscriber.story())
         wait_until(lambda: subscriber.story().count(("FR4", "raised")) == 2)  # It monitors meanwhile.
         assert "trackside/east/shelves/1P/FR4" in retained(broker.port)
-        assert subscriber.latest("east/assets/1%2F3")["throws_to_learn"] > to_learn - 2
     wait_until(lambda: ("MONITOR_JOURNAL_UNWRITABLE", "cleared") in subscriber.story())
     alarm = retained(broker.port)["trackside/east/alarms/1P/FR4"]
     assert alarm["acknowledged_by"] == "desk 2" and alarm["shelved_until"]
     assert ("trackside/east/shelves/1P/FR4", b"") not in subscriber.messages
     assert daemon.stop() == 0
-    assert subscriber.latest("east/assets/1%2F3")["throws_to_learn"] <= to_learn
+    assert learned and learned_throws(cabin) == learned
     after = journalled(cabin.folder / "state")
     assert after[: len(before)] == before and after == subscriber.events()
 

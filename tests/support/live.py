@@ -86,11 +86,15 @@ def is_listening(port):
 
 
 class Process:
+    STARTED = "-- started --\n"
+
     def __init__(self, command, log, env=None):
         self.command, self.log, self.env, self.process = command, log, env, None
 
     def start(self):
         with self.log.open("ab") as output:
+            output.write(self.STARTED.encode())
+            output.flush()
             self.process = subprocess.Popen(
                 self.command, stdout=output, stderr=output, env=os.environ | (self.env or {})
             )
