@@ -12,6 +12,7 @@ import pytest
 
 from monitor.alarms.board import Board
 from monitor.alarms.muting import shelve
+from monitor.storage.counters import Counters, write_counters
 from monitor.storage.journal import Batch, Journal
 from tests.support.journals import fill_journal, journalled, rows
 from tests.support.live import ask_screen, in_process, refusal, retained, trackside, wait_until
@@ -52,6 +53,17 @@ def test_a_journal_that_is_locked_at_the_start_is_taken_up_when_it_opens(cabin):
     assert learned and learned_throws(cabin) == learned
     after = journalled(cabin.folder / "state")
     assert after[: len(before)] == before and after == subscriber.events()
+
+
+def test_new_events_do_not_wait_for_ever_behind_those_in_a_locked_journal(cabin):
+    fill_journal(cabin.folder / "state", 4)
+    with closing(sqlite3.connect(cabin.folder / "state/journal.sqlite3")) as other:
+        write_counters(cabin.folder / "state", Counters(seq=4, delivered=0))
+        other.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;")
+        _, subscriber, _ = cabin.running(one_unit(), faults=[FR4])
+        wait_until(lambda: ("FR4", "raised") in subscriber.story())
+    wait_until(lambda: {1, 2, 3, 4} <= {event["seq"] for event in subscriber.events()})
+    assert "MONITOR_EVENTS_LOST" not in dict(subscriber.story())
 
 
 def test_a_state_directory_that_is_deleted_under_the_daemon_is_written_again(cabin):

@@ -186,3 +186,20 @@ def test_the_schemas_in_the_docs_are_those_of_the_models():
         shipped = json.loads((folder / f"{kind}.json").read_text())
         for part in ("properties", "required", "$defs"):
             assert list(shipped.get(part, ())) == list(schema.get(part, ())), "run: trackside schemas docs/schemas"
+
+
+def test_two_cabins_of_one_name_behind_two_bridges_are_remarked_on_and_do_not_take_away_each_others_alarms(scene):
+    scene.hear(payloads.alarm("east", "1P"))
+    for instance in ("first", "clone", "first", "clone", "clone"):
+        scene.beat(2.5, instance=instance, listed=["alarms/1P/FR4"] * (instance == "first"))
+    assert scene.east()["name_clash"] and scene.east()["items"]
+    for _ in range(8):
+        scene.beat(5, instance="clone", listed=[])
+    assert not scene.east()["name_clash"] and not scene.east()["items"]
+
+
+def test_one_heartbeat_that_trails_a_new_alarm_does_not_take_it_away(scene):
+    for _ in range(3):
+        scene.hear(payloads.alarm("east", "1P"))
+        scene.beat(5, listed=[])
+        assert scene.east()["items"]
