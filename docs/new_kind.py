@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from monitor.alarms import layer
-from monitor.diagnostics.base import AssetConfig, Diagnostic, Positive, Role, Verdict, View
-from monitor.diagnostics.frames import Measure, number
+from monitor.alarms.conditions import Condition, Observation
+from monitor.assets.base import AssetConfig, AssetStatus, Diagnostic, Role, Verdict
+from monitor.core.frames import Measure
+from monitor.core.json import json_number
+from monitor.core.section import Positive
 
 
 class BatteryConfig(AssetConfig):
@@ -22,18 +24,20 @@ class Batteries(Diagnostic):
         wired = {name: table for name, table in assets.items() if table.voltage.channel in context.rows}
         self.rows = np.array([context.rows[table.voltage.channel] for table in wired.values()])
         self.min_v = np.array([[table.min_v] for table in wired.values()])
-        self.conditions = [layer.Condition(name, "BATTERY_LOW", context.hold_s) for name in wired]
+        self.conditions = [Condition(name, "BATTERY_LOW", context.hold_s) for name in wired]
 
     def judge(self, frames):
         volts = frames.reading(Measure.LEVEL, self.rows)  # (batteries, frames), NaN where unknown
-        signals = np.select([volts < self.min_v, volts >= self.min_v], [layer.HOLDS, layer.HEALTHY], layer.UNKNOWN)
-        return Verdict(signals, lambda at, frame: {"battery_v": number(volts[at, frame])})
+        signals = np.select(
+            [volts < self.min_v, volts >= self.min_v], [Observation.HOLDS, Observation.HEALTHY], Observation.UNKNOWN
+        )
+        return Verdict(signals, lambda at, frame: {"battery_v": json_number(volts[at, frame])})
 
-    def views(self, frames):
+    def statuses(self, frames):
         views = {}
         for condition, row, min_v in zip(self.conditions, self.rows, self.min_v[:, 0], strict=True):
             reading = frames.shown(row) | {"min_v": min_v}
             blind = reading["quality"] != "good"
             body = {"kind": "battery", "readings": {"battery_v": reading}}
-            views[condition.asset] = View(blind, not blind and reading["value"] >= min_v, body)
+            views[condition.asset] = AssetStatus(blind, not blind and reading["value"] >= min_v, body)
         return views

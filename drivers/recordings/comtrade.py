@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.recordings.comtrade_cfg import SAMPLE_TYPES, Cfg, parse_cfg
 from drivers.recordings.recording import Progress, Recording, Spool, distinct
 from drivers.recordings.time_axis import even_rate
 from drivers.text import any_encoding
-from firmware_protocol.converter import Floats
 
 _HEAD_BYTES = 4 << 20
 _MISSING_ASCII = 99999

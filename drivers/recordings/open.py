@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.recordings.comtrade import read_comtrade, sibling
 from drivers.recordings.recording import Progress, Recording
 from drivers.recordings.table.reader import read_table
 from drivers.recordings.wav import is_wav, read_wav
 from drivers.text import any_encoding
-from firmware_protocol.converter import Floats
 
 HEAD_BYTES = 1 << 16
 

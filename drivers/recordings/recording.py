@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
-from firmware_protocol.converter import Floats
 
 BLOCK_VALUES = 1 << 18
 LARGEST = 9e37  # instruments write 9.9e37 for "over range", and float32 ends soon after

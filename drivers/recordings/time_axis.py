@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
-from firmware_protocol.converter import Floats
 
 _BLOCK = 1 << 16
 

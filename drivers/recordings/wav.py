@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace, distinct
-from firmware_protocol.converter import Floats
 
 EXACT_RATE = "rate_hz="  # in the comment of a file whose rate is not a whole number, which the header cannot hold
 _MAX_CHUNKS = 1000

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording
 from drivers.recordings.wav import EXACT_RATE
 from drivers.text import as_cell
 from drivers.whole_file import whole_file
-from firmware_protocol.converter import Floats
 
 Blocks = Callable[[], Iterable[Floats]]  # may be called twice
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from monitor.alarms.catalogue import CATALOGUE, CAUSES, UNKNOWN_CODE, Severity, rank
-from monitor.alarms.events import Alarm, Event, Mute, Payload, iso_time, utc_seconds
+from monitor.alarms.events import Alarm, Event, Mute
+from monitor.core.json import Json, iso_time, utc_seconds
 
 T = TypeVar("T")
 Key = tuple[str, str]  # asset, code
@@ -27,7 +28,7 @@ def apply(table: dict[Key, T], changes: Mapping[Key, T | None]) -> None:
 class Changes:
     events: list[Event] = field(default_factory=list)
     alarms: dict[Key, Alarm | None] = field(default_factory=dict)  # None: gone from the board
-    memory: dict[str, Payload] = field(default_factory=dict)
+    memory: dict[str, Json] = field(default_factory=dict)
     mutes: dict[Key, Mute | None] = field(default_factory=dict)
 
 
@@ -37,7 +38,7 @@ class Board:
         station: str,
         seq: int = 0,
         alarms: Iterable[Alarm] = (),
-        memory: Mapping[str, Payload] | None = None,
+        memory: Mapping[str, Json] | None = None,
         mutes: Mapping[Key, Mute] | None = None,
     ) -> None:
         self.memory = dict(memory or {})  # what the diagnostics have learned, by asset
@@ -52,30 +53,30 @@ class Board:
         changes, self._changes = self._changes, Changes()
         return changes
 
-    def facets(self, key: Key) -> frozenset[str]:
+    def seen_in(self, key: Key) -> frozenset[str]:
         """Empty unless the alarm stands."""
         alarm = self.alarms.get(key)
-        return alarm.facets if alarm else frozenset()
+        return alarm.seen_in if alarm else frozenset()
 
     def raise_(
-        self, key: Key, utc_s: float, evidence: Payload, facet: str = "", severity: Severity | None = None
+        self, key: Key, utc_s: float, evidence: Json, situation: str = "", severity: Severity | None = None
     ) -> None:
         """An alarm that already stands only gains the facet, unless that makes it more severe."""
         severity = severity or CATALOGUE[key[1]].severity
-        facets = self.facets(key)
-        if not facets or rank(severity) > rank(self.alarms[key].event.severity):
+        seen_in = self.seen_in(key)
+        if not seen_in or rank(severity) > rank(self.alarms[key].event.severity):
             event = self._event(key, "raised", utc_s, severity, evidence)
-            self._put(key, Alarm(event, facets | {facet}, count=self._count(key, utc_s)))
-        elif facet not in facets:
-            self._put(key, replace(self.alarms[key], facets=facets | {facet}))
+            self._put(key, Alarm(event, seen_in | {situation}, count=self._count(key, utc_s)))
+        elif situation not in seen_in:
+            self._put(key, replace(self.alarms[key], seen_in=seen_in | {situation}))
 
-    def clear(self, key: Key, utc_s: float, evidence: Payload, facet: str | None = None) -> None:
+    def clear(self, key: Key, utc_s: float, evidence: Json, situation: str | None = None) -> None:
         """Clears one facet, or all of them. The alarm clears with its last."""
-        if not self.facets(key):
+        if not self.seen_in(key):
             return
         alarm = self.alarms[key]
-        if facet is not None and alarm.facets != {facet}:
-            self._put(key, replace(alarm, facets=alarm.facets - {facet}))
+        if situation is not None and alarm.seen_in != {situation}:
+            self._put(key, replace(alarm, seen_in=alarm.seen_in - {situation}))
             return
         event = self._event(key, "cleared", utc_s, alarm.event.severity, evidence)
         cleared = self._cleared[key] = Alarm(event, frozenset(), count=alarm.count, cleared_from=alarm.event)
@@ -85,15 +86,15 @@ class Board:
         alarm = self.alarms[key]
         if not alarm.acknowledged:
             self._event(key, "acknowledged", utc_s, alarm.event.severity, {"by": by})
-            self._put(key, replace(alarm, acknowledged=True, acknowledged_by=by) if alarm.facets else None)
+            self._put(key, replace(alarm, acknowledged=True, acknowledged_by=by) if alarm.seen_in else None)
 
     def call_again(self, key: Key) -> None:
         """An alarm that still stands asks to be acknowledged once more."""
-        if self.facets(key):
+        if self.seen_in(key):
             self._put(key, replace(self.alarms[key], acknowledged=False, acknowledged_by=None))
 
     def log(
-        self, key: Key, utc_s: float, evidence: Payload, state: str = "logged", severity: Severity | None = None
+        self, key: Key, utc_s: float, evidence: Json, state: str = "logged", severity: Severity | None = None
     ) -> None:
         """An event that neither raises nor clears."""
         self._event(key, state, utc_s, severity or CATALOGUE[key[1]].severity, evidence)
@@ -102,20 +103,20 @@ class Board:
         self._changes.mutes[key] = mute
         apply(self.mutes, {key: mute})
 
-    def remember(self, memory: Mapping[str, Payload]) -> None:
+    def remember(self, memory: Mapping[str, Json]) -> None:
         self.memory.update(memory)
         self._changes.memory.update(memory)
 
     def take_up(
-        self, alarms: Iterable[Alarm], memory: Mapping[str, Payload], mutes: Mapping[Key, Mute], events: Iterable[Event]
+        self, alarms: Iterable[Alarm], memory: Mapping[str, Json], mutes: Mapping[Key, Mute], events: Iterable[Event]
     ) -> None:
         """Adds what was stored before this board began. `events` were never published, and are numbered anew."""
         for stored in alarms:
             present = self.alarms.get(stored.key)
             if present is None:
                 self._put(stored.key, stored)
-            elif stored.facets and not present.acknowledged:  # It has stood all along, and was only found again.
-                self._put(stored.key, replace(stored, event=present.event, facets=stored.facets | present.facets))
+            elif stored.seen_in and not present.acknowledged:  # It has stood all along, and was only found again.
+                self._put(stored.key, replace(stored, event=present.event, seen_in=stored.seen_in | present.seen_in))
         for key, mute in mutes.items():
             self.set_mute(key, mute)
         self.remember(memory)
@@ -130,7 +131,7 @@ class Board:
 
     def _count(self, key: Key, utc_s: float) -> int:
         if listed := self.alarms.get(key):
-            return listed.count + (not listed.facets)
+            return listed.count + (not listed.seen_in)
         last = self._cleared.get(key)
         return last.count + 1 if last and abs(utc_s - utc_seconds(last.event.time)) < REST_S else 1
 
@@ -138,7 +139,7 @@ class Board:
         self._changes.alarms[key] = alarm
         apply(self.alarms, {key: alarm})
 
-    def _event(self, key: Key, state: str, utc_s: float, severity: Severity, evidence: Payload) -> Event:
+    def _event(self, key: Key, state: str, utc_s: float, severity: Severity, evidence: Json) -> Event:
         self.seq += 1
         time = iso_time(utc_s)
         id_ = str(uuid.uuid5(_IDS, repr((self.station, self.seq, time, key, state))))
@@ -146,7 +147,7 @@ class Board:
         self._changes.events.append(event)
         return event
 
-    def _words(self, key: Key, evidence: Payload) -> tuple[str, str]:
+    def _words(self, key: Key, evidence: Json) -> tuple[str, str]:
         """Returns the message and the advice. After a rollback, a stored alarm may have a code that is not known."""
         entry = CATALOGUE.get(key[1])
         if entry is None:

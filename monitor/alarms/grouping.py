@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from monitor.alarms.board import Key
-from monitor.alarms.events import Alarm, Payload, utc_seconds
+from monitor.alarms.events import Alarm
+from monitor.core.json import Json, utc_seconds
 
 TOGETHER_S = 15.0  # between alarms that one blow raised
 TOGETHER_ASSETS = 3
@@ -41,7 +42,7 @@ class _Entry(NamedTuple):
     code: str
     raised_s: float
     cleared_s: float  # infinite while it stands
-    evidence: Payload
+    evidence: Json
 
     @property
     def stands(self) -> bool:
@@ -54,7 +55,7 @@ def group(alarms: Mapping[Key, Alarm], wiring: Wiring, utc_s: float) -> dict[Key
         _Entry(
             *key,
             utc_seconds(alarm.raised.time),
-            float("inf") if alarm.facets else utc_seconds(alarm.event.time),
+            float("inf") if alarm.seen_in else utc_seconds(alarm.event.time),
             alarm.raised.evidence,
         )
         for key, alarm in alarms.items()

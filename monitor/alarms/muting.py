@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from monitor.alarms.board import Board, Key
 from monitor.alarms.catalogue import rank
-from monitor.alarms.events import Mute, Payload
+from monitor.alarms.events import Mute
+from monitor.core.json import Json
 
 MAINTENANCE = "MAINTENANCE"  # the code under which an asset's window is kept
 CLOCK_STEP_S = 60.0  # a clock that is set back further could keep an alarm hidden for years
@@ -30,7 +31,7 @@ def plan_maintenance(
     board.log(key, utc_s, mute.payload(), "started" if mute.begun else "planned")
 
 
-def end(board: Board, key: Key, utc_s: float, evidence: Payload) -> None:
+def end(board: Board, key: Key, utc_s: float, evidence: Json) -> None:
     """What still stands comes back unacknowledged, so that it cannot be forgotten."""
     mute, (asset, code) = board.mutes[key], key
     board.set_mute(key, None)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 from monitor.dsp.spectral_lines import Spectra
 
 MAINS_HZ = 50

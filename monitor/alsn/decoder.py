@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
-from monitor.alarms.events import Payload
 from monitor.alsn import codes, interference
 from monitor.alsn.carrier import LENGTH_S, MAINS_HZ, Demodulator
 from monitor.alsn.codes import INVALID
 from monitor.alsn.interference import InterferenceMeter
 from monitor.alsn.keying import Keying
+from monitor.core.arrays import Floats
+from monitor.core.json import Json
 from monitor.dsp.spectral_lines import Spectra
 
 LONG_GAP_S = 0.4  # ends a group: between the longest short gap and the shortest long one
@@ -40,7 +40,7 @@ class Group:
     code: str = INVALID  # what it is believed to be
     decided: int = 0  # the sample on whose coming it was given out
 
-    def payload(self) -> Payload:
+    def payload(self) -> Json:
         return {
             "code": self.code,
             "current_a": self.current_a and float(f"{self.current_a:.4g}"),

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
 from monitor.alsn.carrier import MAINS_HZ, folded
+from monitor.core.arrays import Floats
 
 WINDOW_S = 0.3
 MAX_A = 1.0  # ours, for any one harmonic

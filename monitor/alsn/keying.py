@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 
 AROUND_S = 1.0
 PULSE_S, GAP_S = 0.1, 0.3  # a level counts only if it is kept for so long, which noise and impulses do not do

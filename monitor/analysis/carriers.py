@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from firmware_protocol.converter import Floats
-from monitor.alarms.events import Payload
+from monitor.core.arrays import Floats
+from monitor.core.json import Json
 
 NOMINAL_HZ = np.array([420, 480, 580, 720, 780, 4545, 5000, 5555])
 NEAR_HZ = 6.0  # a line this near to one of those is a carrier even with no keying
@@ -100,7 +100,7 @@ def find_carriers(stretches: Floats, rate_hz: float, mains_hz: float) -> list[Ca
     return carriers
 
 
-def foreign(carriers: list[Payload], own_hz: float) -> list[Payload]:
+def foreign(carriers: list[Json], own_hz: float) -> list[Json]:
     """Those of a channel's carriers that a sound insulated joint would have kept out."""
     own = [carrier for carrier in carriers if abs(carrier["frequency_hz"] - own_hz) < _ZONE_HZ]
     least = FOREIGN_SHARE * max((carrier["rms"] for carrier in own), default=0)

@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from firmware_protocol.converter import Floats, response
+from firmware_protocol.converter import response
 from monitor.alsn.decoder import Decoder, Group, Limits
+from monitor.core.arrays import Floats
 
 WORKING_HZ = 2500  # a faster recording is averaged down to between this and twice this
 

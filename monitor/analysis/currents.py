@@ -7,13 +7,13 @@ from scipy import fft, ndimage
 
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording
-from firmware_protocol.converter import Floats
 from monitor.analysis.mains import nominal_mains_hz
-from monitor.diagnostics.frames import TRACE_HZ
-from monitor.diagnostics.points.dc.curve_faults import BAND_EDGES_HZ
-from monitor.diagnostics.points.throw import INRUSH_POINTS
-from monitor.dsp.fast import Envelope, ripple_null
+from monitor.assets.points.dc.curve_faults import BAND_EDGES_HZ
+from monitor.assets.points.throw import INRUSH_POINTS
+from monitor.core.arrays import Floats
+from monitor.core.frames import TRACE_HZ
 from monitor.dsp.repair import Repairer
+from monitor.dsp.short_filters import Envelope, ripple_null
 
 # Each is a little under the rate that is named, since a rate that is read from times is never exact.
 MIN_DC_RATE_HZ, MIN_RMS_RATE_HZ = 45, 23

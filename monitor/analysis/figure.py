@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 from drivers.recordings.recording import Recording, Trace
-from firmware_protocol.converter import Floats
-from monitor.analysis.sketch import Sketch
+from monitor.analysis.plot_envelope import Sketch
+from monitor.core.arrays import Floats
 
 _STAGES = (("as recorded", "#8a8f98"), ("hum removed", "#0b5cad"))
 _RANGE_DB = 60

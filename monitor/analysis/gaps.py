@@ -3,7 +3,7 @@
 import numpy as np
 
 from drivers.recordings.recording import Recording
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 
 
 class Gaps:

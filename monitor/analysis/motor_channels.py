@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 
 AMPERES: Final = {"a": 1.0, "а": 1.0, "ma": 1e-3, "ма": 1e-3, "ka": 1e3, "ка": 1e3}
 WATTS: Final = {"w": 1.0, "вт": 1.0, "kw": 1e3, "квт": 1e3}

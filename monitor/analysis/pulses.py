@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 
 STANDS_OUT = 6.0  # standard deviations of the background; noise alone gets there once in 500 million samples
 APART_S = 0.05  # anything nearer belongs to the same pulse

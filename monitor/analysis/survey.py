@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from drivers.recordings.recording import Recording
-from firmware_protocol.converter import Floats
-from monitor.alarms.events import Payload
 from monitor.analysis import carriers
 from monitor.analysis.gaps import Gaps
+from monitor.analysis.plot_envelope import Sketch
 from monitor.analysis.pulses import PulseFinder
-from monitor.analysis.sketch import Sketch
+from monitor.core.arrays import Floats
+from monitor.core.json import Json
 from monitor.dsp.stream import StreamCanceller
 from monitor.dsp.tracker import HARMONICS, WINDOW_S, Cancelled
 
@@ -54,7 +54,7 @@ class Survey:
         self._pulses = [PulseFinder(recording.rate_hz) for _ in range(count * pulses)]
         self.sketches = [Sketch(recording.rate_hz, count, recording.samples) for _ in range(2 * sketch)]
 
-    def run(self, progress: Callable[[float], None]) -> list[Payload]:
+    def run(self, progress: Callable[[float], None]) -> list[Json]:
         canceller = StreamCanceller(self._recording.rate_hz, len(self._recording.channels), self._mains_hz)
         for block in self._recording.blocks():
             self._add(canceller.process(self.gaps.add(block)))
@@ -75,7 +75,7 @@ class Survey:
         for sketch, block in zip(self.sketches, (found.samples, found.clean), strict=False):
             sketch.add(block)
 
-    def _channel(self, row: int) -> Payload:
+    def _channel(self, row: int) -> Json:
         trace = self._recording.channels[row]
         mean, spread = self._raw.mean_and_spread(row)
         level, rest = self._clean.mean_and_spread(row)

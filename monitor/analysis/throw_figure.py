@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firmware_protocol.converter import Floats
-from monitor.diagnostics.frames import TRACE_HZ
-from monitor.diagnostics.points.result import Result
+from monitor.assets.points.result import Result
+from monitor.core.arrays import Floats
+from monitor.core.frames import TRACE_HZ
 
 _POWER_HEADROOM = 1.8
 

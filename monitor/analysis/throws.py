@@ -7,17 +7,17 @@ from typing import Final
 import numpy as np
 
 from drivers.errors import InputError
-from firmware_protocol.converter import Floats
 from monitor.analysis.currents import Currents
-from monitor.diagnostics.frames import TRACE_HZ, TRACE_POINTS
-from monitor.diagnostics.points.config import THREE_PHASE_LONGEST_S, Current, Phase, PointsConfig
-from monitor.diagnostics.points.dc.finder import DcFinder
-from monitor.diagnostics.points.dc.shape import SHARES, TRAVEL
-from monitor.diagnostics.points.judge import Judge
-from monitor.diagnostics.points.result import Result, Setting
-from monitor.diagnostics.points.segment import Finder, Segmenter, steadied
-from monitor.diagnostics.points.three_phase.finder import CurrentsFinder, PowerFinder
-from monitor.diagnostics.points.throw import Flaw, Throw
+from monitor.assets.points.config import THREE_PHASE_LONGEST_S, Current, Phase, PointsConfig
+from monitor.assets.points.dc.finder import DcFinder
+from monitor.assets.points.dc.shape import SHARES, TRAVEL
+from monitor.assets.points.judge import Judge
+from monitor.assets.points.result import Result, Setting
+from monitor.assets.points.segment import Finder, Segmenter, steadied
+from monitor.assets.points.three_phase.finder import CurrentsFinder, PowerFinder
+from monitor.assets.points.throw import Flaw, Throw
+from monitor.core.arrays import Floats
+from monitor.core.frames import TRACE_HZ, TRACE_POINTS
 
 # The segmenter needs some rest before it trusts a beginning or an end, and a recording may have only a moment of it.
 _REST_FRAMES: Final = 4

@@ -4,7 +4,6 @@ from pathlib import Path
 import click
 
 from drivers.errors import InputError
-from monitor.alarms.events import Payload, to_json
 from monitor.alsn.carrier import check_rate
 from monitor.alsn.codes import CARRIERS_HZ
 from monitor.alsn.decoder import Group, Limits
@@ -12,6 +11,7 @@ from monitor.analysis.codes import decode
 from monitor.cli.options import FILE, POSITIVE, json_option
 from monitor.cli.output import print_table
 from monitor.cli.source import Source, note, source_options, watched_blocks
+from monitor.core.json import Json, to_json
 
 
 @click.command()
@@ -58,7 +58,7 @@ def alsn(
         note(path, [f"INTERFERENCE while there is no code: up to {loudest[hz]:.3g} A at {hz:g} Hz"])
 
 
-def _lines(groups: Iterable[Group], duration_s: float, loudest: dict[float, float]) -> Iterator[Payload]:
+def _lines(groups: Iterable[Group], duration_s: float, loudest: dict[float, float]) -> Iterator[Json]:
     """A lost code's last gap lasts until the next group. `loudest` gathers the interference in such silences."""
     waiting: Group | None = None
     for group in (*groups, None):
@@ -75,7 +75,7 @@ def _lines(groups: Iterable[Group], duration_s: float, loudest: dict[float, floa
         waiting = group
 
 
-def _row(line: Payload) -> tuple[object, ...]:
+def _row(line: Json) -> tuple[object, ...]:
     timing = (" ".join(f"{length:.2f}" for length in line[key]) for key in ("pulses_s", "gaps_s"))
     worst = max(line["interference_a"].items(), key=lambda pair: pair[1], default=None)
     interference = f"{worst[1]:.2g} A at {worst[0]} Hz" if worst else "–"

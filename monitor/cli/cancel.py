@@ -7,10 +7,10 @@ import click
 
 from drivers.errors import InputError
 from drivers.recordings.write import check_output, write_recording
-from firmware_protocol.converter import Floats
 from monitor.analysis.mains import nominal_mains_hz
 from monitor.cli.options import FILE
 from monitor.cli.source import Source, mains_option, note, source_options, watched_blocks
+from monitor.core.arrays import Floats
 from monitor.dsp.block_method import cancel_in_blocks
 from monitor.dsp.stream import SHORTEST_S
 from monitor.hum import MAX_HARMONIC, HumCanceller

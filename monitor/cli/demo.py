@@ -16,16 +16,16 @@ import aiomqtt
 import click
 
 from drivers.threads import in_background
-from monitor.alarms.events import Payload
 from monitor.cli.options import POSITIVE
 from monitor.cli.output import event_line, throw_line
 from monitor.config.load import load_config
+from monitor.core.json import Json
 from monitor.demo.broker import broker_command, find_mosquitto, free_port
 from monitor.process.tasks import race
 from monitor.screen.settings import Http
 from monitor.simulation.loading import load_scenario
 from monitor.simulation.play import play, plugged_in
-from monitor.simulation.station import SimulatedStation
+from monitor.simulation.simulated_station import SimulatedStation
 
 
 @click.command()
@@ -120,7 +120,7 @@ async def _subscribe(port: int) -> None:
                     print(f"{body.get('time', ''):<24}  {line}", flush=True)
 
 
-def _state_line(body: Payload) -> str | None:
+def _state_line(body: Json) -> str | None:
     if "asset" not in body:
         units = ", ".join(f"{name} {unit['state']}" for name, unit in body.get("units", {}).items())
         return f"{body['station']:<8} {body['state']:<22} {units}".rstrip()

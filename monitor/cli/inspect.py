@@ -5,7 +5,6 @@ import click
 
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
-from monitor.alarms.events import Payload, iso_time, to_json
 from monitor.analysis.carriers import MIN_RATE_HZ, foreign
 from monitor.analysis.mains import nominal_mains_hz
 from monitor.analysis.pulses import MAX_PULSES
@@ -13,6 +12,7 @@ from monitor.analysis.survey import Survey
 from monitor.cli.options import FILE, POSITIVE, image_form
 from monitor.cli.output import print_table, progress
 from monitor.cli.source import Source, mains_option, note, source_options
+from monitor.core.json import Json, iso_time, to_json
 
 _MAX_DRAWN = 12
 
@@ -70,7 +70,7 @@ def inspect(
         _print(result)
 
 
-def _print(result: Payload) -> None:
+def _print(result: Json) -> None:
     since = f", from {result['start']}" if result["start"] else ""
     click.echo("{file}: {format}, {samples} samples at {rate_hz:.7g} Hz, {duration_s:.6g} s".format(**result) + since)
     channels = result["channels"]
@@ -94,7 +94,7 @@ def _print(result: Payload) -> None:
         click.echo(f"\nStatus channels, shown with --channel NAME: {', '.join(result['status_channels'])}")
 
 
-def _table(rows: Sequence[Payload], keys: Sequence[str]) -> None:
+def _table(rows: Sequence[Json], keys: Sequence[str]) -> None:
     def shown(key: str, value: object) -> object:
         return (
             "-"

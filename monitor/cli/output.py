@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import click
 
-from monitor.alarms.events import Payload
+from monitor.core.json import Json
 
 _PLAIN_PROGRESS_S = 5.0
 
@@ -18,7 +18,7 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
         click.echo("  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def event_line(event: Payload) -> str:
+def event_line(event: Json) -> str:
     facts = ", ".join(f"{key} {value}" for key, value in event["evidence"].items() if key != "curve")
     line = f"{event['time']}  {event['asset']:<8} {event['code']:<22} {event['state']:<8}"
     if event["state"] not in ("raised", "logged"):
@@ -26,7 +26,7 @@ def event_line(event: Payload) -> str:
     return f"{line} {event['severity']}: {event['message']} ({facts}). {event['action']}"
 
 
-def throw_line(throw: Payload) -> str:
+def throw_line(throw: Json) -> str:
     flaw = throw["not_diagnosed"]
     verdict = f"not diagnosed: {flaw}" if flaw else ", ".join(throw["findings"]) or "no finding"
     sizes = [f"{throw['duration_s']:.2f} s"]

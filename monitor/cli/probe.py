@@ -12,8 +12,8 @@ from monitor.alarms.board import Board
 from monitor.cli.options import POSITIVE
 from monitor.config.load import parse_config
 from monitor.config.model import Config
-from monitor.diagnostics.frames import Measure, Quality
-from monitor.pipeline.station import Pipeline
+from monitor.core.frames import Measure, Quality
+from monitor.pipeline.pipeline import Pipeline
 from monitor.process.logs import configure_logging
 from monitor.service.ports import Ports
 

@@ -6,21 +6,23 @@ from pathlib import Path
 
 import click
 
+from drivers.ad7714.dumps import BLOCK_BYTES, open_dump
 from drivers.captures.chunks import Chunk, read_chunks
 from drivers.captures.find import find_captures
 from drivers.captures.store import FILE_S
-from drivers.dumps import BLOCK_BYTES, open_dump
 from drivers.errors import InputError
 from monitor.alarms import intermittent
 from monitor.alarms.board import Board
-from monitor.alarms.events import Event, iso_time, to_json
-from monitor.alarms.layer import MAX_WAIT_S
+from monitor.alarms.events import Event
+from monitor.alarms.hold import MAX_WAIT_S
+from monitor.assets.base import AssetRecord
 from monitor.cli.options import FILE, POSITIVE, Time, by_unit, config_option
 from monitor.cli.output import event_line, progress, throw_line
 from monitor.config.load import load_config
-from monitor.config.model import Config, Name
+from monitor.config.model import Config
 from monitor.config.toml_file import validated
-from monitor.diagnostics.base import Report
+from monitor.core.json import iso_time, to_json
+from monitor.core.section import Name
 from monitor.pipeline.replay import Step, replay_chunks, replay_dumps
 from monitor.storage.journal import FILE_NAME, read_memory
 
@@ -154,7 +156,7 @@ class _Printer:
         self._seen |= step.pipeline.utc_s() >= self._span[0]
         self._last = step
 
-    def show(self, events: list[Event], reports: list[Report]) -> None:
+    def show(self, events: list[Event], reports: list[AssetRecord]) -> None:
         for event in events:
             if event.time < self._from:
                 self._standing.pop((event.asset, event.code), None)

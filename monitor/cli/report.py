@@ -5,9 +5,9 @@ import click
 
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
-from monitor.alarms.events import iso_time
 from monitor.cli.options import FILE, Time, config_option
 from monitor.config.load import load_config
+from monitor.core.json import iso_time
 from monitor.report.page import page
 from monitor.report.period import read_period
 from monitor.report.sheets import csv_bytes, workbook_bytes

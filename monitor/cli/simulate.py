@@ -14,7 +14,7 @@ from monitor.cli.output import print_table, progress
 from monitor.config.load import load_config
 from monitor.simulation.loading import load_scenario, routine
 from monitor.simulation.play import dump, play, plugged_in
-from monitor.simulation.station import SimulatedStation
+from monitor.simulation.simulated_station import SimulatedStation
 
 
 @click.command()

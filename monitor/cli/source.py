@@ -14,12 +14,12 @@ from drivers.errors import InputError
 from drivers.recordings.open import open_recording, read_head
 from drivers.recordings.recording import Progress, Recording
 from drivers.recordings.wav import is_wav
-from firmware_protocol.converter import Floats
-from monitor.analysis import own_data
+from monitor.analysis import unit_recordings as own_data
 from monitor.analysis.gaps import Gaps
 from monitor.cli.options import FILE, POSITIVE, Number, Time
 from monitor.cli.output import progress
 from monitor.config.load import load_config
+from monitor.core.arrays import Floats
 
 
 @dataclass(frozen=True)

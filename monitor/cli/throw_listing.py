@@ -7,10 +7,10 @@ import click
 
 from drivers.errors import InputError
 from monitor.alarms.catalogue import CATALOGUE
-from monitor.alarms.events import Payload, to_json
+from monitor.assets.points.result import Findings, Result
 from monitor.cli.output import print_table
 from monitor.cli.throw_files import Place
-from monitor.diagnostics.points.result import Findings, Result
+from monitor.core.json import Json, to_json
 
 MOST_LISTED: Final = 20  # Of more throws than this, only those with findings are listed.
 MOST_DRAWN: Final = 20
@@ -20,7 +20,7 @@ _COLUMNS: Final = ("duration_s", "inrush_a", "running_a", "running_w")
 class _Line(NamedTuple):
     place: Place
     start_s: float
-    measures: Payload
+    measures: Json
     verdict: str
     findings: Findings
 
@@ -127,8 +127,8 @@ def _verdict(result: Result) -> str:
     return ", ".join(result.findings) or ("none" if result.usual else "no gross fault (no baseline yet)")
 
 
-def _payload(place: Place, start_s: float, result: Result) -> Payload:
-    where: Payload = {"file": str(place.path), "start_s": start_s}
+def _payload(place: Place, start_s: float, result: Result) -> Json:
+    where: Json = {"file": str(place.path), "start_s": start_s}
     if place.record is not None:
         where |= {"record": place.record, "record_name": place.name}
     evidence = {code: facts | {"action": CATALOGUE[code].action} for code, facts in result.findings.items()}

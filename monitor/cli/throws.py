@@ -10,13 +10,13 @@ from drivers.errors import InputError
 from drivers.whole_file import whole_file
 from monitor.analysis.currents import Currents
 from monitor.analysis.throws import Bench, default_config
+from monitor.assets.points.throw import Flaw
 from monitor.cli.options import FILE, POSITIVE, Number, image_form
 from monitor.cli.output import progress
 from monitor.cli.source import Source, note, source_options
 from monitor.cli.throw_files import Found, Meaning, Place, ThrowFiles, files_in, size_of
 from monitor.cli.throw_listing import MOST_DRAWN, Listing
-from monitor.diagnostics.frames import TRACE_HZ
-from monitor.diagnostics.points.throw import Flaw
+from monitor.core.frames import TRACE_HZ
 
 _FIRST_FEW = 5
 

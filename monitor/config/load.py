@@ -9,11 +9,12 @@ from typing import Any
 from drivers.errors import InputError
 from firmware_protocol.converter import divider_for
 from monitor.alsn.carrier import check_rate
-from monitor.config.model import Config, Name, Settings
-from monitor.config.toml_file import dotted, expected, read_toml, validated
-from monitor.diagnostics.base import Role
-from monitor.diagnostics.kinds import KINDS
-from monitor.diagnostics.track.layout import LayoutError
+from monitor.assets.base import Role
+from monitor.assets.kinds import KINDS
+from monitor.assets.track_circuits.layout import LayoutError
+from monitor.config.model import Config, Settings
+from monitor.config.toml_file import read_toml, validated
+from monitor.core.section import Name, dotted, expected
 
 
 def load_config(path: Path) -> Config:

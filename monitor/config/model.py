@@ -1,6 +1,5 @@
 """The station's configuration. Each kind of asset brings its own table's model."""
 
-import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,21 +9,10 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from firmware_protocol.converter import CLOCK_HZ, divider_for
-from monitor.diagnostics.base import AssetConfig, Role, Section, Signal
-from monitor.diagnostics.track.config import TrackCircuitConfig
-from monitor.diagnostics.track.layout import Layout
-
-MAX_NAME = 100
-
-
-def _name(text: str) -> str:
-    """Free text, but for what MQTT forbids in a topic."""
-    unfit = any(
-        unicodedata.category(c) in ("Cc", "Cs") or ord(c) & 0xFFFE == 0xFFFE or "\ufdd0" <= c <= "\ufdef" for c in text
-    )
-    if unfit or not text.strip() or len(text) > MAX_NAME:
-        raise ValueError(f"got the name {text[:120]!r}, expected 1 to {MAX_NAME} characters, none a control character")
-    return text
+from monitor.assets.base import AssetConfig, Role, Signal
+from monitor.assets.track_circuits.config import TrackCircuitConfig
+from monitor.assets.track_circuits.layout import Layout
+from monitor.core.section import Name, Section, Text
 
 
 def _rate(rate_hz: float) -> float:
@@ -49,8 +37,6 @@ def _not_zero(gain: float) -> float:
     return gain
 
 
-Name = Annotated[str, AfterValidator(_name)]
-Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 TcpPort = Annotated[int, Field(ge=1, le=65535)]
 
 

@@ -1,6 +1,5 @@
 """Reads a TOML file that a user wrote into a model, and says in one line what is wrong with it."""
 
-import difflib
 import json
 import re
 import tomllib
@@ -12,6 +11,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from drivers.errors import InputError
 from drivers.text import any_encoding
+from monitor.core.section import dotted, expected
 
 T = TypeVar("T")
 MAX_BYTES = 4 << 20
@@ -67,23 +67,6 @@ def validated(model: type[T], data: object, within: Sequence[str] = (), other_ke
         wanted = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Input should be ")
         problem = f"got {json.dumps(error['input'], ensure_ascii=False, default=str)[:80]}, expected {wanted}"
     raise InputError(f"{dotted(*within, *place)}: {problem}" if place or within else problem)
-
-
-def dotted(*parts: str | int) -> str:
-    """A key as TOML spells it; an entry of a list is counted from 1."""
-    words = (
-        str(p + 1) if isinstance(p, int) else p if re.fullmatch(r"[\w-]+", p) else json.dumps(p, ensure_ascii=False)
-        for p in parts
-    )
-    return ".".join(words)
-
-
-def expected(got: str, choices: Iterable[str]) -> str:
-    names = list(choices)
-    close = difflib.get_close_matches(got, names, n=1, cutoff=0.75)
-    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-    hint = f" (did you mean {close[0]}?)" if close else ""
-    return f"expected one of {listed}{hint}" if names else "but the configuration has none"
 
 
 def _keys_at(annotation: Any, place: Sequence[str | int]) -> list[str]:

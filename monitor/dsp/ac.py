@@ -7,7 +7,8 @@ fitted in short pieces, one of which will have escaped the break. Where the two 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firmware_protocol.converter import Floats, Ints, response
+from firmware_protocol.converter import response
+from monitor.core.arrays import Floats, Ints
 from monitor.dsp.spectral_lines import SEARCH_HZ, Spectra
 from monitor.dsp.tracker import HARMONICS, Cancelled
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy import fft
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 from monitor.dsp.spectral_lines import CLEAR_OF_DC_HZ, SEARCH_HZ
 from monitor.dsp.tracker import HARMONICS
 

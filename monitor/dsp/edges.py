@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import fft
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 from monitor.dsp.spectral_lines import CLEAR_OF_DC_HZ, SEARCH_HZ, fast_length
 
 _RCOND = 0.02

@@ -7,7 +7,7 @@ errors of that prediction; a step or a pulse leaves another, and is kept.
 
 import numpy as np
 
-from firmware_protocol.converter import Flags, Floats
+from monitor.core.arrays import Flags, Floats
 
 MATCH = 0.85  # the share of the errors' energy that one spike must explain
 _LINES = {1: 1e4, 2: 1e3, 3: 1e2, 5: 10.0}  # each harmonic's expected power over the noise

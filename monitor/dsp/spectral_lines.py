@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_protocol.converter import Flags, Floats, Ints
+from monitor.core.arrays import Flags, Floats, Ints
 
 Spectra = NDArray[np.complexfloating[Any, Any]]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_protocol.converter import Flags, Floats
+from monitor.core.arrays import Flags, Floats
 from monitor.dsp.tracker import HARMONICS, Cancelled, HumTracker
 
 MAX_TRACKED_HZ = 100_000  # above this the hum is found in running means, and drawn back up to the full rate

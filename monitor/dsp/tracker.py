@@ -9,7 +9,7 @@ import numpy as np
 from numpy import fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 from monitor.dsp.edges import continued
 from monitor.dsp.spectral_lines import LineFinder, Spectra, fast_length, taper
 

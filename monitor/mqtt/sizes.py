@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from monitor.alarms.events import to_json
+from monitor.core.json import to_json
 
 HEADER_BYTES = 10  # at most, of a PUBLISH packet, beside its topic and its payload
 DROPS_TO_BELIEVE = 3

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from monitor.alarms.board import Board, Key
-from monitor.alarms.events import Payload, iso_time
-from monitor.alarms.layer import AlarmLayer
+from monitor.alarms.hold import HoldTimers
 from monitor.alarms.muting import in_maintenance
+from monitor.assets.base import AssetRecord, Context, Diagnostic, Verdict
+from monitor.assets.health.diagnostic import Health
+from monitor.assets.kinds import KINDS
 from monitor.config.model import Config
-from monitor.diagnostics.base import Context, Diagnostic, Report, Verdict
-from monitor.diagnostics.frames import FRAME_S, Frames
-from monitor.diagnostics.hardware import Hardware
-from monitor.diagnostics.kinds import KINDS
+from monitor.core.frames import FRAME_S, Frames
+from monitor.core.json import Json, iso_time
 
 _NOT_OF_AN_ASSET = ("UNIT_", "CHANNEL_", "MONITOR_", "SUPPLY_")  # These codes name a unit, a channel or the station.
 _TAKEN_BY = {"relearn": "set of points or track circuit", "gauge_test": "set of points", "shunt_test": "track circuit"}
@@ -32,7 +32,7 @@ class Judging:
             board.memory,
             partial(in_maintenance, board),
             board.station,
-            {key: alarm.facets for key, alarm in board.alarms.items() if alarm.facets},
+            {key: alarm.seen_in for key, alarm in board.alarms.items() if alarm.seen_in},
             {n: config.settings.channels[n].offset for n in rows},
         )
         mains = {role.channel for _, _, name, role in config.roles() if name == "mains"}
@@ -41,25 +41,23 @@ class Judging:
         self._units_of: dict[str, set[str]] = {}
         for _, asset, _, role in config.roles():
             self._units_of.setdefault(asset, set()).add(config.settings.channels[role.channel].unit)
-        hardware = Hardware(
-            channels, [n for n, s in context.signals.items() if s == "waveform" and n in mains], context
-        )
-        self._judges: list[Hardware | Diagnostic] = [hardware, *self._diagnostics]
+        hardware = Health(channels, [n for n, s in context.signals.items() if s == "waveform" and n in mains], context)
+        self._judges: list[Health | Diagnostic] = [hardware, *self._diagnostics]
         self._conditions = [condition for judge in self._judges for condition in judge.conditions]
         self._places = [(at, row) for at, judge in enumerate(self._judges) for row in range(len(judge.conditions))]
-        self._layer = AlarmLayer(self._conditions, board, FRAME_S)
+        self._layer = HoldTimers(self._conditions, board, FRAME_S)
 
     def watches(self) -> set[Key]:
         return {condition.key for condition in self._conditions}
 
-    def judge(self, frames: Frames) -> list[Report]:
+    def judge(self, frames: Frames) -> list[AssetRecord]:
         verdicts: list[Verdict] = []
         for judge in self._judges:
             verdicts.append(judge.judge(frames))
             if verdicts[-1].facts:
                 frames = replace(frames, facts={**frames.facts, **verdicts[-1].facts})
 
-        def evidence(index: int, frame: int) -> Payload:
+        def evidence(index: int, frame: int) -> Json:
             at, row = self._places[index]
             return verdicts[at].evidence(row, frame)
 
@@ -68,7 +66,7 @@ class Judging:
             self._board.remember(diagnostic.take_memory())
         return sorted((report for verdict in verdicts for report in verdict.reports), key=lambda report: report.utc_s)
 
-    def obey(self, asset: str, action: str, utc_s: float, arguments: Payload) -> None:
+    def obey(self, asset: str, action: str, utc_s: float, arguments: Json) -> None:
         """Raises ValueError if no diagnostic takes this command for this asset."""
         for diagnostic in self._diagnostics:
             if code := diagnostic.obey(asset, action, utc_s, arguments):
@@ -77,19 +75,19 @@ class Judging:
                 return
         raise ValueError(f"no such {_TAKEN_BY.get(action, 'asset')}")
 
-    def assets(self, frames: Frames) -> Mapping[str, Payload]:
+    def assets(self, frames: Frames) -> Mapping[str, Json]:
         """Each asset as it stands. It is healthy only if every reading is good and every criterion is met."""
         standing: dict[str, list[str]] = {}
         for (asset, code), alarm in self._board.alarms.items():
-            if alarm.facets and not code.startswith(_NOT_OF_AN_ASSET):
+            if alarm.seen_in and not code.startswith(_NOT_OF_AN_ASSET):
                 standing.setdefault(asset, []).append(code)
         unsteady = {
-            unit for (unit, code), alarm in self._board.alarms.items() if code == "UNIT_UNSTEADY" and alarm.facets
+            unit for (unit, code), alarm in self._board.alarms.items() if code == "UNIT_UNSTEADY" and alarm.seen_in
         }
         time = iso_time(frames.utc_s(len(frames) - 1))
         assets = {}
         for diagnostic in self._diagnostics:
-            for name, view in diagnostic.views(frames).items():
+            for name, view in diagnostic.statuses(frames).items():
                 if view.blind:
                     state = "unknown"
                 elif name in standing:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from drivers.captures.chunks import Chunk
 from drivers.ticks import Tick
 from monitor.alarms.board import Board
+from monitor.assets.base import AssetRecord
 from monitor.config.model import Config
-from monitor.diagnostics.base import Report
-from monitor.pipeline.station import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 
 _ABREAST_FRAMES = 10
 
@@ -17,7 +17,7 @@ class Step(NamedTuple):
     """Some more has been judged. The events are on the board."""
 
     pipeline: Pipeline
-    reports: list[Report]
+    reports: list[AssetRecord]
 
 
 def replay_dumps(

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-from monitor.alarms.events import Payload, iso_time
+from monitor.core.json import Json, iso_time
 from monitor.report.period import Period
 from monitor.report.tables import BIN_S, FLOOD, Cell, Table, alarm_rate
 from monitor.report.trends import Trend
@@ -55,7 +55,7 @@ def _shown(column: str, cell: Cell) -> str:
     return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {seconds} s"
 
 
-def _chart(trend: Trend, period: Period) -> Payload:
+def _chart(trend: Trend, period: Period) -> Json:
     """In a box of 100 by 100, with y downwards."""
     limits = [limit for limit in trend.limits if limit is not None]
     top = 1.15 * max(*(value for _, value in trend.values), *limits) or 1
@@ -70,7 +70,7 @@ def _chart(trend: Trend, period: Period) -> Payload:
     }
 
 
-def _rate(period: Period) -> Payload:
+def _rate(period: Period) -> Json:
     bins = alarm_rate(period)
     counts = [count for _, count in bins]
     top = 1.15 * max(FLOOD, *counts)

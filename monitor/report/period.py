@@ -6,10 +6,11 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from monitor.alarms.events import Event, Payload, iso_time, utc_seconds
+from monitor.alarms.events import Event
 from monitor.alarms.muting import MAINTENANCE
+from monitor.core.json import Json, iso_time, utc_seconds
+from monitor.storage.hourly_summary import SIGHT, WRITE_S
 from monitor.storage.journal import Span, reading
-from monitor.storage.logbook import SIGHT, WRITE_S
 
 _BEFORE = """
 SELECT payload, max(seq) FROM events
@@ -43,7 +44,7 @@ class Period:
     raised_s: list[float] = field(default_factory=list)
     logged: list[Event] = field(default_factory=list)
     spans: dict[tuple[str, str], list[Span]] = field(default_factory=lambda: defaultdict(list))  # by kind and asset
-    reports: dict[tuple[str, str], list[tuple[float, Payload]]] = field(default_factory=lambda: defaultdict(list))
+    reports: dict[tuple[str, str], list[tuple[float, Json]]] = field(default_factory=lambda: defaultdict(list))
 
     def blind_spells(self, asset: str) -> list[tuple[float, float]]:
         """All the time for which there is no record of its having been seen, whatever the reason."""

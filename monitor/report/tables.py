@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median
 
-from monitor.alarms.events import iso_time, utc_seconds
+from monitor.assets.points.config import PointsConfig
 from monitor.config.model import Config
-from monitor.diagnostics.frames import number
-from monitor.diagnostics.points.config import PointsConfig
+from monitor.core.json import iso_time, json_number, utc_seconds
 from monitor.report.period import Fault, Period
 from monitor.report.trends import Trend
-from monitor.storage.logbook import LEVELS
+from monitor.storage.hourly_summary import LEVELS
 
 Cell = str | float | None
 
@@ -43,7 +42,7 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
             "Trends",
             "The median of the first quarter of the values against that of the last.",
             ("asset", "quantity", "values", "first", "last", "change_percent"),
-            [(t.asset, t.quantity, len(t.values), *map(number, t.ends), round(100 * t.change, 1)) for t in trends],
+            [(t.asset, t.quantity, len(t.values), *map(json_number, t.ends), round(100 * t.change, 1)) for t in trends],
         ),
         Table(
             "regulation",
@@ -156,7 +155,7 @@ def _regulation(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
             if hours := list(filter(None, summaries)):
                 low, typical, high = min(h[0] for h in hours), median(h[1] for h in hours), max(h[2] for h in hours)
                 outside = (low_limit is not None and low < low_limit) or (high_limit is not None and high > high_limit)
-                found = low, number(typical), high, low_limit, high_limit, "OUTSIDE" if outside else "within"
+                found = low, json_number(typical), high, low_limit, high_limit, "OUTSIDE" if outside else "within"
                 yield name, reading, state, *found
             else:
                 yield name, reading, state, None, None, None, low_limit, high_limit, "not measured"

@@ -6,7 +6,7 @@ from statistics import median
 
 from monitor.config.model import Config
 from monitor.report.period import Period
-from monitor.storage.logbook import LEVELS
+from monitor.storage.hourly_summary import LEVELS
 
 FEWEST = 4
 

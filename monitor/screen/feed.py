@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pydantic_core import to_json
 
 from monitor.process.tasks import race, wait_for
-from monitor.screen.line import Line
+from monitor.screen.stations import Stations
 
 GATHER_S = 0.05  # so that a burst of alarms is one message
 STALL_S = 10.0
@@ -22,7 +22,7 @@ class _Viewer:
 
 
 class Feed:
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: Stations) -> None:
         self._line = line
         self._summaries: dict[str, bytes] = {}
         self._viewers: set[_Viewer] = set()

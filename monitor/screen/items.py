@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from monitor.alarms.catalogue import SEVERITIES, rank
-from monitor.alarms.events import Payload
+from monitor.core.json import Json
 
 
-def items(alarms: Iterable[Payload]) -> list[Payload]:
-    members: dict[tuple[object, ...], list[Payload]] = defaultdict(list)
+def items(alarms: Iterable[Json]) -> list[Json]:
+    members: dict[tuple[object, ...], list[Json]] = defaultdict(list)
     for alarm in alarms:
         muted = bool(alarm["shelved_until"] or alarm["maintenance_until"])
         alone = alarm["asset"], alarm["code"]
@@ -18,7 +18,7 @@ def items(alarms: Iterable[Payload]) -> list[Payload]:
     return [_item(repr(key), found) for key, found in members.items()]
 
 
-def _item(id_: str, alarms: list[Payload]) -> Payload:
+def _item(id_: str, alarms: list[Json]) -> Json:
     """Its first alarm is the one whose advice is shown: the cause itself, or else the worst that stands."""
     alarms.sort(key=lambda a: (a["state"] == "cleared", a["code"] != "FR15", -rank(a["severity"]), a["seq"]))
     standing = [alarm for alarm in alarms if alarm["state"] != "cleared"]

@@ -8,12 +8,12 @@ import secrets
 import aiomqtt
 import structlog
 
-from monitor.alarms.events import Payload, to_json
+from monitor.core.json import Json, to_json
 from monitor.mqtt.broker import BrokerAccess, connect, is_refusal
 from monitor.mqtt.payloads import TOPICS, Reply
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import race
-from monitor.screen.line import Line
+from monitor.screen.stations import Stations
 
 log = structlog.get_logger()
 
@@ -22,7 +22,7 @@ RETRY_S = 1.0
 
 
 class Link:
-    def __init__(self, access: BrokerAccess, line: Line) -> None:
+    def __init__(self, access: BrokerAccess, line: Stations) -> None:
         self._access = access
         self._line = line
         self._id = f"screen-{secrets.token_hex(6)}"
@@ -45,7 +45,7 @@ class Link:
             self._line.set_connected(False)
             await asyncio.sleep(RETRY_S * random.uniform(0.5, 1))
 
-    async def command(self, name: str, command: Payload) -> str | None:
+    async def command(self, name: str, command: Json) -> str | None:
         """None once the station has carried it out, and else why not. Nothing is left to be obeyed hours later."""
         station = self._line.stations.get(name)
         if not (self._client and station and station.contact(self._line.clock()) == "online"):

@@ -16,8 +16,8 @@ from monitor.mqtt.commands import Resend, parse_command
 from monitor.process.tasks import race
 from monitor.screen.access import COOKIE, Access, Person
 from monitor.screen.feed import Feed
-from monitor.screen.line import Line
 from monitor.screen.link import Link
+from monitor.screen.stations import Stations
 from monitor.screen.store import PAGE
 from monitor.screen.words import LANGUAGES, words
 
@@ -54,7 +54,7 @@ class _Query(BaseModel):
 
 
 class Routes:
-    def __init__(self, line: Line, link: Link, feed: Feed, access: Access) -> None:
+    def __init__(self, line: Stations, link: Link, feed: Feed, access: Access) -> None:
         self._line, self._link, self._feed, self._access = line, link, feed, access
 
     def application(self) -> web.Application:

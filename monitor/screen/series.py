@@ -4,7 +4,7 @@ import math
 from array import array
 from collections.abc import Mapping
 
-from monitor.alarms.events import Payload
+from monitor.core.json import Json
 
 RECENT = 180  # samples, about one in two seconds
 BUCKET_S, BUCKETS = 300, 288
@@ -32,12 +32,12 @@ class Series:
         if (level := readings.get("receiver_v")) is not None:
             self._widen(time_s - time_s % BUCKET_S, level)
 
-    def recent(self, from_s: float = -math.inf, to_s: float = math.inf) -> Payload:
+    def recent(self, from_s: float = -math.inf, to_s: float = math.inf) -> Json:
         places = [at for at, time_s in enumerate(self._times) if from_s <= time_s <= to_s]
         columns = {name: [column[at] for at in places] for name, column in self._columns.items()}
         return _with_gaps([self._times[at] for at in places], columns, MAX_STEP_S)
 
-    def day(self) -> Payload:
+    def day(self) -> Json:
         return _with_gaps(list(self._day[::3]), {"low": list(self._day[1::3]), "high": list(self._day[2::3])}, BUCKET_S)
 
     def _widen(self, bucket_s: float, level: float) -> None:
@@ -50,7 +50,7 @@ class Series:
                 del day[:3]
 
 
-def _with_gaps(times: list[float], columns: dict[str, list[float]], max_step_s: float) -> Payload:
+def _with_gaps(times: list[float], columns: dict[str, list[float]], max_step_s: float) -> Json:
     for at in reversed(range(1, len(times))):
         if times[at] - times[at - 1] > max_step_s:
             times.insert(at, (times[at] + times[at - 1]) / 2)

@@ -16,10 +16,10 @@ from monitor.process.systemd import Watchdog, notify
 from monitor.process.tasks import race, wait_for
 from monitor.screen.access import Access
 from monitor.screen.feed import Feed
-from monitor.screen.line import Line
 from monitor.screen.link import Link
 from monitor.screen.routes import Routes
 from monitor.screen.settings import Http, ScreenSettings
+from monitor.screen.stations import Stations
 from monitor.screen.store import Store
 
 
@@ -28,7 +28,7 @@ async def serve(settings: ScreenSettings, folder: Path, announce: Callable[[str]
     http, directory = settings.http, settings.storage.directory
     broker, tls = read_secrets(settings, folder)
     with closing(Store(folder / directory if directory else None, settings.storage.events)) as store:
-        line = Line(store, settings.stations)
+        line = Stations(store, settings.stations)
         link, feed = Link(broker, line), Feed(line)
         app = Routes(line, link, feed, Access(settings, store)).application()
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)

@@ -7,9 +7,9 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from drivers.errors import InputError
-from monitor.config.model import Mqtt, Name, TcpPort, Text
+from monitor.config.model import Mqtt, TcpPort
 from monitor.config.toml_file import read_toml, validated
-from monitor.diagnostics.base import Section
+from monitor.core.section import Name, Section, Text
 from monitor.screen.passwords import checked_hash
 
 

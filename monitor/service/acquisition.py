@@ -6,18 +6,19 @@ from collections.abc import Mapping
 import structlog
 
 from drivers.ticks import TICK_S
-from monitor.alarms.events import Event, Payload
+from monitor.alarms.events import Event
 from monitor.alarms.muting import keep_time
+from monitor.assets.base import AssetRecord
 from monitor.config.model import Config
-from monitor.diagnostics.base import Report
-from monitor.pipeline.station import Pipeline
+from monitor.core.json import Json
+from monitor.pipeline.pipeline import Pipeline
 from monitor.process.systemd import Watchdog
-from monitor.service.load import Load
 from monitor.service.outbox import Outbox
+from monitor.service.overload import OverloadWatch
 from monitor.service.ports import Ports
 from monitor.service.publisher import Publisher
 from monitor.service.recorder import Recorder
-from monitor.storage.logbook import Logbook
+from monitor.storage.hourly_summary import HourlySummary
 
 log = structlog.get_logger()
 
@@ -33,12 +34,12 @@ class Acquisition:
         self._ticks = [self._ports.now()]
         self.pipeline = Pipeline(config, outbox.board, self._ticks[0])
         self.recorder = Recorder(config, outbox)
-        self.assets: Mapping[str, Payload] = {}
-        self.units: Mapping[str, Payload] = {}
+        self.assets: Mapping[str, Json] = {}
+        self.units: Mapping[str, Json] = {}
         self.now_s = 0.0
 
-        self._logbook = Logbook()
-        self._load = Load()
+        self._logbook = HourlySummary()
+        self._load = OverloadWatch()
         publisher.desk.attend(config, self.pipeline)
         outbox.collect()
         self._show()
@@ -83,7 +84,7 @@ class Acquisition:
         self.recorder.add(ticks, any(event.state == "raised" for event in events))
         return bool(events)
 
-    def _hand_on(self, reports: list[Report]) -> list[Event]:
+    def _hand_on(self, reports: list[AssetRecord]) -> list[Event]:
         self._publisher.report(reports)
         keep_time(self._outbox.board, self._outbox.clock())
         return self._outbox.collect(reports)

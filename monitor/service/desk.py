@@ -3,13 +3,13 @@
 from monitor.alarms import muting
 from monitor.alarms.board import Key
 from monitor.alarms.catalogue import CATALOGUE
-from monitor.alarms.events import Payload, iso_time, to_json
 from monitor.alarms.grouping import Wiring, group
 from monitor.alarms.muting import MAINTENANCE
 from monitor.config.model import Config
+from monitor.core.json import Json, iso_time, to_json
 from monitor.mqtt.commands import Acknowledge, Change, EndMaintenance, Maintenance, Relearn, Shelve, Unshelve
 from monitor.mqtt.topics import topic
-from monitor.pipeline.station import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 from monitor.service.outbox import Outbox
 
 MAX_AHEAD_S = 90 * 86400
@@ -76,7 +76,7 @@ class Desk:
     def listing(self) -> dict[str, str]:
         """The retained topics of all that has been journalled."""
         outbox, station = self._outbox, self._outbox.board.station
-        bodies: dict[str, Payload] = {}
+        bodies: dict[str, Json] = {}
         for (asset, code), mute in outbox.mutes.items():
             body = {"v": 1, "station": station, "asset": asset, **mute.payload()}
             if code == MAINTENANCE:

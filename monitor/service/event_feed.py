@@ -6,7 +6,8 @@ from functools import partial
 
 import structlog
 
-from monitor.alarms.events import Event, Payload, to_json
+from monitor.alarms.events import Event
+from monitor.core.json import Json, to_json
 from monitor.mqtt.commands import MAX_RESEND, Resend
 from monitor.mqtt.topics import topic
 from monitor.service.outbox import Outbox
@@ -69,7 +70,7 @@ class EventFeed:
         while self._taken and now_s - self._taken[0][0] >= SAFE_S:
             self._outbox.mark_delivered(self._taken.popleft()[1])
 
-    def queue_resend(self, command: Resend) -> Payload:
+    def queue_resend(self, command: Resend) -> Json:
         """Returns the range for the reply. Raises ValueError with the reason for a refusal."""
         last = min(command.to_seq or self.taken_seq, self.taken_seq, command.from_seq + MAX_RESEND - 1)
         if last < command.from_seq:

@@ -8,8 +8,9 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitor.alarms.events import Alarm, Payload
+from monitor.alarms.events import Alarm
 from monitor.config.model import Metrics
+from monitor.core.json import Json
 from monitor.process.logs import lost_log_lines
 
 log = structlog.get_logger()
@@ -19,8 +20,8 @@ _STATES = ("healthy", "pending", "fault", "unknown")
 
 @dataclass(frozen=True)
 class Snapshot:
-    units: Mapping[str, Payload]
-    assets: Mapping[str, Payload]
+    units: Mapping[str, Json]
+    assets: Mapping[str, Json]
     alarms: list[Alarm]
     seq: int
     backlog: int
@@ -70,7 +71,7 @@ class _Station(Collector):
                 states.add_metric([name, state], asset["state"] == state)
         alarms = GaugeMetricFamily("trackside_alarm", "1 while it stands.", labels=["asset", "code", "severity"])
         for alarm in now.alarms:
-            alarms.add_metric([alarm.event.asset, alarm.event.code, alarm.event.severity], bool(alarm.facets))
+            alarms.add_metric([alarm.event.asset, alarm.event.code, alarm.event.severity], bool(alarm.seen_in))
         yield from (up, rate, *counts.values(), states, alarms)
 
 

@@ -9,7 +9,7 @@ import secrets
 
 from pydantic import ValidationError
 
-from monitor.alarms.events import Payload
+from monitor.core.json import Json
 from monitor.mqtt.payloads import Status
 
 CAREFUL_S = 12.0  # over two heartbeats
@@ -23,7 +23,7 @@ class NameClash:
         self._heard_s = self._proved_s = -math.inf
         self._deaf = True
 
-    def evidence(self, now_s: float) -> Payload | None:
+    def evidence(self, now_s: float) -> Json | None:
         """Returns None unless there is a clash. One that stood when the broker was lost cannot be seen to end."""
         stands = now_s - self._proved_s < GONE_S or (self._deaf and self._proved_s > -math.inf)
         return {"other_instance": self._stranger.instance} if stands and self._stranger else None

@@ -25,8 +25,9 @@ import structlog
 
 from drivers.errors import InputError
 from monitor.alarms.board import Board, Key, apply
-from monitor.alarms.events import Alarm, Event, Mute, Payload
-from monitor.diagnostics.base import Report
+from monitor.alarms.events import Alarm, Event, Mute
+from monitor.assets.base import AssetRecord
+from monitor.core.json import Json
 from monitor.process.tasks import wait_for
 from monitor.service.disk import Disk
 from monitor.storage.counters import Counters, new_epoch, read_counters, write_counters
@@ -80,7 +81,7 @@ class Outbox:
         """It is False until state that was read late has been released."""
         return not self.unread and not self._taking_up
 
-    def collect(self, reports: Sequence[Report] = (), spans: Sequence[Span] = ()) -> list[Event]:
+    def collect(self, reports: Sequence[AssetRecord] = (), spans: Sequence[Span] = ()) -> list[Event]:
         changes = self.board.take_changes()
         self._recent += changes.events
         if batch := Batch.of(changes, reports, spans):
@@ -92,7 +93,7 @@ class Outbox:
             self._work.set()
         return changes.events
 
-    def set_own_alarm(self, code: str, evidence: Payload | None) -> None:
+    def set_own_alarm(self, code: str, evidence: Json | None) -> None:
         """An alarm about the monitor itself, whose asset is the station. None clears it."""
         key = self.board.station, code
         if evidence is None:
@@ -101,7 +102,7 @@ class Outbox:
             self.board.raise_(key, self.clock(), evidence)
         self.collect()
 
-    def report(self, code: str, evidence: Payload) -> None:
+    def report(self, code: str, evidence: Json) -> None:
         """Something that happened and is over. It stays listed until it is acknowledged."""
         self.board.raise_((self.board.station, code), self.clock(), evidence)
         self.board.clear((self.board.station, code), self.clock(), evidence)
@@ -140,7 +141,7 @@ class Outbox:
         (stored, unnumbered), self._late = self._late, None
         self.collect()
         meanwhile = self._unwritten
-        alarms = [a for a in stored.alarms if a.key not in meanwhile.alarms or self.board.facets(a.key)]
+        alarms = [a for a in stored.alarms if a.key not in meanwhile.alarms or self.board.seen_in(a.key)]
         mutes = {key: mute for key, mute in stored.mutes.items() if key not in meanwhile.mutes}
         self.board.take_up(alarms, stored.memory, mutes, unnumbered)
         self.unread, self._taking_up = False, True
@@ -184,7 +185,7 @@ class Outbox:
         counters = self._counters = read_counters(self._directory)
         seq, delivered, epoch = counters or Counters(0, 0)
         stored = Stored()
-        trouble: tuple[str, Payload] | None = None
+        trouble: tuple[str, Json] | None = None
         path = self.journal.path
         try:
             if seq and not path.exists():
@@ -288,7 +289,7 @@ class Outbox:
         self._written = 0
         self._unwritten += Batch(dict(self.board.alarms), dict(self.board.mutes), dict(self.board.memory))
 
-    def _set_aside(self, error: DamagedError) -> Payload:
+    def _set_aside(self, error: DamagedError) -> Json:
         aside = self.journal.set_aside()
         self._set_aside_s = time.monotonic()
         log.error("the journal is damaged, and was set aside", reason=str(error), file=str(aside))

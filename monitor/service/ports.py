@@ -6,14 +6,14 @@ from collections.abc import Mapping
 
 import structlog
 
-from drivers.echo_filter import EchoFilter
+from drivers.ad7714.echo_filter import EchoFilter
+from drivers.ad7714.unit_control import UnitControl
 from drivers.serial_link import SerialLink
 from drivers.ticks import TICKS_PER_S, Tick
-from drivers.unit_control import UnitControl
 from firmware_protocol.control import ControlWord
 from monitor.config.model import Config
-from monitor.diagnostics.frames import LinkState
-from monitor.pipeline.unit import Unit
+from monitor.core.frames import LinkState
+from monitor.sources.ad7714.unit import Unit
 
 log = structlog.get_logger()
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import aiomqtt
 import structlog
 
-from monitor.alarms.events import Payload, iso_time, to_json
-from monitor.diagnostics.base import Report
+from monitor.assets.base import AssetRecord
+from monitor.core.json import Json, iso_time, to_json
 from monitor.mqtt.broker import CLOSED_UNANSWERED, BrokerAccess, connect, is_refusal
 from monitor.mqtt.commands import Change
 from monitor.mqtt.inventory import digest_of, mark_of
@@ -22,9 +22,9 @@ from monitor.mqtt.sizes import SizeLimit
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import race, wait_for
 from monitor.service.desk import Desk
-from monitor.service.load import Moment
 from monitor.service.name_clash import NameClash
 from monitor.service.outbox import Outbox
+from monitor.service.overload import Moment
 from monitor.service.sender import Sender
 from monitor.service.session import Session
 
@@ -76,7 +76,7 @@ class Publisher:
         self._session: Session | None = None
         outbox.on_release = self._released
 
-    def show(self, assets: Mapping[str, Payload], units: Mapping[str, Payload], now_s: float) -> None:
+    def show(self, assets: Mapping[str, Json], units: Mapping[str, Json], now_s: float) -> None:
         """The station as it stands. `now_s` only paces the messages."""
         if not 0 <= now_s - self._listed_s < HEARTBEAT_S:  # groups come apart with time alone
             self._listing, self._listed_s = None, now_s
@@ -91,7 +91,7 @@ class Publisher:
             self._heartbeat = {topic(self._station, "status"): to_json(self._status(assets, units, bool(clash)))}
             self.wake.set()
 
-    def report(self, reports: Iterable[Report]) -> None:
+    def report(self, reports: Iterable[AssetRecord]) -> None:
         for report in reports:
             if len(self.unretained) == MAX_REPORTS:
                 log.warning("the oldest throw or passage gives way, as the broker has been away for too long")
@@ -156,7 +156,7 @@ class Publisher:
             wait_s = RETRY_S[0] if asyncio.get_running_loop().time() - began_s > 10 else min(2 * wait_s, RETRY_S[1])
             await wait_for(self._leave, wait_s * random.uniform(0.5, 1))
 
-    def _show_assets(self, assets: Mapping[str, Payload], now_s: float) -> None:
+    def _show_assets(self, assets: Mapping[str, Json], now_s: float) -> None:
         readings, made = {}, {}
         for asset, body in assets.items():
             name = topic(self._station, "assets", asset)
@@ -169,7 +169,7 @@ class Publisher:
                 self.wake.set()
         self._readings, self._made = readings, made
 
-    def _status(self, assets: Iterable[str], units: Mapping[str, Payload], clash: bool) -> Payload:
+    def _status(self, assets: Iterable[str], units: Mapping[str, Json], clash: bool) -> Json:
         status = self._about_us("online") | {
             "time": iso_time(self._outbox.clock()),
             "heartbeat_s": HEARTBEAT_S,
@@ -185,7 +185,7 @@ class Publisher:
             status["digest"] = digest_of(map(mark_of, listing.values()))
         return status
 
-    def _about_us(self, state: str) -> Payload:
+    def _about_us(self, state: str) -> Json:
         return {
             "v": 1,
             "station": self._station,
@@ -243,6 +243,6 @@ class Publisher:
             log.warning("cannot reach the broker", reason=f"{error}{hint}", **where)
 
 
-def _doubted(assets: Mapping[str, Payload]) -> Mapping[str, Payload]:
+def _doubted(assets: Mapping[str, Json]) -> Mapping[str, Json]:
     """While two daemons write one topic, the healthy asset of one could cover the faulty asset of the other."""
     return {name: body if body["state"] == "fault" else body | {"state": "unknown"} for name, body in assets.items()}

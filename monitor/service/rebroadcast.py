@@ -15,8 +15,8 @@ from drivers.errors import InputError
 from monitor.alarms.board import Board
 from monitor.alarms.events import Event
 from monitor.alarms.muting import keep_time
+from monitor.assets.base import AssetRecord
 from monitor.config.model import Config
-from monitor.diagnostics.base import Report
 from monitor.mqtt.broker import BrokerAccess, connect
 from monitor.mqtt.payloads import Status
 from monitor.mqtt.topics import topic
@@ -53,7 +53,7 @@ async def rebroadcast(
     replay: Callable[[Board], Iterator[Step]],
     speed: float,
     from_utc_s: float,
-    show: Callable[[list[Event], list[Report]], None],
+    show: Callable[[list[Event], list[AssetRecord]], None],
 ) -> None:
     """What lies before `from_utc_s` goes by at full speed."""
     access = BrokerAccess.load(config.settings.mqtt, config.folder)

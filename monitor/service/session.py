@@ -15,14 +15,14 @@ import aiomqtt
 import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from monitor.alarms.events import Payload, to_json
+from monitor.core.json import Json, to_json
 from monitor.mqtt.commands import Change, Republish, Resend, parse_command, request_of
 from monitor.mqtt.inventory import LISTED_KINDS
 from monitor.mqtt.topics import levels, topic
 from monitor.process.tasks import wait_for
 from monitor.service.event_feed import EventFeed
-from monitor.service.load import Moment
 from monitor.service.outbox import Outbox
+from monitor.service.overload import Moment
 from monitor.service.retained import Retained
 from monitor.service.sender import Sender
 
@@ -68,7 +68,7 @@ class Session:
         self.round_began: Moment | None = None  # while a round of sending lasts, new events wait
         self._listed, self._status, self._assets = Retained(sender), Retained(sender), Retained(sender)
         self._reports_on_their_way: list[tuple[str, str]] = []
-        self._replies: deque[tuple[int, Payload]] = deque(maxlen=MAX_REPLIES)  # each waits for that event's release
+        self._replies: deque[tuple[int, Json]] = deque(maxlen=MAX_REPLIES)  # each waits for that event's release
 
     async def subscribe(self, version: str) -> None:
         everything = f"{topic(self._station)}/#"
@@ -176,7 +176,7 @@ class Session:
                 self._listed.hear_from_another(name, payload)
 
     def _obey(self, payload: bytes, retained: bool) -> None:
-        reply: Payload = {"ok": True, "request": request_of(payload)}
+        reply: Json = {"ok": True, "request": request_of(payload)}
         try:
             command = parse_command(payload, retained)
             reply["action"] = command.action

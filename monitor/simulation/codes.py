@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_protocol.converter import Flags, Floats
-from monitor.diagnostics.cab_signals.config import CodeCurrent
+from monitor.assets.cab_signals.config import CodeCurrent
+from monitor.core.arrays import Flags, Floats
 from monitor.simulation.scenario import Code
 
 _CYCLES_S = {  # pulse and gap in turn

@@ -6,7 +6,7 @@ from typing import Final
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 
 GRID_HZ: Final = 20
 BLOCK_S: Final = 240

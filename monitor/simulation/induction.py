@@ -10,7 +10,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 from monitor.simulation.motor import STEP_HZ, Circumstances, Machine, ends_of, load_nm
 
 PHASE_V: Final = 220.0

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from monitor.config.model import Config
-from monitor.config.toml_file import dotted, expected, read_toml, validated
-from monitor.simulation.line import USUAL_LENGTH_M
+from monitor.config.toml_file import read_toml, validated
+from monitor.core.section import dotted, expected
+from monitor.simulation.rail_line import USUAL_LENGTH_M
 from monitor.simulation.scenario import (
     DC_FAULTS,
     DETECTION_FAULT,

@@ -9,7 +9,7 @@ from itertools import cycle
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 
 STEP_HZ = 2000
 SUPPLY_V = 160.0

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from drivers.pty_port import PtyPort
+from drivers.ad7714.pty_port import PtyPort
 from firmware_protocol.control import Command, ControlWord
-from monitor.simulation.station import SimulatedStation
+from monitor.simulation.simulated_station import SimulatedStation
 
 _BATCH_S = 0.016  # as a USB adapter batches its bytes
 _BLOCK_S = 20.0

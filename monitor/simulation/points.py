@@ -5,8 +5,8 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
-from monitor.diagnostics.points.config import PointsConfig, Position
+from monitor.assets.points.config import PointsConfig, Position
+from monitor.core.arrays import Floats
 from monitor.simulation import induction
 from monitor.simulation.motor import MILD_C, STEP_HZ, SUPPLY_V, Circumstances, Machine, dc_current, ends_of
 from monitor.simulation.scenario import Throw

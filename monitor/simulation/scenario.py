@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.simulated_unit import TroubleKind
-from firmware_protocol.converter import Flags, Floats
-from monitor.diagnostics.base import Positive, Section
+from drivers.ad7714.simulated_unit import TroubleKind
+from monitor.core.arrays import Flags, Floats
+from monitor.core.section import Positive, Section
 
 Seconds = Annotated[float, Field(ge=0)]
 

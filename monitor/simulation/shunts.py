@@ -11,9 +11,9 @@ from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 from monitor.simulation.grid import Gridded
-from monitor.simulation.line import LineModel
+from monitor.simulation.rail_line import LineModel
 from monitor.simulation.trains import Run, Stretch, Waver
 
 AXLE_OHM: Final = 0.025

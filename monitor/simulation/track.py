@@ -6,12 +6,12 @@ from typing import Final
 
 import numpy as np
 
-from firmware_protocol.converter import Flags, Floats
-from monitor.diagnostics.base import Contact
-from monitor.diagnostics.track.config import TrackCircuitConfig
+from monitor.assets.base import Contact
+from monitor.assets.track_circuits.config import TrackCircuitConfig
+from monitor.core.arrays import Flags, Floats
 from monitor.simulation.codes import keyed
 from monitor.simulation.grid import Gridded
-from monitor.simulation.line import LineModel
+from monitor.simulation.rail_line import LineModel
 from monitor.simulation.scenario import Fault, Keying, Surge, Train
 from monitor.simulation.shunts import Shunts
 from monitor.simulation.traction import Coding

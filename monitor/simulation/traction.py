@@ -5,7 +5,7 @@ from typing import Final
 
 import numpy as np
 
-from firmware_protocol.converter import Flags, Floats
+from monitor.core.arrays import Flags, Floats
 from monitor.simulation.trains import Run, Waver
 
 MOST_HUM: Final = 10.0  # times the hum with no train about

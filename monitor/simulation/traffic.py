@@ -7,7 +7,7 @@ from typing import Final
 
 import numpy as np
 
-from monitor.diagnostics.track.layout import OPPOSITE, Layout
+from monitor.assets.track_circuits.layout import OPPOSITE, Layout
 from monitor.simulation.scenario import Keying, Movement, Rain, Scenario, Stop, Supply, Surge, Traffic
 from monitor.simulation.trains import Run
 

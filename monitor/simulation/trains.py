@@ -8,8 +8,8 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from firmware_protocol.converter import Floats
-from monitor.diagnostics.track.layout import OPPOSITE, Layout
+from monitor.assets.track_circuits.layout import OPPOSITE, Layout
+from monitor.core.arrays import Floats
 from monitor.simulation.scenario import Movement
 
 OUTSIDE_M: Final = 800.0  # A train is followed from this far before its route to this far beyond it.

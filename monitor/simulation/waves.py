@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.open import read_whole
-from firmware_protocol.converter import Floats
+from monitor.core.arrays import Floats
 from monitor.simulation.scenario import Mains, Supply
 
 _HUM_HARMONICS = {1: 1.0, 2: 0.08, 3: 0.15, 5: 0.05}

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from monitor.alarms.board import Changes, Key
-from monitor.alarms.events import Alarm, Event, Mute, Payload, iso_time, to_json
-from monitor.diagnostics.base import Report
+from monitor.alarms.events import Alarm, Event, Mute
+from monitor.assets.base import AssetRecord
+from monitor.core.json import Json, iso_time, to_json
 from monitor.storage.sqlite_files import copy_database, move_aside, parts_of, result_code, snapshot
 
 FILE_NAME = "journal.sqlite3"
@@ -53,7 +54,7 @@ class Span:
     asset: str
     from_s: float
     to_s: float
-    summary: Payload
+    summary: Json
 
 
 @dataclass
@@ -62,8 +63,8 @@ class Batch:
 
     alarms: dict[Key, Alarm | None] = field(default_factory=dict)
     mutes: dict[Key, Mute | None] = field(default_factory=dict)
-    memory: dict[str, Payload] = field(default_factory=dict)
-    reports: list[Report] = field(default_factory=list)
+    memory: dict[str, Json] = field(default_factory=dict)
+    reports: list[AssetRecord] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
 
     def __bool__(self) -> bool:
@@ -79,7 +80,7 @@ class Batch:
         )
 
     @classmethod
-    def of(cls, changes: Changes, reports: Sequence[Report] = (), spans: Sequence[Span] = ()) -> "Batch":
+    def of(cls, changes: Changes, reports: Sequence[AssetRecord] = (), spans: Sequence[Span] = ()) -> "Batch":
         return cls(changes.alarms, changes.mutes, changes.memory, list(reports), list(spans))
 
 
@@ -89,7 +90,7 @@ class Stored:
 
     seq: int = 0  # of the last event
     alarms: list[Alarm] = field(default_factory=list)
-    memory: dict[str, Payload] = field(default_factory=dict)  # what has been learned, by asset
+    memory: dict[str, Json] = field(default_factory=dict)  # what has been learned, by asset
     mutes: dict[Key, Mute] = field(default_factory=dict)
 
 
@@ -103,7 +104,7 @@ class Journal:
         self.max_events = max_events
         self._db: sqlite3.Connection | None = None
         self._inodes: dict[Path, int] = {}  # of its files, when it was last opened
-        self._deletion: Payload | None = None
+        self._deletion: Json | None = None
 
     def load(self, check: bool = True) -> Stored:
         with self._open() as db, _rows_must_be_ours():
@@ -113,8 +114,8 @@ class Journal:
                     raise DamagedError(verdict)
             rows = db.execute("SELECT event, facets, acknowledged, count, cleared_from, acknowledged_by FROM alarms")
             alarms = [
-                Alarm(_event(event), frozenset(json.loads(facets)), bool(seen), times, raised and _event(raised), by)
-                for event, facets, seen, times, raised, by in rows
+                Alarm(_event(event), frozenset(json.loads(seen_in)), bool(seen), times, raised and _event(raised), by)
+                for event, seen_in, seen, times, raised, by in rows
             ]
             mutes = {(asset, code): _mute(mute) for asset, code, mute in db.execute("SELECT * FROM mutes")}
             return Stored(db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0, alarms, _memory(db), mutes)
@@ -173,7 +174,7 @@ class Journal:
         if copy.exists():
             copy.rename(self.path)
 
-    def take_deletion(self) -> Payload | None:
+    def take_deletion(self) -> Json | None:
         """Returns the evidence, once, after the journal has been found deleted."""
         deletion, self._deletion = self._deletion, None
         return deletion
@@ -248,7 +249,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         raise InputError(f"{path}: the journal cannot be read: {error}") from None
 
 
-def read_memory(path: Path) -> dict[str, Payload]:
+def read_memory(path: Path) -> dict[str, Json]:
     with reading(path) as db:
         return _memory(db)
 
@@ -284,11 +285,11 @@ def _event(payload: str) -> Event:
 
 def _alarm_row(alarm: Alarm) -> tuple[object, ...]:
     raised = alarm.cleared_from and to_json(alarm.cleared_from.payload())
-    facets = json.dumps(sorted(alarm.facets))
-    return to_json(alarm.event.payload()), facets, alarm.acknowledged, alarm.count, raised, alarm.acknowledged_by
+    seen_in = json.dumps(sorted(alarm.seen_in))
+    return to_json(alarm.event.payload()), seen_in, alarm.acknowledged, alarm.count, raised, alarm.acknowledged_by
 
 
-def _add_report(db: sqlite3.Connection, report: Report) -> None:
+def _add_report(db: sqlite3.Connection, report: AssetRecord) -> None:
     key = report.topic, report.asset
     row = *key, iso_time(report.utc_s), to_json(report.body)
     db.execute("DELETE FROM reports WHERE topic = ? AND asset = ? AND time = ? AND payload = ?", row)
@@ -306,5 +307,5 @@ def _add_span(db: sqlite3.Connection, span: Span) -> None:
         db.execute(f"DELETE FROM spans WHERE rowid IN ({oldest})", (*key, MAX_SPANS))
 
 
-def _memory(db: sqlite3.Connection) -> dict[str, Payload]:
+def _memory(db: sqlite3.Connection) -> dict[str, Json]:
     return {asset: json.loads(learned) for asset, learned in db.execute("SELECT asset, learned FROM memory")}

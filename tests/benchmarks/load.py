@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.alarms.events import iso_time, utc_seconds
+from monitor.core.json import iso_time, utc_seconds
 from monitor.dsp.tracker import DELAY_S
 from monitor.simulation.play import dump
 from tests.benchmarks.meters import aim, cpu_s, memory_mb

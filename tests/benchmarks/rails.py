@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 from scipy.signal import resample_poly
 
-from monitor.line.twoport import usual_rails
+from monitor.rail_line.twoport import usual_rails
 from monitor.simulation.play import dump
 from tests.support import codes
 from tests.support.hum import MAINS_RECORDINGS, drifting

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from drivers.captures.chunks import Chunk, encode
 from drivers.captures.store import CaptureStore
-from monitor.pipeline.station import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 from monitor.process.logs import configure_logging
 from monitor.service.outbox import Outbox
 from tests.benchmarks.meters import memory_mb

@@ -12,7 +12,7 @@ import pytest
 from drivers.captures import chunks
 from monitor.alarms.board import Board
 from monitor.alarms.muting import shelve
-from monitor.diagnostics.points.judge import MEMORY_VERSION, Judge
+from monitor.assets.points.judge import MEMORY_VERSION, Judge
 from monitor.pipeline.replay import replay_chunks
 from monitor.screen import store
 from monitor.service.outbox import Outbox
@@ -53,7 +53,7 @@ def test_journal_1(tmp_path):
         (4, "2-4СП", "acknowledged"),
     ]
     assert (events[0].time, events[0].evidence) == ("2026-01-01T00:00:00.000Z", {"receiver_v": 1.62, "max_v": 1.4})
-    assert {key: (alarm.facets, alarm.acknowledged) for key, alarm in outbox.alarms.items()} == {
+    assert {key: (alarm.seen_in, alarm.acknowledged) for key, alarm in outbox.alarms.items()} == {
         ("1P", "FR4"): (set(), False),
         ("2-4СП", "FR7"): ({"occupied"}, True),
     }

@@ -13,7 +13,7 @@ from pathlib import Path
 import aiomqtt
 import pytest
 
-from monitor.diagnostics.base import Report
+from monitor.assets.base import AssetRecord
 from monitor.mqtt import broker as broker_module
 from monitor.mqtt.broker import MAX_INCOMING, BrokerAccess, connect
 from monitor.process.tasks import stop
@@ -185,7 +185,7 @@ def test_neither_direction_queues_without_bound(cabin):
             assert len(client.messages) == MAX_INCOMING
         broker.kill()
         async with publishing(cabin.folder, broker.port) as (_, publisher, _):
-            publisher.report(Report("throws", "1/3", n, {}) for n in range(3 * MAX_REPORTS))
+            publisher.report(AssetRecord("throws", "1/3", n, {}) for n in range(3 * MAX_REPORTS))
             assert len(publisher.unretained) == MAX_REPORTS
 
     asyncio.run(scene())
@@ -198,7 +198,7 @@ def test_a_new_event_does_not_wait_for_a_heap_of_throws_and_they_all_arrive_in_o
     async def scene():
         async with publishing(cabin.folder, broker.port) as (outbox, publisher, _):
             await until(lambda: subscriber.latest("east/status"))
-            publisher.report(Report("throws", "1", n, {"n": n}) for n in range(MAX_REPORTS))
+            publisher.report(AssetRecord("throws", "1", n, {"n": n}) for n in range(MAX_REPORTS))
             while len(publisher.unretained) == MAX_REPORTS:
                 await asyncio.sleep(0)
             outbox.set_own_alarm("MONITOR_CAPTURE_FAILED", {})

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from monitor.diagnostics.base import Report
+from monitor.assets.base import AssetRecord
 from monitor.mqtt.payloads import Event, Throw
 from tests.live.test_broker_traps import publishing, until
 from tests.support.journals import fill_journal
@@ -33,7 +33,7 @@ def test_a_backlog_drains_over_a_slow_link_on_one_connection_and_ahead_of_the_re
 def throw(number, points):
     curve = {"rate_hz": 100.0, "current_a": [1.234] * points}
     body = {"direction": "plus", "duration_s": float(number), "inrush_a": 3.0, "running_a": 1.0, "curve": curve}
-    return Report("throws", "1", number, body | {"findings": ["POINT_SLOW"], "evidence": {}, "baseline": None})
+    return AssetRecord("throws", "1", number, body | {"findings": ["POINT_SLOW"], "evidence": {}, "baseline": None})
 
 
 @pytest.mark.parametrize(("version", "drops"), [("5", 0), ("3.1.1", 3)])

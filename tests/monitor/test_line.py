@@ -10,9 +10,9 @@ from click.testing import CliRunner
 from scipy.integrate import quad
 
 from monitor.cli.line import line
-from monitor.line.circuit import Circuit
-from monitor.line.code_current import Loop
-from monitor.line.twoport import Rails, polar, usual_rails
+from monitor.rail_line.circuit import Circuit
+from monitor.rail_line.code_current import Loop
+from monitor.rail_line.twoport import Rails, polar, usual_rails
 from monitor.simulation.ladder import walk
 from tests.support.live import refusal, trackside
 

@@ -5,17 +5,17 @@ from datetime import datetime
 
 import numpy as np
 
+from drivers.ad7714.unit_control import UnitControl
 from drivers.ticks import Tick
-from drivers.unit_control import UnitControl
 from monitor.alarms.board import Board
 from monitor.config.toml_file import validated
-from monitor.diagnostics.frames import LinkState
+from monitor.core.frames import LinkState
+from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.replay import replay_dumps
-from monitor.pipeline.station import Pipeline
 from monitor.simulation.loading import check_scenario
 from monitor.simulation.play import dump
 from monitor.simulation.scenario import Scenario
-from monitor.simulation.station import SimulatedStation
+from monitor.simulation.simulated_station import SimulatedStation
 from tests.support.stations import config_of, tables
 
 

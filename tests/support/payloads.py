@@ -4,7 +4,7 @@ import json
 import time
 
 from monitor.alarms.board import Board
-from monitor.alarms.events import iso_time
+from monitor.core.json import iso_time
 from monitor.mqtt.topics import topic
 
 

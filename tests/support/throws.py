@@ -8,9 +8,9 @@ import numpy as np
 from drivers.recordings.recording import Recording, Trace
 from monitor.analysis.currents import Currents
 from monitor.analysis.throws import Bench, default_config, find_throws
-from monitor.diagnostics.points.config import Current, PointsConfig
-from monitor.diagnostics.points.judge import Judge
-from monitor.diagnostics.points.result import Setting, Weather
+from monitor.assets.points.config import Current, PointsConfig
+from monitor.assets.points.judge import Judge
+from monitor.assets.points.result import Setting, Weather
 from monitor.simulation.motor import STEP_HZ, SUPPLY_V, Circumstances, Machine, dc_current
 
 

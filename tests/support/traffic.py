@@ -13,7 +13,7 @@ import numpy as np
 
 from firmware_protocol.converter import response
 from monitor.alarms.board import Board
-from monitor.diagnostics.frames import FRAME_S, LINK_STATES, PLANES, Frames, Links, LinkState, Measure
+from monitor.core.frames import FRAME_S, LINK_STATES, PLANES, Frames, Links, LinkState, Measure
 from monitor.pipeline.judging import Judging
 from tests.support.handmade import RATE_HZ
 

@@ -9,13 +9,13 @@ from typing import TextIO
 
 import numpy as np
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.recordings.recording import Progress, Recording, Spool, distinct
 from drivers.recordings.table.cells import Clock, clean, kind_of, refusal, to_number
 from drivers.recordings.table.dialect import split
 from drivers.recordings.table.layout import Layout, find_layout
 from drivers.recordings.time_axis import even_rate
-from firmware_protocol.converter import Floats
 
 _HEAD_LINES = 1000
 _BATCH_LINES = 8192

@@ -11,12 +11,12 @@ from typing import Any, Final
 
 import numpy as np
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace
 from drivers.recordings.table.labels import name_and_unit
 from drivers.recordings.throws.record import Record, in_memory
 from drivers.text import any_encoding
-from firmware_protocol.converter import Floats
 
 _GZIP: Final = b"\x1f\x8b"
 _JSON: Final = re.compile(r"\ufeff?\s*(\[\s*[\]{]|\{)")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace
-from firmware_protocol.converter import Floats
 
 
 class Record(NamedTuple):

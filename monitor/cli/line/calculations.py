@@ -10,9 +10,9 @@ from drivers.errors import InputError
 from monitor.cli.line.common import KM, SIZE, Impedance, Size, Z, option, options
 from monitor.cli.line.sheet import Curves, Sheet, sheet_options, show
 from monitor.cli.options import Number
-from monitor.line.circuit import Circuit
-from monitor.line.code_current import Loop, saturated_choke
-from monitor.line.twoport import TEST_SHUNT_OHM, Rails, usual_rails
+from monitor.rail_line.circuit import Circuit
+from monitor.rail_line.code_current import Loop, saturated_choke
+from monitor.rail_line.twoport import TEST_SHUNT_OHM, Rails, usual_rails
 
 _FINE = 201
 _MAX_ATTENUATION = 200  # nepers; beyond it the hyperbolic functions overflow

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from monitor.cli.options import Number
-from monitor.line.twoport import polar
+from monitor.rail_line.twoport import polar
 
 _SMALLEST, _LARGEST = 1e-6, 1e6
 

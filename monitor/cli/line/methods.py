@@ -10,13 +10,12 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
-from monitor.alarms.events import Payload, to_json
 from monitor.cli.line.common import KM, SIZE, Impedance, Size, Z, option, options
 from monitor.cli.options import json_option
 from monitor.cli.output import print_table
-from monitor.diagnostics.frames import number
-from monitor.line import field
-from monitor.line.twoport import Rails
+from monitor.core.json import Json, json_number, to_json
+from monitor.rail_line import field
+from monitor.rail_line.twoport import Rails
 
 ILL_CONDITIONED_PERCENT = 10.0
 ISB_ERROR_PERCENT = 10.0
@@ -105,7 +104,7 @@ def isb(readings: tuple[float, ...], as_json: bool) -> None:
     warnings = []
     if min(readings) < ballast / 2:
         warnings.append(f"the ballast is uneven: reading {readings.index(min(readings)) + 1} is under half the mean")
-    found = {"rail_ohm_km": None, "rail_deg": None, "ballast_ohm_km": number(ballast, 5)}
+    found = {"rail_ohm_km": None, "rail_deg": None, "ballast_ohm_km": json_number(ballast, 5)}
     _print(
         found | dict.fromkeys(("ballast_error_percent", "method_error_percent"), ISB_ERROR_PERCENT), warnings, as_json
     )
@@ -136,21 +135,21 @@ def _answer(
         f"the ballast comes out at {r_deg:.0f}°, not as a resistance: check the readings": abs(r_deg) > 15,
     }
     found = {
-        "rail_ohm_km": number(abs(rails.ohm_km), 5),
+        "rail_ohm_km": json_number(abs(rails.ohm_km), 5),
         "rail_deg": round(math.degrees(cmath.phase(rails.ohm_km)), 2),
-        "ballast_ohm_km": number(abs(rails.ballast_ohm_km), 5),
+        "ballast_ohm_km": json_number(abs(rails.ballast_ohm_km), 5),
         "ballast_deg": round(r_deg, 2) + 0.0,
-        "wave_ohm": number(abs(rails.wave_ohm), 5),
+        "wave_ohm": json_number(abs(rails.wave_ohm), 5),
         "wave_deg": round(math.degrees(cmath.phase(rails.wave_ohm)), 2),
-        "rail_error_percent": number(z_percent, 2),
-        "rail_error_deg": number(z_deg, 2),
-        "ballast_error_percent": number(r_percent, 2),
-        "method_error_percent": number(own_percent, 2),
+        "rail_error_percent": json_number(z_percent, 2),
+        "rail_error_deg": json_number(z_deg, 2),
+        "ballast_error_percent": json_number(r_percent, 2),
+        "method_error_percent": json_number(own_percent, 2),
     }
     _print(found, [text for text, so in doubts.items() if so], as_json)
 
 
-def _print(found: Payload, warnings: list[str], as_json: bool) -> None:
+def _print(found: Json, warnings: list[str], as_json: bool) -> None:
     if as_json:
         click.echo(to_json(found | {"warnings": warnings}))
     else:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import click
 
 from drivers.whole_file import whole_file
-from firmware_protocol.converter import Floats
-from monitor.alarms.events import to_json
 from monitor.cli.line.common import options
 from monitor.cli.options import FILE, image_form, json_option
 from monitor.cli.output import print_table
+from monitor.core.arrays import Floats
+from monitor.core.json import to_json
 
 sheet_options = options(
     click.option("--plot", type=FILE, metavar="IMAGE", help="Also draw it: .png, .svg or .pdf."), json_option

@@ -2,20 +2,26 @@
 
 import numpy as np
 
-from monitor.alarms import layer
 from monitor.alarms.board import Board
-from monitor.alarms.layer import AlarmLayer, Condition
+from monitor.alarms.conditions import Condition, Observation
+from monitor.alarms.hold import HoldTimers
 from tests.support.offline import seconds
 
-LETTERS = {"-": layer.NEITHER, "?": layer.UNKNOWN, "X": layer.HOLDS, "x": layer.HOLDS_MOVING, ".": layer.HEALTHY}
-LETTERS["!"] = layer.CAME_AND_WENT
+LETTERS = {
+    "-": Observation.NEITHER,
+    "?": Observation.UNKNOWN,
+    "X": Observation.HOLDS,
+    "x": Observation.HOLDS_MOVING,
+    ".": Observation.HEALTHY,
+}
+LETTERS["!"] = Observation.CAME_AND_WENT
 FR4 = Condition("1P", "FR4", hold_s=3)
 
 
 def events(*timelines, board=None):
     board = board or Board("east")
     signals = np.array([[LETTERS[letter] for letter in letters] for _, letters in timelines])
-    AlarmLayer([condition for condition, _ in timelines], board, 1.0).judge(signals, float, lambda *_: {})
+    HoldTimers([condition for condition, _ in timelines], board, 1.0).judge(signals, float, lambda *_: {})
     return [(int(seconds(e.time)), e.state, e.severity) for e in board.take_changes().events]
 
 

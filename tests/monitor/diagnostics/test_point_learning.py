@@ -6,9 +6,9 @@ import pytest
 import soundfile
 
 from drivers.recordings.open import read_whole
-from monitor.diagnostics.points.config import GaugeTest
-from monitor.diagnostics.points.gauge import DAY_S, Gauge
-from monitor.diagnostics.points.judge import Judge
+from monitor.assets.points.config import GaugeTest
+from monitor.assets.points.gauge import DAY_S, Gauge
+from monitor.assets.points.judge import Judge
 from monitor.simulation.scenario import DC_FAULTS
 from tests.support.offline import VirtualHost, seconds, simulate
 from tests.support.stations import merged, one_unit

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from monitor.diagnostics.track.trend import LevelTrend
+from monitor.assets.track_circuits.trend import LevelTrend
 from tests.support import handmade
 from tests.support.offline import VirtualHost, judge_dumps, simulate, station_of
 from tests.support.stations import circuits_with_lines, config_of, merged, one_unit, tables

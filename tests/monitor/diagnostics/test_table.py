@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from monitor.diagnostics.track.table import ANY, CRITERIA, FAULTS, REPAIRS, Criteria
+from monitor.assets.track_circuits.table import ANY, CRITERIA, FAULTS, REPAIRS, Criteria
 
 B = (0, 1)
 COMBINATIONS = list(itertools.product(B, B, range(31, 38), range(41, 45), B, B, B, B, B))

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.alarms.board import Board
-from monitor.pipeline.station import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 from monitor.simulation.play import dump
 from tests.support.offline import VirtualHost, judge_dumps, station_of
 from tests.support.point_story import MINUS_V, PHASES, PointStory, hydraulic

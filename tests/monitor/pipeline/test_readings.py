@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.alarms.board import Board
-from monitor.diagnostics.frames import Measure
+from monitor.core.frames import Measure
 from monitor.pipeline.replay import replay_dumps
 from monitor.simulation.play import dump
 from tests.support import handmade

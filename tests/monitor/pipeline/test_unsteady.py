@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.echo_filter import EchoFilter
+from drivers.ad7714.echo_filter import EchoFilter
 from firmware_protocol.control import UNSOUND_WORD, Command, ControlWord, find_words
 from tests.support.offline import VirtualHost, seconds
 from tests.support.stations import one_unit

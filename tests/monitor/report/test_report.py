@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from monitor.alarms import muting
-from monitor.diagnostics.base import Report
+from monitor.assets.base import AssetRecord
 from monitor.service.outbox import Outbox
-from monitor.storage.logbook import Logbook
+from monitor.storage.hourly_summary import HourlySummary
 from tests.support.live import refusal, trackside
 from tests.support.stations import one_unit, write_toml
 
@@ -31,7 +31,7 @@ def folder(tmp_path_factory):
         return {"state": "healthy", "occupancy": occupancy, "readings": {"receiver_v": {"value": level_v}}}
 
     with closing(Outbox("east", folder / "state", 1000)) as outbox:
-        board, logbook = outbox.board, Logbook()
+        board, logbook = outbox.board, HourlySummary()
         for s in (*range(0, 2 * HOUR + 1, 2), *range(3 * HOUR, 8 * HOUR + 1, 2)):
             assets = {BOLD: circuit(s, 0.9), SUM: circuit(s, 0.8 - s / 64000)}
             outbox.collect(
@@ -51,9 +51,11 @@ def folder(tmp_path_factory):
             board.log((SUM, "SHUNT_TEST"), START + 5 * HOUR, test)
         board.raise_((SUM, "FR7"), START + 7 * HOUR, {})
         throw = {"not_diagnosed": None, "gauge_test": False, "findings": [], "direction": "positive", "duration_s": 3.2}
-        throws = [Report("throws", "1/3", START + n * HOUR, throw | {"running_a": 0.7 + 0.02 * n}) for n in range(8)]
+        throws = [
+            AssetRecord("throws", "1/3", START + n * HOUR, throw | {"running_a": 0.7 + 0.02 * n}) for n in range(8)
+        ]
         levels = ((0.8, 0.11), (None, 0.14), (0.7, 0.12))
-        passages = [Report("passages", SUM, START + 9, {"clear_v": a, "shunted_v": b}) for a, b in levels]
+        passages = [AssetRecord("passages", SUM, START + 9, {"clear_v": a, "shunted_v": b}) for a, b in levels]
         outbox.collect(throws + passages, logbook.spans())
         asyncio.run(outbox.flush())
     result = trackside("report", "--config", "station.toml", "--from=2026-01-01", "--to=2026-01-01T08:00", cwd=folder)

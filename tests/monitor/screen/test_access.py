@@ -9,10 +9,10 @@ from aiohttp.test_utils import TestServer as Server
 from monitor.config.toml_file import validated
 from monitor.screen.access import Access
 from monitor.screen.feed import Feed
-from monitor.screen.line import Line
 from monitor.screen.passwords import hash_password
 from monitor.screen.routes import Routes
 from monitor.screen.settings import ScreenSettings, load_settings
+from monitor.screen.stations import Stations
 from monitor.screen.store import Store
 from tests.support.live import refusal
 
@@ -31,7 +31,7 @@ def visit(story, folder=None, **settings):
 
     async def run():
         with closing(Store(folder, 100)) as store:
-            line = Line(store)
+            line = Stations(store)
             routes = Routes(line, Link(), Feed(line), Access(validated(ScreenSettings, settings), store))
             async with Client(Server(routes.application(), host="127.0.0.1")) as client:
 

@@ -15,8 +15,8 @@ from monitor.mqtt.payloads import schemas
 from monitor.screen import feed as feed_module
 from monitor.screen.feed import Feed
 from monitor.screen.gaps import Gaps
-from monitor.screen.line import Line
 from monitor.screen.routes import STATIC
+from monitor.screen.stations import Stations
 from monitor.screen.store import Store
 from monitor.screen.words import words
 from tests.support import payloads
@@ -27,7 +27,7 @@ EVER = (-1e99, 1e99)
 class Scene:
     def __init__(self, folder=None):
         self.now_s, self.began_s = 100.0, time.time()
-        self.line = Line(Store(folder, 1000), clock=lambda: self.now_s)
+        self.line = Stations(Store(folder, 1000), clock=lambda: self.now_s)
         self.line.set_connected(True)
         self.close = self.line.store.close
 

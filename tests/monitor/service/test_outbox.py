@@ -44,7 +44,7 @@ def test_an_event_cannot_be_published_before_it_is_journalled_and_its_alarm_surv
             alarms = outbox.alarms
         with opened(tmp_path) as outbox:
             assert (await codes(outbox), outbox.alarms) == ([("FR4", "raised")], alarms)
-            assert outbox.board.facets(FR4) == {"clear"}
+            assert outbox.board.seen_in(FR4) == {"clear"}
 
     asyncio.run(scene())
 
@@ -71,7 +71,7 @@ def test_a_damaged_journal_is_set_aside_whole_and_seq_goes_on(tmp_path, damage, 
             assert [code for code, _ in await codes(outbox, 500)] == ["MONITOR_JOURNAL_DAMAGED"] * 2 + ["FR4"]
         assert next(tmp_path.glob("*.damaged-*-1")).read_bytes() == data
         with opened(tmp_path) as outbox:
-            assert outbox.board.facets(FR4) and outbox.seq >= 503
+            assert outbox.board.seen_in(FR4) and outbox.seq >= 503
 
     asyncio.run(scene())
 
@@ -159,7 +159,7 @@ def test_state_that_could_not_be_read_at_the_start_is_never_written_over(tmp_pat
             assert outbox.knows_all_that_stands and ("2P", "FR4") in outbox.alarms
         with opened(tmp_path) as outbox:
             assert outbox.board.memory == {"1/3": {"baseline": "of months"}} and list(outbox.mutes) == [("2P", "FR4")]
-            assert outbox.board.facets(FR4) and outbox.board.facets(("2P", "FR4"))
+            assert outbox.board.seen_in(FR4) and outbox.board.seen_in(("2P", "FR4"))
         assert {event["id"] for event in before} < {event["id"] for event in journalled(tmp_path)}
 
     asyncio.run(scene())

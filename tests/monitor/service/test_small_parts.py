@@ -4,7 +4,7 @@ import structlog
 from monitor.mqtt.topics import topic
 from monitor.process import systemd
 from monitor.process.logs import SUMMARY_S, Summariser
-from monitor.service.load import Load, Moment
+from monitor.service.overload import Moment, OverloadWatch
 
 
 def test_a_name_stays_one_level_of_a_topic():
@@ -33,7 +33,7 @@ def test_the_watchdog_is_fed_only_while_the_judging_moves_on(monkeypatch):
 
 
 def test_polls_that_stay_far_apart_are_an_overload_and_one_stall_is_not():
-    load, now_s = Load(), 0.0
+    load, now_s = OverloadWatch(), 0.0
 
     def poll(gap_s, times):
         nonlocal now_s
@@ -52,7 +52,7 @@ def test_polls_that_stay_far_apart_are_an_overload_and_one_stall_is_not():
 
 @pytest.mark.parametrize(("processor_s", "overloaded"), [(1.2, True), (0.3, False)], ids=["busy", "slow broker"])
 def test_sending_that_the_judging_crowds_out_is_an_overload_though_the_polls_are_on_time(processor_s, overloaded):
-    load = Load()
+    load = OverloadWatch()
     load.polled(0, Moment(10, 5).busy_until(Moment(11.5, 5 + processor_s)))
     for tick in range(1, 220):
         load.polled(tick / 20, 0.2)

@@ -1,0 +1,122 @@
+"""A set of points' roles and limits."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, model_validator
+
+from monitor.assets.base import AssetConfig, Need, Role, Signal
+from monitor.core.section import Positive, Section
+
+DC_LONGEST_S, THREE_PHASE_LONGEST_S = 6.0, 12.0
+DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+WINDOW = re.compile(rf"({'|'.join(DAYS)}) ([01]\d|2[0-3]):([0-5]\d)-([01]\d|2[0-4]):([0-5]\d)")
+# A DC motor's inrush is judged, and is over in about 0.1 s. A three-phase motor's is not judged.
+_FAST_LEVEL = Need((50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)
+_RMS_LEVEL = Need((25, 50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)
+
+
+class Current(Role):
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": _FAST_LEVEL}
+
+
+class Phase(Role):
+    needs: ClassVar[Mapping[Signal, Need]] = {
+        "level": _RMS_LEVEL,
+        "waveform": Need((150, 171.4286, 250, 252.63), unbroken=True),
+    }
+
+
+class Power(Role):
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": _RMS_LEVEL}
+
+
+class Position(Role):
+    plus_above_v: float
+    minus_below_v: float | None = None  # where there is a reading for "neither"
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.minus_below_v is not None:
+            self.require_rising("minus_below_v", "plus_above_v")
+        return self
+
+
+def _window(text: str) -> str:
+    if not WINDOW.fullmatch(text):
+        raise ValueError(f"got {text!r}, expected a day and two times, such as 'Tue 09:00-12:00'")
+    return text
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError(f"got {name!r}, expected a zone such as 'Europe/Kyiv'") from None
+    return name
+
+
+class GaugeTest(Section):
+    every_days: Annotated[float, Field(gt=0, le=200)] | None = None
+    grace_days: Annotated[float, Field(ge=0, le=100)] = 1.0
+    windows: list[Annotated[str, AfterValidator(_window)]] = Field(default_factory=list)
+    time_zone: Annotated[str, AfterValidator(_zone)] = "UTC"
+
+
+class PointsConfig(AssetConfig):
+    current: Current | None = None
+    phase_a: Phase | None = None
+    phase_b: Phase | None = None
+    phase_c: Phase | None = None
+    power: Power | None = None  # in watts
+    position: Position | None = None
+    section: str | None = None  # the track circuit in which the points lie
+    supply_voltage: Role | None = None
+    temperature: Role | None = None
+    idle_a: Positive = 0.3  # a current within this of the sensor's zero is no throw
+    idle_w: Positive = 40.0  # the same for the power
+    min_duration_s: Positive = 0.5
+    max_duration_s: Annotated[float, Field(gt=0, le=60)] | None = None
+    max_friction_ratio: Annotated[float, Field(gt=1)] = 1.3  # of the normal running current
+    max_imbalance: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    gauge_test: GaugeTest = GaugeTest()
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        given = [name for name in ("current", "phase_a", "phase_b", "phase_c") if getattr(self, name)]
+        if given not in (["current"], ["phase_a", "phase_b", "phase_c"]) and (given or not self.power):
+            wanted = "current; or phase_a, phase_b and phase_c; or power"
+            raise ValueError(f"got {', '.join(given) or 'no current'}, expected {wanted}")
+        if self.max_duration_s:
+            self.require_rising("min_duration_s", "max_duration_s")
+        return self
+
+    @property
+    def currents(self) -> list[str]:
+        return [role.channel for role in (self.current, self.phase_a, self.phase_b, self.phase_c) if role]
+
+    @property
+    def found_in(self) -> list[str]:
+        """The channels in which throws are found: the currents, or else the power."""
+        return self.currents or [role.channel for role in (self.power,) if role]
+
+    @property
+    def longest_s(self) -> float:
+        return self.max_duration_s or (DC_LONGEST_S if self.current else THREE_PHASE_LONGEST_S)
+
+    def limits(self) -> list[tuple[str, str]]:
+        gauge = self.gauge_test
+        when = f"when announced{''.join(f', or on {window}' for window in gauge.windows)}"
+        friction = f"up to {self.max_friction_ratio:g} times the running current"
+        return [
+            ("idle current", f"up to {self.idle_a:g} A")
+            if self.currents
+            else ("idle power", f"up to {self.idle_w:g} W"),
+            ("throw", f"{self.min_duration_s:g} to {self.longest_s:g} s, and like its own baseline"),
+            *([("friction current", friction)] if self.currents else []),
+            *([("imbalance", f"up to {self.max_imbalance:.0%}")] if self.phase_a else []),
+            *([("section", self.section)] if self.section else []),
+            ("gauge test", when + (f"; due every {gauge.every_days:g} days" if gauge.every_days else "")),
+        ]

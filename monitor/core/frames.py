@@ -1,0 +1,138 @@
+"""What diagnostics are given: every channel's readings on one grid of frames, ten a second."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.arrays import Flags, Floats, Ints
+from monitor.core.json import Json, json_number
+
+FRAME_S = 0.1
+TRACE_POINTS = 10  # in a frame
+TRACE_HZ = 100
+MAINS_CUT = "mains cut"  # The name of a fact: the mains is off, or came back only a moment ago.
+
+
+# These two are no enums, since numpy takes many times longer over one than over a plain number.
+class Quality:
+    GOOD, MISSING, CLIPPED, STUCK = range(4)
+    DAMAGED = 4  # Too many of the unit's packets are damaged.
+    IMPLAUSIBLE = 5  # The other readings rule it out, as when a transducer's wire is off.
+    NO_SUPPLY = 6  # The mains is cut, so the reading says nothing of its asset.
+    NAMES = ("good", "missing", "clipped", "stuck", "damaged", "implausible", "no_supply")
+
+
+class Measure:
+    """The planes of `Frames.values`. Those of the AC are NaN where they cannot be measured."""
+
+    QUALITY = 0
+    LEVEL = 1
+    AC_RMS = 2  # of a waveform that is the mains'; of a level, its hum
+    AC_HZ = 3
+    RIPPLE = 4  # (max - min) / 2 over a period
+    FAST = 5  # what the trace is made of: the level, or the RMS of a waveform's mains or code carrier
+    TRACE = 6  # and the nine after it
+
+
+PLANES = Measure.TRACE + TRACE_POINTS
+
+
+class LinkState(StrEnum):
+    STARTING = "starting"
+    OK = "ok"
+    ABSENT = "absent"
+    SILENT = "silent"
+    GARBLED = "garbled"
+    WRONG_RATE = "wrong_rate"
+    INPUT_UNCONFIRMED = "input_unconfirmed"
+
+
+LINK_STATES = tuple(LinkState)
+
+
+@dataclass(frozen=True)
+class Links:
+    """The units' own health, shaped (units, frames)."""
+
+    state: Ints  # indices into LINK_STATES
+    damaged_share: Floats  # of the last few seconds' packets
+    details: list[list[Json]]
+
+    @classmethod
+    def blank(cls, units: int, frames: int) -> "Links":
+        return cls(np.zeros((units, frames), np.int8), np.zeros((units, frames)), [])
+
+
+@dataclass(frozen=True)
+class Frames:
+    first: int  # frame k sums up the time just before k * FRAME_S
+    values: Floats  # (planes, channels, frames), in the channels' own units
+    rows: Mapping[str, int]  # of the channels
+    links: Links
+    utc_s: Callable[[int], float]  # of a frame, counted from `first`
+    # By row, the times and values of the samples of each channel that carries a code. A NaN value marks a break.
+    waves: Mapping[int, Floats] = field(default_factory=dict)
+    # What one kind of asset has found and another needs, by name. Each has a flag for each frame.
+    facts: Mapping[str, Flags] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return int(self.values.shape[2])
+
+    def reading(self, measure: int | Ints, rows: Ints) -> Floats:
+        """(rows, frames), NaN where the quality is not good."""
+        return np.where(self.values[Measure.QUALITY, rows] == Quality.GOOD, self.values[measure, rows], np.nan)
+
+    def traces(self, rows: Ints) -> Floats:
+        """(rows, points) at TRACE_HZ, NaN where there were no samples. The last point is at the last frame's time."""
+        return self.values[Measure.TRACE :, rows].transpose(1, 2, 0).reshape(len(rows), -1)
+
+    def last(self) -> "Frames":
+        """Returns the readings of the last frame alone."""
+        return replace(self, values=self.values[:, :, -1:])
+
+    def fact(self, name: str) -> Flags:
+        """A fact that no kind has stated is not so."""
+        return self.facts[name] if name in self.facts else np.zeros(len(self), bool)
+
+    def doubting(self, doubts: Ints) -> "Frames":
+        """Returns these frames with each good reading given the quality in `doubts`, shaped (channels, frames)."""
+        if not doubts.any():
+            return self
+        values = self.values.copy()
+        quality = values[Measure.QUALITY]
+        np.copyto(quality, doubts, where=quality == Quality.GOOD)
+        return replace(self, values=values)
+
+    def quality(self, row: int) -> str:
+        """In the last frame."""
+        return self._qualities[row]
+
+    def shown(self, row: int) -> Json:
+        """A level in the last frame, as it is published."""
+        quality = self.quality(row)
+        return {
+            "value": json_number(self.values.item(Measure.LEVEL, row, -1)) if quality == "good" else None,
+            "quality": quality,
+        }
+
+    @cached_property
+    def _qualities(self) -> list[str]:
+        return [Quality.NAMES[quality] for quality in self.values[Measure.QUALITY, :, -1].astype(int).tolist()]
+
+
+def occupied_fact(circuit: str) -> str:
+    """Returns the name of the fact that a track circuit shows occupied."""
+    return f"{circuit} occupied"
+
+
+def frames_in(seconds: float) -> int:
+    return round(seconds / FRAME_S)
+
+
+def missing(channels: int, count: int) -> Floats:
+    values = np.full((PLANES, channels, count), np.nan)
+    values[Measure.QUALITY] = Quality.MISSING
+    return values

@@ -1,0 +1,34 @@
+"""Counts frames in a row, across any number of calls."""
+
+from typing import Final
+
+import numpy as np
+
+from monitor.core.arrays import Flags, Ints
+
+LONGEST: Final = 1 << 30  # frames; a streak stops counting there
+
+
+class Streaks:
+    """Counts, for each row, the frames in which something was so since it was last reset."""
+
+    def __init__(self, rows: int, start: int = 0) -> None:
+        self._carried: Ints = np.full((rows, 1), start, np.int32)
+
+    def count(self, counted: Flags | Ints, reset: Flags, rows: Ints | slice = slice(None)) -> Ints:
+        total = self._carried[rows] + counted.cumsum(axis=1, dtype=np.int32)
+        streak: Ints = total - np.maximum.accumulate(total * reset, axis=1)
+        self._carried[rows] = np.minimum(streak[:, -1:], LONGEST)
+        return streak
+
+    def run(self, so: Flags) -> Ints:
+        """Returns for how many frames in a row it has been so."""
+        return self.count(so, ~so)
+
+    def count_with_previous(
+        self, counted: Flags | Ints, reset: Flags, rows: Ints | slice = slice(None)
+    ) -> tuple[Ints, Ints]:
+        """Also returns the count one frame earlier. Where a streak is reset, that is the length it had reached."""
+        carried = self._carried[rows].copy()
+        streak = self.count(counted, reset, rows)
+        return streak, np.concatenate((carried, streak[:, :-1]), axis=1)

@@ -1,0 +1,198 @@
+"""What is known of one station. Nothing counts as true for longer than it keeps being heard."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+from monitor.core.json import Json
+from monitor.mqtt.inventory import digest_of
+from monitor.mqtt.payloads import Asset, Event, Reply, Status
+from monitor.mqtt.topics import levels
+from monitor.screen.gaps import Gaps
+from monitor.screen.items import items
+from monitor.screen.numbering import Numbering
+from monitor.screen.series import Series
+
+MISSED_BEATS = 3
+ASSET_STALE_S = 12.0
+SETTLE_S = 3.0  # for the retained topics to come after connecting
+GARBLED_S = 300.0  # a message that was not understood is remarked on for so long
+EVENTS_OVERDUE_S = 15.0  # Heartbeats have told of events for so long, and none has come.
+REPUBLISH_S = 15.0
+MAX_ASSETS, MAX_LISTED = 1000, 5000
+
+Listed = tuple[str, ...]  # the kind of topic, the asset, and perhaps the code
+
+
+@dataclass
+class KnownAsset:
+    body: bytes = b""
+    kind: str = ""
+    state: str = "unknown"
+    occupancy: str | None = None
+    time_s: float | None = None
+    heard_s: float = -float("inf")  # when its time last moved
+    series: Series = field(default_factory=Series)
+
+
+class StationState:
+    """`now_s` is monotonic. The stations' clocks may be wrong, so `utc_s` serves only to believe a retained message."""
+
+    def __init__(self, name: str, gaps: Gaps | None = None, numbering: Numbering | None = None) -> None:
+        self.name = name
+        self.gaps = gaps or Gaps()
+        self.numbering = numbering or Numbering()
+        self.assets: dict[str, KnownAsset] = {}
+        self.link_up = True  # its bridge, if it has one
+        self.throws = 0  # heard so far
+        self._status: Status | None = None
+        self._beat_s = self._garbled_s = self._connected_s = -float("inf")
+        self._listed: dict[Listed, Json] = {}
+        self._marks: dict[Listed, int] = {}
+        self._unconfirmed: set[Listed] = set()
+        self._disowned: set[Listed] = set()  # The last heartbeat did not list these, and they have not come since.
+        self._wrong_digest: str | None = None  # of the last heartbeat, if no alarm has come since
+        self._out_of_step = False
+        self._republish_s = -math.inf
+        self._events_due_s = math.inf  # since when events have been owed
+        self._items: list[Json] | None = None
+
+    def reconnected(self, now_s: float) -> None:
+        """What was emptied while the screen was away will never be heard of, so all has to be heard again."""
+        self._unconfirmed = {*self._listed, *(("assets", name) for name in self.assets)}
+        self._connected_s, self._beat_s, self.link_up = now_s, -float("inf"), True
+
+    def take_status(self, status: Status, retained: bool, now_s: float, utc_s: float) -> None:
+        repeated = self._status is not None and status.time == self._status.time
+        before, was_beating, self._status = self._status, self._is_beating(now_s), status
+        if status.state != "online":
+            return
+        if not (retained or repeated):
+            self._beat_s, self.link_up = now_s, True
+            if self.numbering.follow(status, self.gaps, now_s):
+                seq_before = before.seq if before and was_beating else None
+                if seq_before is not None and (status.seq or 0) > max(seq_before, self.gaps.last or 0):
+                    self._events_due_s = min(self._events_due_s, now_s)
+                if status.seq is not None:
+                    self.gaps.announced(status.seq)
+                self._compare_with(status)
+            if now_s - self._connected_s > SETTLE_S:
+                for key in list(self._unconfirmed):
+                    self.take_away(key)
+        elif status.time and abs(age_s := utc_s - status.time.timestamp()) < MISSED_BEATS * status.heartbeat_s:
+            self._beat_s = max(self._beat_s, now_s - abs(age_s))
+
+    def take_event(self, event: Event, now_s: float) -> None:
+        self._events_due_s = math.inf
+        self.gaps.came(event.seq, now_s)
+        self.numbering.came(event, self.gaps)
+
+    def take_reply(self, reply: Reply) -> None:
+        """Takes the answer to one of `requests`."""
+        if reply.action == "republish":
+            return
+        self.gaps.answered(reply.from_seq, reply.first_kept)
+        self.numbering.answered(reply)
+
+    def requests(self, now_s: float) -> list[Json]:
+        """Returns the commands that would fetch what the screen has missed."""
+        if not (self.link_up and self._is_beating(now_s)):
+            return []
+        ranges = filter(None, (self.numbering.to_ask(now_s), self.gaps.to_ask(now_s)))
+        requests: list[Json] = [{"action": "resend", "from_seq": first, "to_seq": last} for first, last in ranges]
+        if self._out_of_step and now_s - self._republish_s >= REPUBLISH_S:
+            self._republish_s = now_s
+            requests.append({"action": "republish"})
+        return requests
+
+    def take_asset(self, asset: Asset, body: bytes, retained: bool, now_s: float, utc_s: float) -> None:
+        if asset.asset not in self.assets and len(self.assets) >= MAX_ASSETS:
+            raise ValueError(f"more than {MAX_ASSETS} assets")
+        known = self.assets.get(asset.asset) or self.assets.setdefault(asset.asset, KnownAsset())
+        self._confirm(("assets", asset.asset))
+        time_s = asset.time.timestamp()
+        if time_s != known.time_s:
+            known.heard_s = now_s - abs(utc_s - time_s) if retained else now_s
+        known.body, known.time_s = body, time_s
+        known.kind, known.state, known.occupancy = asset.kind, asset.state, asset.occupancy
+        known.series.add(time_s, {name: reading.value for name, reading in asset.readings.items()})
+
+    def take_listed(self, key: Listed, body: Json, mark: int) -> None:
+        if key not in self._listed and len(self._listed) >= MAX_LISTED:
+            raise ValueError(f"more than {MAX_LISTED} alarms")
+        self._confirm(key)
+        self._listed[key], self._marks[key] = body, mark
+        self._items = self._wrong_digest = None
+
+    def take_away(self, key: Listed) -> None:
+        self._confirm(key)
+        if key[0] == "assets":
+            self.assets.pop(key[1], None)
+        elif self._listed.pop(key, None):
+            del self._marks[key]
+            self._items = self._wrong_digest = None
+
+    def garbled(self, now_s: float) -> None:
+        self._garbled_s = now_s
+
+    def contact(self, now_s: float) -> str:
+        """`online`, or why nothing that it said can be believed."""
+        if not self.link_up:
+            return "link_down"
+        if self._status is None:
+            return "never_heard"
+        if self._status.state != "online":
+            return "offline"
+        if not self._is_beating(now_s):
+            return "silent"
+        return "events_not_heard" if self.gaps.count and now_s - self._events_due_s > EVENTS_OVERDUE_S else "online"
+
+    def state_of(self, asset: KnownAsset, now_s: float) -> str:
+        if self.contact(now_s) != "online" or now_s - asset.heard_s > ASSET_STALE_S:
+            return "stale"
+        return asset.state if asset.state in ("healthy", "pending", "fault") else "unknown"
+
+    def summary(self, now_s: float) -> Json:
+        if self._items is None:
+            self._items = items(body for key, body in self._listed.items() if key[0] == "alarms")
+        states = Counter(self.state_of(asset, now_s) for asset in self.assets.values())
+        status, contact = self._status, self.contact(now_s)
+        return {
+            "name": self.name,
+            "contact": contact,
+            "last_heard": status.time if status and contact != "online" else None,
+            "assets": len(self.assets),
+            "blind": states["unknown"] + states["stale"],
+            "faulty": states["fault"],
+            "units": {name: unit.state for name, unit in status.units.items()} if status else {},
+            "denied": len(status.denied) if status else 0,
+            "garbled": now_s - self._garbled_s < GARBLED_S,
+            "name_clash": self.numbering.is_shared(now_s),
+            "out_of_step": self._out_of_step,
+            "missing_events": self.gaps.count,
+            "lost_events": self.gaps.lost,
+            "items": self._items,
+            "mutes": [body for key, body in self._listed.items() if key[0] != "alarms"],
+        }
+
+    def _is_beating(self, now_s: float) -> bool:
+        status = self._status
+        return bool(status and status.state == "online" and now_s - self._beat_s < MISSED_BEATS * status.heartbeat_s)
+
+    def _confirm(self, key: Listed) -> None:
+        self._unconfirmed.discard(key)
+        self._disowned.discard(key)
+
+    def _compare_with(self, status: Status) -> None:
+        """A heartbeat can overtake a change or trail it, so it takes two to show that one was lost."""
+        absent: set[Listed] = set()
+        if status.assets is not None:
+            absent |= {("assets", name) for name in self.assets.keys() - set(status.assets)}
+        if status.listed is not None:
+            absent |= self._listed.keys() - {tuple(levels(f"/{name}")) for name in status.listed}
+        gone, self._disowned = absent & self._disowned, absent
+        for key in gone:
+            self.take_away(key)
+        differs = status.digest is not None and status.digest != digest_of(self._marks.values())
+        self._out_of_step = differs and (self._out_of_step or status.digest == self._wrong_digest)
+        self._wrong_digest = status.digest if differs else None

@@ -1,0 +1,152 @@
+"""The whole line as the broker tells it. A bad message marks its own station, and touches no other."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from datetime import UTC
+
+import structlog
+from pydantic import ValidationError
+from pydantic_core import to_json
+
+from monitor.mqtt import payloads
+from monitor.mqtt.inventory import mark_of
+from monitor.mqtt.topics import levels
+from monitor.screen.gaps import Gaps
+from monitor.screen.numbering import Numbering
+from monitor.screen.station_state import StationState
+from monitor.screen.store import Store
+
+log = structlog.get_logger()
+
+MAX_STATIONS = 2000
+MAX_BYTES = {"throws": 1 << 20, "status": 1 << 17}
+OTHER_MAX_BYTES = 1 << 15
+BEFORE_S, AFTER_S = 60.0, 30.0  # the readings that are kept around an event
+MAX_AWAITING = 20_000
+
+
+class Stations:
+    def __init__(self, store: Store, expected: Iterable[str] = (), clock: Callable[[], float] = time.monotonic) -> None:
+        self.clock = clock
+        self.store = store
+        self.connected = False
+        self.changed = asyncio.Event()
+        self.on_reply: Callable[[str, payloads.Reply], None] = lambda station, reply: None
+        self._expected = set(expected)
+        self._stored = store.stations()
+        self.stations = {name: StationState(name) for name in self._expected}
+        self._stored_epochs = store.epochs()
+        for name, gaps in self._stored.items():
+            self.stations[name] = StationState(name, Gaps(*gaps), Numbering(*self._stored_epochs.get(name, ())))
+        self._dirty = set(self.stations)
+        self._awaiting: deque[tuple[float, payloads.Event]] = deque(maxlen=MAX_AWAITING)  # the readings after them
+
+    def set_connected(self, connected: bool) -> None:
+        self.connected = connected
+        if connected:
+            for station in self.stations.values():
+                station.reconnected(self.clock())
+        self._touch(*self.stations)
+
+    def hear(self, topic: str, payload: bytes, retained: bool) -> None:
+        name, kind, *rest = *levels(topic), "", ""
+        if kind not in payloads.TOPICS and kind != "link":
+            return
+        if name not in self.stations:
+            if not payload or not 0 < len(name) <= 100 or len(self.stations) >= MAX_STATIONS:
+                return
+            self.stations[name] = StationState(name)
+        station = self.stations[name]
+        try:
+            self._take(station, kind, rest[:-2], payload, retained)
+        except (ValueError, OverflowError) as error:
+            first = error.errors()[0] if isinstance(error, ValidationError) else None
+            reason = f"{'.'.join(map(str, first['loc']))[:80]}: {first['msg']}" if first else str(error)
+            log.warning("a message was not understood", topic=topic[:200], reason=reason)
+            station.garbled(self.clock())
+        if kind != "assets":  # those are many, and are counted once a second
+            self._touch(name)
+
+    def tick(self) -> None:
+        """Once a second."""
+        while self._awaiting and self._awaiting[0][0] <= self.clock():
+            event = self._awaiting.popleft()[1]
+            if readings := self.readings_around(event.station, event.asset, event.time.timestamp()):
+                self.store.add_readings(event.station, event.id, readings)
+        for name, station in self.stations.items():
+            if (gaps := station.gaps.stored()) != self._stored.get(name):
+                self._stored[name] = gaps[0], list(gaps[1]), gaps[2]
+                self.store.set_station(name, gaps)
+            if (place := station.numbering.stored()) != self._stored_epochs.get(name):
+                self._stored_epochs[name] = place
+                self.store.set_epoch(name, place)
+        self._touch(*self.stations)
+
+    def take_dirty(self) -> set[str]:
+        self.changed.clear()
+        dirty, self._dirty = self._dirty, set()
+        return dirty
+
+    def readings_around(self, name: str, asset: str, time_s: float) -> bytes | None:
+        if (station := self.stations.get(name)) and (known := station.assets.get(asset)):
+            readings = known.series.recent(time_s - BEFORE_S, time_s + AFTER_S)
+            return to_json(readings) if readings["time_s"] else None
+        return None
+
+    def _touch(self, *names: str) -> None:
+        self._dirty.update(names)
+        self.changed.set()
+
+    def _take(self, station: StationState, kind: str, names: list[str], payload: bytes, retained: bool) -> None:
+        if kind == "link":
+            station.link_up = payload != b"0"
+            return
+        model, depth = payloads.TOPICS[kind]
+        if len(names) != depth:
+            raise ValueError("the topic has the wrong number of levels")
+        if len(payload) > MAX_BYTES.get(kind, OTHER_MAX_BYTES):
+            raise ValueError("it is too large")
+        if not payload:
+            if kind == "status":
+                self._forget(station.name)
+            elif names:
+                station.take_away((kind, *names))
+            return
+        body = model.model_validate_json(payload)
+        claimed = [getattr(body, key, station.name) for key in ("station", "asset", "code")[: 1 + depth]]
+        if claimed != [station.name, *names]:
+            raise ValueError("it names another station, asset or code than its topic")
+        self._route(station, (kind, *names), body, payload, retained)
+
+    def _route(
+        self, station: StationState, key: tuple[str, ...], body: payloads.Open, raw: bytes, retained: bool
+    ) -> None:
+        now_s = self.clock()
+        match body:
+            case payloads.Asset():
+                station.take_asset(body, raw, retained, now_s, time.time())
+            case payloads.Status():
+                station.take_status(body, retained, now_s, time.time())
+            case payloads.Alarm() | payloads.Mute():
+                station.take_listed(key, body.model_dump(by_alias=True), mark_of(raw))
+            case payloads.Event():
+                body.time = body.time.astimezone(UTC)
+                self.store.add_event(body)
+                station.take_event(body, now_s)
+                self._awaiting.append((now_s + AFTER_S, body))
+            case payloads.Throw():
+                self.store.add_throw(body)
+                station.throws += 1
+            case payloads.Reply():
+                self.on_reply(station.name, body)
+
+    def _forget(self, name: str) -> None:
+        """Emptying a station's retained status takes it off the line, unless the configuration expects it."""
+        del self.stations[name]
+        self._stored.pop(name, None)
+        self._stored_epochs.pop(name, None)
+        self.store.drop_station(name)
+        if name in self._expected:
+            self.stations[name] = StationState(name)

@@ -1,0 +1,63 @@
+"""Notices when the daemon cannot keep up.
+
+All that came is always judged, so the signs are that polls grow far apart, or that the judging crowds out the sending.
+"""
+
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+from monitor.core.json import Json
+
+LATE_S = 0.25  # between polls. From here alarms are late, and samples' times doubtful; a port's buffer lasts about 1 s
+WINDOW_S = 10.0
+OVERLOADED_SHARE, MENDED_SHARE = 0.5, 0.1  # of the window, spent in such gaps
+HELD_UP_S = 1.0  # for one round of sending
+BUSY_SHARE = 0.5  # of a core. A daemon that is less busy than this is waiting for the broker
+
+
+class Moment(NamedTuple):
+    clock_s: float
+    processor_s: float
+
+    @classmethod
+    def now(cls) -> Self:
+        return cls(time.monotonic(), time.thread_time())
+
+    def busy_until(self, later: Self) -> float:
+        """The time between the two, or zero if it went mostly in waiting."""
+        took_s = later.clock_s - self.clock_s
+        return took_s if later.processor_s - self.processor_s > BUSY_SHARE * took_s else 0.0
+
+
+class OverloadWatch:
+    def __init__(self) -> None:
+        self.overload: Json | None = None  # the evidence, while it lasts
+        self._gaps: deque[tuple[float, float]] = deque()  # when each ended, and its length
+        self._last_s: float | None = None
+        self._held_up_at_s = -WINDOW_S
+
+    def polled(self, now_s: float, held_up_s: float = 0.0) -> None:
+        if self._last_s is not None and now_s - self._last_s > LATE_S:
+            self._gaps.append((now_s, now_s - self._last_s))
+        self._last_s = now_s
+        while self._gaps and self._gaps[0][0] < now_s - WINDOW_S:
+            self._gaps.popleft()
+        share = sum(min(gap_s, end_s - now_s + WINDOW_S) for end_s, gap_s in self._gaps) / WINDOW_S
+        if share > OVERLOADED_SHARE:
+            self.overload = {"gap_s": round(max(gap_s for _, gap_s in self._gaps), 2), "max_gap_s": LATE_S}
+        elif held_up_s > HELD_UP_S:
+            self.overload = {"sending_s": round(held_up_s, 2), "max_sending_s": HELD_UP_S}
+            self._held_up_at_s = now_s
+        elif share < MENDED_SHARE and now_s - self._held_up_at_s >= WINDOW_S:
+            self.overload = None
+
+    def marked(self, assets: Mapping[str, Json]) -> Mapping[str, Json]:
+        """Faults are still found, but nothing is called healthy."""
+        if not self.overload:
+            return assets
+        return {
+            name: asset | {"overloaded": True, "state": "fault" if asset["state"] == "fault" else "unknown"}
+            for name, asset in assets.items()
+        }

@@ -1,0 +1,1 @@
+"""The devices that the monitor reads: one folder for each type, behind the interface of `base`."""
