@@ -11,7 +11,6 @@ import serial
 
 from drivers.tcp_port import TcpPort
 from drivers.threads import in_background
-from firmware_protocol.packets import BAUD
 
 RETRY_S = 1.0
 REOPEN_SILENT_S = 8.0  # a dead TCP link or a hung adapter reports no error: it only goes quiet
@@ -27,17 +26,18 @@ _REASONS = {
 }
 
 
-Port = serial.Serial | TcpPort
+Connection = serial.Serial | TcpPort
 
 
 class SerialLink:
-    def __init__(self, port: str) -> None:
+    def __init__(self, port: str, baud: int) -> None:
+        self._baud = baud
         self.port = port
         self.absent: str | None = None  # why it cannot be opened
         self.opened = 0  # how many times
-        self._serial: Port | None = None
+        self._serial: Connection | None = None
         self._settings: object = None  # the device's, as they were when it was opened
-        self._opening: Future[Port] | None = None
+        self._opening: Future[Connection] | None = None
         self._closing: Future[None] | None = None
         self._retry_s = self._heard_s = self._checked_s = 0.0
 
@@ -97,7 +97,7 @@ class SerialLink:
             self._closing = in_background(close)
         return self._closing
 
-    def _try_to_open(self, now_s: float) -> Port | None:
+    def _try_to_open(self, now_s: float) -> Connection | None:
         if self._opening is None:
             if now_s >= self._retry_s and (self._closing is None or self._closing.done()):
                 self._opening = in_background(self._open)
@@ -112,12 +112,12 @@ class SerialLink:
                 self._lose(error, now_s)
         return self._serial
 
-    def _open(self) -> Port:
+    def _open(self) -> Connection:
         if self.port.startswith("socket://"):
             return TcpPort(self.port)
         if self.port.startswith("rfc2217://"):  # its own thread fills a queue, which gives one byte with no timeout
-            return serial.serial_for_url(self.port, BAUD, timeout=0.02)
-        return serial.serial_for_url(self.port, BAUD, timeout=0, write_timeout=0.005, exclusive=True)
+            return serial.serial_for_url(self.port, self._baud, timeout=0.02)
+        return serial.serial_for_url(self.port, self._baud, timeout=0, write_timeout=0.005, exclusive=True)
 
     def _lose(self, error: BaseException, now_s: float) -> None:
         self.absent = _REASONS.get(getattr(error, "errno", None) or 0) or str(error)[:200]
@@ -125,14 +125,14 @@ class SerialLink:
         self.close()
 
 
-def _settings_of(port: Port) -> object:
+def _settings_of(port: Connection) -> object:
     if type(port) is serial.Serial:
         with contextlib.suppress(*_PORT_ERRORS):
             return termios.tcgetattr(port.fileno())
     return None
 
 
-def _read(port: Port) -> bytes:
+def _read(port: Connection) -> bytes:
     """A device is read directly. pyserial is far slower, and its select() fails once some 200 ports are open."""
     if isinstance(port, TcpPort):
         return port.read(_READ_BYTES)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from firmware_protocol.control import ControlWord
-
 TICK_S = 0.05
 TICKS_PER_S = 10_000  # a tick's time is a whole number of these, so that a capture holds it exactly
 
@@ -15,5 +13,5 @@ class Tick:
     time_s: float  # since the run began, on a clock that never steps; taken after the reads
     utc_offset_s: float  # added to that, gives the host's clock
     reads: dict[str, bytes] = field(default_factory=dict)
-    sent: dict[str, list[ControlWord]] = field(default_factory=dict)  # after the reads
+    sent: dict[str, bytes] = field(default_factory=dict)  # after the reads
     absent: dict[str, str] = field(default_factory=dict)  # the ports that are not open, and why

@@ -5,7 +5,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from monitor.assets.kinds import CATALOGUE, KINDS
+from monitor.sources.types import SOURCE_TYPES
 from tests.support.browser import chromium
+from tests.support.examples import BATTERIES, BYTE_METER
 from tests.support.live import Cabin
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -39,6 +42,15 @@ def need():
             pytest.skip(f"{program} is not installed")
 
     return need
+
+
+@pytest.fixture
+def with_examples(monkeypatch):
+    monkeypatch.setitem(SOURCE_TYPES, "byte_meter", BYTE_METER)
+    monkeypatch.setitem(CATALOGUE.codes, "BATTERY_LOW", BATTERIES.codes["BATTERY_LOW"])
+    KINDS.append(BATTERIES)
+    yield
+    KINDS.remove(BATTERIES)
 
 
 @pytest.fixture

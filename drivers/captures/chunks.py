@@ -13,7 +13,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.ticks import TICKS_PER_S, Tick
-from firmware_protocol.control import Command, ControlWord
+from firmware_protocol.control import Command, ControlWord, find_words
 from firmware_protocol.packets import PACKET_BYTES
 
 VERSION = 1
@@ -53,7 +53,10 @@ def encode(chunk: Chunk) -> bytes:
         "lengths": [[len(read) for read in unit_reads] for unit_reads in reads.values()],
         "states": [(n, ticks[n].utc_offset_s, ticks[n].absent) for n in changed],
         "sent": [
-            (n, u, w.command, w.argument) for n, t in enumerate(ticks) for u, words in t.sent.items() for w in words
+            (n, unit, word.command, word.argument)
+            for n, tick in enumerate(ticks)
+            for unit, sent in tick.sent.items()
+            for _, word in find_words(sent)
         ],
     }
     streams = (_by_column(b"".join(unit_reads)) for unit_reads in reads.values())
@@ -112,7 +115,7 @@ def _decode(body: bytes) -> Chunk:
             if last > first:
                 tick.reads[unit] = stream[first:last]
     for n, unit, command, argument in index["sent"]:
-        ticks[n].sent.setdefault(unit, []).append(ControlWord(Command(command), argument))
+        ticks[n].sent[unit] = ticks[n].sent.get(unit, b"") + ControlWord(Command(command), argument).encode()
     return Chunk(index["run"], index["number"], index["rates_hz"], ticks)
 
 

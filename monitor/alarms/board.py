@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from monitor.alarms.catalogue import CATALOGUE, CAUSES, UNKNOWN_CODE, Severity, rank
+from monitor.alarms.catalogue import UNKNOWN_CODE, Catalogue, Severity, rank
 from monitor.alarms.events import Alarm, Event, Mute
 from monitor.core.json import Json, iso_time, utc_seconds
 
@@ -36,6 +36,7 @@ class Board:
     def __init__(
         self,
         station: str,
+        catalogue: Catalogue,
         seq: int = 0,
         alarms: Iterable[Alarm] = (),
         memory: Mapping[str, Json] | None = None,
@@ -43,6 +44,7 @@ class Board:
     ) -> None:
         self.memory = dict(memory or {})  # what the diagnostics have learned, by asset
         self.station = station
+        self.catalogue = catalogue
         self.seq = seq
         self.alarms = {alarm.key: alarm for alarm in alarms}
         self.mutes = dict(mutes or {})
@@ -62,7 +64,7 @@ class Board:
         self, key: Key, utc_s: float, evidence: Json, situation: str = "", severity: Severity | None = None
     ) -> None:
         """An alarm that already stands only gains the facet, unless that makes it more severe."""
-        severity = severity or CATALOGUE[key[1]].severity
+        severity = severity or self.catalogue.of(key[1]).severity
         seen_in = self.seen_in(key)
         if not seen_in or rank(severity) > rank(self.alarms[key].event.severity):
             event = self._event(key, "raised", utc_s, severity, evidence)
@@ -97,7 +99,7 @@ class Board:
         self, key: Key, utc_s: float, evidence: Json, state: str = "logged", severity: Severity | None = None
     ) -> None:
         """An event that neither raises nor clears."""
-        self._event(key, state, utc_s, severity or CATALOGUE[key[1]].severity, evidence)
+        self._event(key, state, utc_s, severity or self.catalogue.of(key[1]).severity, evidence)
 
     def set_mute(self, key: Key, mute: Mute | None) -> None:
         self._changes.mutes[key] = mute
@@ -149,9 +151,9 @@ class Board:
 
     def _words(self, key: Key, evidence: Json) -> tuple[str, str]:
         """Returns the message and the advice. After a rollback, a stored alarm may have a code that is not known."""
-        entry = CATALOGUE.get(key[1])
+        entry = self.catalogue.codes.get(key[1])
         if entry is None:
             alarm = self.alarms.get(key) or self._cleared.get(key)
             words = alarm.event if alarm else UNKNOWN_CODE
             return words.message, words.action
-        return entry.message, f"{CAUSES.get(evidence.get('cause', ''), '')} {entry.action}".lstrip()
+        return entry.message, f"{self.catalogue.causes.get(evidence.get('cause', ''), '')} {entry.action}".lstrip()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from monitor.alarms.board import Key
+from monitor.alarms.catalogue import Catalogue, FaultCode, Supply
 from monitor.alarms.events import Alarm
 from monitor.core.json import Json, utc_seconds
 
@@ -13,11 +14,6 @@ TOGETHER_S = 15.0  # between alarms that one blow raised
 TOGETHER_ASSETS = 3
 FOLLOWS_S = 90.0  # a moving level is waited for, so an effect can be raised this long after its cause
 OUTLASTS_S = 30.0  # an alarm that stands so long after its cause has cleared has a cause of its own
-
-# What a wrong supply brings about. The first set stays its doing however late it shows, since some need a train.
-_OF_ANY_SUPPLY = {"FR1", "FR2", "GENERATOR_LEVEL", "FR13", "FR14", "ALSN_LOW_CURRENT", "ALSN_LOST"}
-_OF_LOW_SUPPLY = {"FR3", "FR6", "FR7", "FR8", "FR9", "FR10", "FR12", "FALSE_OCCUPANCY"}
-_OF_HIGH_SUPPLY = {"FR3", "FR4", "FR5", "FR11"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +36,7 @@ class Group(NamedTuple):
 class _Entry(NamedTuple):
     asset: str
     code: str
+    known_as: FaultCode
     raised_s: float
     cleared_s: float  # infinite while it stands
     evidence: Json
@@ -49,11 +46,12 @@ class _Entry(NamedTuple):
         return self.cleared_s == float("inf")
 
 
-def group(alarms: Mapping[Key, Alarm], wiring: Wiring, utc_s: float) -> dict[Key, Group]:
+def group(alarms: Mapping[Key, Alarm], catalogue: Catalogue, wiring: Wiring, utc_s: float) -> dict[Key, Group]:
     """The group of each alarm that is not alone in one."""
     entries = [
         _Entry(
             *key,
+            catalogue.of(alarm.event.code),
             utc_seconds(alarm.raised.time),
             float("inf") if alarm.seen_in else utc_seconds(alarm.event.time),
             alarm.raised.evidence,
@@ -72,11 +70,11 @@ def group(alarms: Mapping[Key, Alarm], wiring: Wiring, utc_s: float) -> dict[Key
 
 
 def _by_unit(entries: list[_Entry], wiring: Wiring, utc_s: float) -> Iterator[tuple[_Entry, Group]]:
-    links = [entry for entry in entries if entry.code.startswith("UNIT_")]
+    links = [entry for entry in entries if entry.known_as.about == "unit"]
     lost_together = {entry.asset for entry in _together(links, utc_s)}
     for entry in entries:
-        if entry.code.startswith(("UNIT_", "CHANNEL_")):
-            unit = entry.asset if entry.code.startswith("UNIT_") else wiring.unit_of.get(entry.asset, entry.asset)
+        if entry.known_as.about in ("unit", "channel"):
+            unit = entry.asset if entry.known_as.about == "unit" else wiring.unit_of.get(entry.asset, entry.asset)
             yield entry, Group("units") if unit in lost_together else Group("unit", unit)
 
 
@@ -85,10 +83,10 @@ def _by_weather(entries: list[_Entry]) -> Iterator[tuple[_Entry, Group]]:
 
 
 def _by_supply(entries: list[_Entry], wiring: Wiring, utc_s: float) -> Iterator[tuple[_Entry, Group]]:
-    mains = {entry.asset: entry for entry in entries if entry.code == "FR15"}
+    mains = {entry.asset: entry for entry in entries if Supply.IS_THE_FAULT in entry.known_as.supply}
     yield from ((entry, Group("mains")) for entry in mains.values())
     first = min(mains.values(), key=lambda entry: entry.raised_s, default=None)
-    suspects = [entry for entry in entries if entry.code in _OF_ANY_SUPPLY | _OF_LOW_SUPPLY]
+    suspects = [entry for entry in entries if entry.known_as.supply & (Supply.FOLLOWS_ANY | Supply.FOLLOWS_LOW)]
     struck = {(entry.asset, entry.code) for entry in _together(suspects, utc_s)}
     for entry in entries:
         cause = mains.get(entry.asset) if entry.asset in wiring.with_mains else first
@@ -106,7 +104,8 @@ def _follows(effect: _Entry, mains: _Entry, with_others: bool, utc_s: float) -> 
         return False
     high = (mains.evidence.get("mains_v") or 0) >= mains.evidence.get("max_v", float("inf"))
     soon = with_others or effect.raised_s <= mains.raised_s + FOLLOWS_S
-    return effect.code in _OF_ANY_SUPPLY or (soon and effect.code in (_OF_HIGH_SUPPLY if high else _OF_LOW_SUPPLY))
+    supply = effect.known_as.supply
+    return Supply.FOLLOWS_ANY in supply or (soon and (Supply.FOLLOWS_HIGH if high else Supply.FOLLOWS_LOW) in supply)
 
 
 def _together(entries: Iterable[_Entry], utc_s: float) -> Iterator[_Entry]:

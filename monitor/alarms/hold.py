@@ -63,12 +63,12 @@ class HoldTimers:
             if alarm.seen_in and alarm.raised.evidence.get("intermittent")
         }
 
-    def judge(self, signals: Ints, utc_s: Callable[[int], float], evidence: Evidence) -> None:
+    def judge(self, observations: Ints, utc_s: Callable[[int], float], evidence: Evidence) -> None:
         """`signals` is shaped (conditions, frames)."""
-        count = signals.shape[1]
+        count = observations.shape[1]
         ripe = np.repeat(self._ripe, count + 1, axis=1)
-        rows = self._astir(signals)
-        ripe[rows, 1:], news = self._count_frames(signals[rows], rows)
+        rows = self._astir(observations)
+        ripe[rows, 1:], news = self._count_frames(observations[rows], rows)
         self._ripe = ripe[:, -1:]
         fresh = (ripe[rows, 1:] != ripe[rows, :-1]) & (ripe[rows, 1:] != 0)
 
@@ -92,27 +92,27 @@ class HoldTimers:
                     self._add_up(spell, frame, utc_s, evidence)
         self._judged += count
 
-    def _astir(self, signals: Ints) -> Ints:
+    def _astir(self, observations: Ints) -> Ints:
         """The rows that can change their state. Most have said the same for longer than any wait."""
-        same = (signals == self._last).all(axis=1, keepdims=True)
+        same = (observations == self._last).all(axis=1, keepdims=True)
         at_rest = same & (self._unchanged > self._hold + self._max_wait)
-        self._last, self._unchanged = signals[:, -1:], (self._unchanged + signals.shape[1]) * same
+        self._last, self._unchanged = observations[:, -1:], (self._unchanged + observations.shape[1]) * same
         return np.flatnonzero(~at_rest)
 
-    def _count_frames(self, signals: Ints, rows: Ints) -> tuple[Ints, dict[int, list[_SpellNews]]]:
+    def _count_frames(self, observations: Ints, rows: Ints) -> tuple[Ints, dict[int, list[_SpellNews]]]:
         """Returns how ripe each of these rows is in each frame, and the news of short spells by frame."""
-        unknown, hold = signals == Observation.UNKNOWN, self._hold[rows]
+        unknown, hold = observations == Observation.UNKNOWN, self._hold[rows]
         paused = unknown & (self._blind.count(unknown, ~unknown, rows) <= self._max_pause)
 
         def streak(streaks: Streaks, so: Flags) -> Ints:
             return streaks.count(so, ~(so | paused), rows)
 
-        moving = (signals == Observation.HOLDS_MOVING) | (signals == Observation.HEALTHY_MOVING)
+        moving = (observations == Observation.HOLDS_MOVING) | (observations == Observation.HEALTHY_MOVING)
         settled = (streak(self._moving, moving) >= self._max_wait) | ~moving
-        firm = signals == Observation.HOLDS
-        here = firm | (signals == Observation.HOLDS_MOVING)
-        holding = here | (signals == Observation.HOLDS_ELSEWHERE)
-        healthy = (signals == Observation.HEALTHY) | (signals == Observation.HEALTHY_MOVING)
+        firm = observations == Observation.HOLDS
+        here = firm | (observations == Observation.HOLDS_MOVING)
+        holding = here | (observations == Observation.HOLDS_ELSEWHERE)
+        healthy = (observations == Observation.HEALTHY) | (observations == Observation.HEALTHY_MOVING)
         broken_off = ~(holding | paused)
         held, held_before = self._holding.count_with_previous(holding, broken_off, rows)
         raises = here & settled & (held > hold)
@@ -130,7 +130,7 @@ class HoldTimers:
             short = held_before[at, frame] <= hold[at, 0] and not unknown[at, frame]
             weight = self._weight(length_before[at, frame]) if short else 0.0
             news[frame].append(_SpellNews(int(rows[at]), ended_as=weight))
-        for at, frame in _places(signals == Observation.CAME_AND_WENT):
+        for at, frame in _places(observations == Observation.CAME_AND_WENT):
             news[frame].append(_SpellNews(int(rows[at]), counts_as=1.0, ended_as=1.0))
         return ripe, news
 

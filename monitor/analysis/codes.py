@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from firmware_protocol.converter import response
 from monitor.alsn.decoder import Decoder, Group, Limits
 from monitor.core.arrays import Floats
+from monitor.sources.ad7714.config import gain_at
 
 WORKING_HZ = 2500  # a faster recording is averaged down to between this and twice this
 
@@ -20,7 +20,7 @@ def decode(
 
     def gain(hz: float) -> float:
         if from_unit:
-            return float(response(hz, rate_hz))
+            return gain_at(rate_hz, hz)
         return float(np.sinc(hz * factor / rate_hz) / np.sinc(hz / rate_hz)) if hz < rate_hz / factor / 2 else 0.0
 
     decoder = Decoder(carrier_hz, rate_hz / factor, limits, gain)

@@ -13,9 +13,10 @@ from drivers.errors import InputError
 from drivers.recordings.recording import Progress, Recording, Spool, Trace
 from firmware_protocol.converter import CLOCK_HZ, MODULES, divider_for, to_volts
 from firmware_protocol.packets import PACKET_BYTES, Decoder
-from monitor.config.model import Channel, Config
+from monitor.config.model import Config
 from monitor.core.arrays import Floats
 from monitor.core.json import iso_time
+from monitor.sources.ad7714.config import Ad7714Channel, own_channels
 from monitor.sources.ad7714.packet_slots import Run, unpack
 from monitor.sources.ad7714.unit_stream import UnitStream
 
@@ -132,10 +133,12 @@ def _recording(
 ) -> Recording:
     """With a configuration, the channels have its names, gains and offsets. Without, they are volts at the inputs."""
     if config:
-        channels = {name: c for name, c in config.settings.channels.items() if c.unit in tracks}
+        channels = {name: c for name, c in own_channels(config.settings.channels).items() if c.unit in tracks}
     else:
         channels = {
-            f"{unit}.module{module}{'.input1' * input_}".lstrip("."): Channel(unit=unit, module=module, input=input_)
+            f"{unit}.module{module}{'.input1' * input_}".lstrip("."): Ad7714Channel(
+                unit=unit, module=module, input=input_
+            )
             for unit, track in tracks.items()
             for input_ in sorted(track.inputs)
             for module in range(MODULES)

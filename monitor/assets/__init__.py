@@ -1,1 +1,1 @@
-"""One diagnostic for each kind of asset. Each says which conditions hold."""
+"""The kinds of asset. All that is known of a kind is in its folder, and `kinds` lists them."""

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from monitor.assets.kinds import KINDS
 from monitor.cli.options import config_option
 from monitor.cli.output import print_table
 from monitor.config.load import load_config
@@ -25,16 +26,15 @@ def check(config_path: Path) -> None:
         ("broker", f"{mqtt.host}:{mqtt.port}", "TLS" if mqtt.tls else "no TLS"),
     ]
     for name, unit in settings.units.items():
-        inputs = " and ".join(map(str, config.inputs_of(name)))
-        rows.append(("unit", name, f"{unit.port} at {unit.rate_hz:.5g} Hz, input {inputs}"))
+        rows.append(("unit", name, unit.in_words(config.channels_of(name))))
     used = {role.channel for *_, role in config.roles()}
     for name, c in settings.channels.items():
-        low, high = sorted(volts * c.gain + c.offset for volts in (-10, 10))
-        where = f"{c.unit} module {c.module} input {c.input}, {c.signal}, reads {low:g} to {high:g}"
+        where = f"{c.unit} {c.place()}, {c.signal}" + (f", reads {reads}" if (reads := c.range_in_words()) else "")
         rows.append(("channel", name, where if name in used else f"{where}; no asset uses it"))
-    layout = config.layout()
-    for name, asset in config.by_name().items():
-        rows += [(name, *limit) for limit in (*asset.limits(), *layout.in_words(name))]
+    for kind in KINDS:
+        assets = config.assets[kind.table]
+        described = kind.describe(assets)
+        rows += [(name, *row) for name, asset in assets.items() for row in (*asset.limits(), *described.get(name, ()))]
     print_table(rows)
     is_installed = config.folder.parts[-2:] == ("etc", "trackside") or Path(settings.storage.directory).is_absolute()
     for note in config.notes:

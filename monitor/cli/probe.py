@@ -9,6 +9,7 @@ from drivers.errors import InputError
 from drivers.ticks import TICK_S
 from firmware_protocol.converter import MODULES
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from monitor.cli.options import POSITIVE
 from monitor.config.load import parse_config
 from monitor.config.model import Config
@@ -48,12 +49,12 @@ def probe(port: str, rate_hz: float, input_: int, duration_s: float | None) -> N
 
 async def _watch(config: Config, duration_s: float) -> None:
     ports = Ports(config)
-    pipeline = Pipeline(config, Board("probe"), ports.now())
+    pipeline = Pipeline(config, Board("probe", CATALOGUE), ports.now())
     modules = "".join(f"{f'module {module}, V':<20}" for module in range(MODULES))
     shown_s = 0
     try:
-        while (tick := ports.poll(pipeline.units)).time_s < duration_s:
-            if tick.absent and not pipeline.units["unit"].stream.decoder.packets:
+        while (tick := ports.poll(pipeline.links())).time_s < duration_s:
+            if tick.absent and not pipeline.links()["unit"].packets:
                 raise InputError(f"{config.settings.units['unit'].port}: {tick.absent['unit']}")
             pipeline.feed([tick])
             if tick.time_s >= shown_s + 1:
@@ -67,7 +68,7 @@ async def _watch(config: Config, duration_s: float) -> None:
 
 
 def _line(pipeline: Pipeline) -> str:
-    health, frames = pipeline.units["unit"].health(), pipeline.latest
+    health, frames = pipeline.units()["unit"], pipeline.latest
     cells = ["-"] * MODULES
     for module in range(MODULES) if frames else ():
         assert frames

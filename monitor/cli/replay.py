@@ -15,7 +15,8 @@ from monitor.alarms import intermittent
 from monitor.alarms.board import Board
 from monitor.alarms.events import Event
 from monitor.alarms.hold import MAX_WAIT_S
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.records import AssetRecord
+from monitor.assets.kinds import CATALOGUE
 from monitor.cli.options import FILE, POSITIVE, Time, by_unit, config_option
 from monitor.cli.output import event_line, progress, throw_line
 from monitor.config.load import load_config
@@ -88,9 +89,9 @@ def replay(
                     return
 
         if station is None:
-            board = Board(config.settings.station)
+            board = Board(config.settings.station, CATALOGUE)
             for step in steps(board):
-                printer.show(board.take_changes().events, step.reports)
+                printer.show(board.take_changes().events, step.records)
         else:
             from monitor.process.logs import configure_logging
             from monitor.service.rebroadcast import rebroadcast
@@ -156,7 +157,7 @@ class _Printer:
         self._seen |= step.pipeline.utc_s() >= self._span[0]
         self._last = step
 
-    def show(self, events: list[Event], reports: list[AssetRecord]) -> None:
+    def show(self, events: list[Event], records: list[AssetRecord]) -> None:
         for event in events:
             if event.time < self._from:
                 self._standing.pop((event.asset, event.code), None)
@@ -165,7 +166,7 @@ class _Printer:
         events = [event for event in events if self._from <= event.time <= self._to]
         if self._seen:
             events, self._standing = [*self._standing.values(), *events], {}
-        throws = [r for r in reports if r.topic == "throws" and self._span[0] <= r.utc_s <= self._span[1]]
+        throws = [r for r in records if r.topic == "throws" and self._span[0] <= r.utc_s <= self._span[1]]
         self._events += len(events)
         self._throws += len(throws)
         if self._as_json:
@@ -184,7 +185,7 @@ class _Printer:
         judged = pipeline.assets()
         for name in (name for assets in config.assets.values() for name in assets if name not in judged):
             click.echo(f"{name} was not judged: there is no data from its unit", err=True)
-        for name, unit in pipeline.units.items():
+        for name, unit in pipeline.units().items():
             counts = "{packets} packets, {damaged_packets} damaged, {dropped_bytes} bytes dropped"
-            click.echo(f"{name}: {counts.format(**unit.health())}", err=True)
+            click.echo(f"{name}: {counts.format(**unit)}", err=True)
         click.echo(f"{self._events} events and {self._throws} throws, up to {iso_time(pipeline.utc_s())}", err=True)

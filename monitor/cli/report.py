@@ -9,7 +9,7 @@ from monitor.cli.options import FILE, Time, config_option
 from monitor.config.load import load_config
 from monitor.core.json import iso_time
 from monitor.report.page import page
-from monitor.report.period import read_period
+from monitor.report.read_period import read_period
 from monitor.report.sheets import csv_bytes, workbook_bytes
 from monitor.report.tables import tables
 from monitor.report.trends import trends

@@ -6,7 +6,7 @@ from typing import Final, NamedTuple
 import click
 
 from drivers.errors import InputError
-from monitor.alarms.catalogue import CATALOGUE
+from monitor.assets.kinds import CATALOGUE
 from monitor.assets.points.result import Findings, Result
 from monitor.cli.output import print_table
 from monitor.cli.throw_files import Place
@@ -95,7 +95,9 @@ class Listing:
             for code, evidence in line.findings.items():
                 facts = ", ".join(f"{key} {value}" for key, value in evidence.items())
                 where = f"{line.place.path.name}{line.place.within} at {line.start_s:g} s"
-                click.echo(f"\n{where}, {code}: {CATALOGUE[code].message} ({facts}). {CATALOGUE[code].action}")
+                click.echo(
+                    f"\n{where}, {code}: {CATALOGUE.codes[code].message} ({facts}). {CATALOGUE.codes[code].action}"
+                )
 
     def _print_many(self) -> None:
         if self._faulty:
@@ -106,7 +108,9 @@ class Listing:
             (
                 count,
                 verdict,
-                f"{CATALOGUE[verdict].message}. {CATALOGUE[verdict].action}" if verdict in CATALOGUE else "",
+                f"{CATALOGUE.codes[verdict].message}. {CATALOGUE.codes[verdict].action}"
+                if verdict in CATALOGUE.codes
+                else "",
             )
             for verdict, count in self._verdicts.most_common()
         ]
@@ -131,6 +135,6 @@ def _payload(place: Place, start_s: float, result: Result) -> Json:
     where: Json = {"file": str(place.path), "start_s": start_s}
     if place.record is not None:
         where |= {"record": place.record, "record_name": place.name}
-    evidence = {code: facts | {"action": CATALOGUE[code].action} for code, facts in result.findings.items()}
+    evidence = {code: facts | {"action": CATALOGUE.codes[code].action} for code, facts in result.findings.items()}
     more = {"evidence": evidence, "phases": result.throw.stages(), "currents": len(result.throw.phases_a)}
     return where | result.summary() | more

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
-from firmware_protocol.converter import divider_for
 from monitor.alsn.carrier import check_rate
-from monitor.assets.base import Role
+from monitor.assets.base.roles import Role
 from monitor.assets.kinds import KINDS
-from monitor.assets.track_circuits.layout import LayoutError
-from monitor.config.model import Config, Settings
+from monitor.config.model import Config, Outline, Settings
 from monitor.config.toml_file import read_toml, validated
+from monitor.core.channels import ChannelInfo, Need
 from monitor.core.section import Name, dotted, expected
+from monitor.sources.base import DEFAULT_TYPE, ChannelConfig, UnitConfig
+from monitor.sources.types import SOURCE_TYPES
 
 
 def load_config(path: Path) -> Config:
@@ -28,46 +29,41 @@ def load_config(path: Path) -> Config:
 
 
 def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
-    settings = validated(Settings, {key: value for key, value in data.items() if key not in KINDS}, other_keys=KINDS)
+    tables = [kind.table for kind in KINDS]
+    outline = validated(Outline, {key: value for key, value in data.items() if key not in tables}, other_keys=tables)
+    units = {name: _unit(name, table) for name, table in outline.units.items()}
+    channels = {name: _channel(name, table, units) for name, table in outline.channels.items()}
+    settings = Settings.model_validate(dict(outline) | {"units": units, "channels": channels})
     assets = {
-        kind: validated(dict[Name, diagnostic.config_model], data.get(kind, {}), [kind])  # type: ignore[name-defined]
-        for kind, diagnostic in KINDS.items()
+        kind.table: validated(dict[Name, kind.config], data.get(kind.table, {}), [kind.table])  # type: ignore[name-defined]
+        for kind in KINDS
     }
     config = Config(settings, assets, folder)
-    _check_wiring(config)
-    _refuse_twins([(dotted(kind, name), name) for kind in assets for name in assets[kind]], "name")
-    for kind, asset, name, role in config.roles():
-        _check_role(config, dotted(kind, asset, name), role)
-    try:
-        config.layout()
-    except LayoutError as error:
-        choices = f", {expected(error.unknown, error.choices)}" if error.unknown is not None else ""
-        raise InputError(f"{dotted('track_circuits', error.circuit, error.key)}: {error}{choices}") from None
-    for name, points in assets["points"].items():
-        if points.section is not None and points.section not in (circuits := assets["track_circuits"]):
-            problem = f"got {points.section!r}, which is no track circuit"
-            choices = f", {expected(points.section, circuits)}" if circuits else ""
-            raise InputError(f"{dotted('points', name, 'section')}: {problem}{choices}")
-    carriers: dict[str, float | None] = {}
-    for kind, asset, name, role in config.roles():
-        if carriers.setdefault(role.channel, role.code_carrier_hz) != role.code_carrier_hz:
-            raise InputError(f"{dotted(kind, asset, name)}: another role reads {role.channel} on another carrier")
-    for kind in assets:
-        for asset, table in assets[kind].items():
-            _refuse_twins([(dotted(kind, asset, name), role.channel) for name, role in table.roles()], "channel")
+    _refuse_twins([(dotted("units", name, "port"), _device(config.port_of(name))) for name in units], "port")
+    _refuse_twins([(dotted("channels", name), f"{c.unit} {c.place()}") for name, c in channels.items()], "input")
+    _refuse_twins([(dotted(table, name), name) for table in assets for name in assets[table]], "name")
+    _check_roles(config)
+    for kind in KINDS:
+        kind.check(assets[kind.table], assets)
     return config
 
 
-def _check_wiring(config: Config) -> None:
-    units, channels = config.settings.units, config.settings.channels
-    _refuse_twins([(dotted("units", name, "port"), _device(config.port_of(name))) for name in units], "port")
-    for name, channel in channels.items():
-        if channel.unit not in units:
-            raise InputError(
-                f"{dotted('channels', name, 'unit')}: got {channel.unit!r}, {expected(channel.unit, units)}"
-            )
-    inputs = [(dotted("channels", n), f"{c.unit} module {c.module} input {c.input}") for n, c in channels.items()]
-    _refuse_twins(inputs, "input")
+def _unit(name: str, table: Mapping[str, Any]) -> UnitConfig:
+    type_name = table.get("type", DEFAULT_TYPE)
+    if not isinstance(type_name, str) or type_name not in SOURCE_TYPES:
+        raise InputError(
+            f"{dotted('units', name, 'type')}: got {type_name!r}, {expected(str(type_name), SOURCE_TYPES)}"
+        )
+    return validated(SOURCE_TYPES[type_name].unit_config, table, ["units", name])
+
+
+def _channel(name: str, table: Mapping[str, Any], units: Mapping[str, UnitConfig]) -> ChannelConfig:
+    unit = table.get("unit")
+    if isinstance(unit, str) and unit not in units:
+        raise InputError(f"{dotted('channels', name, 'unit')}: got {unit!r}, {expected(unit, units)}")
+    # Where no unit is named, any type's model says what is wrong.
+    type_name = units[unit].type if isinstance(unit, str) else DEFAULT_TYPE
+    return validated(SOURCE_TYPES[type_name].channel_config, table, ["channels", name])
 
 
 def _device(port: str) -> str:
@@ -82,32 +78,59 @@ def _refuse_twins(claims: list[tuple[str, str]], what: str) -> None:
             raise InputError(f"{key}: got {value!r}, as {owners[value]} has; expected its own {what}")
 
 
-def _check_role(config: Config, key: str, role: Role) -> None:
-    channels = config.settings.channels
-    if role.channel not in channels:
-        raise InputError(f"{key}.channel: got {role.channel!r}, {expected(role.channel, channels)}")
-    channel = channels[role.channel]
+def _check_roles(config: Config) -> None:
+    channels = config.channel_info()
+    carriers_hz: dict[str, float | None] = {}
+    for table, asset, name, role in config.roles():
+        key = dotted(table, asset, name)
+        if role.channel not in channels:
+            raise InputError(f"{key}.channel: got {role.channel!r}, {expected(role.channel, config.settings.channels)}")
+        _check_needs(config, key, role, channels[role.channel])
+        _check_carrier(config, key, role, channels[role.channel])
+        if carriers_hz.setdefault(role.channel, role.code_carrier_hz) != role.code_carrier_hz:
+            raise InputError(f"{key}: another role reads {role.channel} on another carrier")
+    for table, assets in config.assets.items():
+        for asset, settings in assets.items():
+            _refuse_twins([(dotted(table, asset, name), role.channel) for name, role in settings.roles()], "channel")
+
+
+def _check_needs(config: Config, key: str, role: Role, channel: ChannelInfo) -> None:
+    unit = config.settings.channels[role.channel].unit
     need = role.needs.get(channel.signal)
     if need is None:
         wanted = " or ".join(f'"{signal}"' for signal in role.needs)
         raise InputError(f'{key}: channel {role.channel} has signal = "{channel.signal}", expected {wanted}')
-    rate_hz = config.settings.units[channel.unit].rate_hz
-    if need.rates_hz and divider_for(rate_hz) not in map(divider_for, need.rates_hz):
-        rates = ", ".join(f"{rate:.7g}" for rate in need.rates_hz)
+    if not need.is_met_by_rate(channel):
+        rates = ", ".join(f"{rate_hz:.7g}" for rate_hz in _rates_that_serve(config, role.channel, need))
         raise InputError(
-            f"{key}: {dotted('units', channel.unit, 'rate_hz')} is {rate_hz:.5g}, which cannot serve this role; "
-            f"expected one of {rates}"
+            f"{key}: {dotted('units', unit, 'rate_hz')} is {channel.rate_hz:.5g}, which cannot serve this role; "
+            f"expected {f'one of {rates}' if rates else need.rate_in_words()}"
         )
-    if need.unbroken and len(config.inputs_of(channel.unit)) > 1:
+    if need.continuous and channel.has_breaks_because:
         raise InputError(
-            f"{key}: unit {channel.unit} is scanned, since it uses both inputs; "
+            f"{key}: unit {unit} {channel.has_breaks_because}; "
             "expected a unit on one input, as this role needs an unbroken stream"
         )
+
+
+def _rates_that_serve(config: Config, channel: str, need: Need) -> list[float]:
+    name = config.settings.channels[channel].unit
+    unit, channels = config.settings.units[name], config.channels_of(name)
+    return [
+        rate_hz
+        for rate_hz in unit.possible_rates_hz
+        if need.is_met_by_rate(unit.model_copy(update={"rate_hz": rate_hz}).channel_info(channels)[channel])
+    ]
+
+
+def _check_carrier(config: Config, key: str, role: Role, channel: ChannelInfo) -> None:
     if "carrier_hz" in type(role).model_fields and (channel.signal == "waveform") != bool(role.code_carrier_hz):
         wanted = "no carrier_hz" if role.code_carrier_hz else 'carrier_hz (25, 50 or 75), or signal = "level"'
         raise InputError(f'{key}: channel {role.channel} has signal = "{channel.signal}", expected {wanted}')
     if role.code_carrier_hz:
         try:
-            check_rate(role.code_carrier_hz, rate_hz)
+            check_rate(role.code_carrier_hz, channel.rate_hz)
         except ValueError as error:
-            raise InputError(f"{key}.carrier_hz: on unit {channel.unit}, {error}") from None
+            raise InputError(
+                f"{key}.carrier_hz: on unit {config.settings.channels[role.channel].unit}, {error}"
+            ) from None

@@ -3,40 +3,16 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from firmware_protocol.converter import CLOCK_HZ, divider_for
-from monitor.assets.base import AssetConfig, Role, Signal
-from monitor.assets.track_circuits.config import TrackCircuitConfig
-from monitor.assets.track_circuits.layout import Layout
+from monitor.assets.base.roles import AssetConfig, Role
+from monitor.core.channels import ChannelInfo
 from monitor.core.section import Name, Section, Text
+from monitor.sources.base import ChannelConfig, UnitConfig
 
-
-def _rate(rate_hz: float) -> float:
-    return CLOCK_HZ / divider_for(rate_hz)
-
-
-def _port(port: str) -> str:
-    if "://" in port:
-        try:
-            url = urlsplit(port)
-            sound = url.scheme in ("socket", "rfc2217") and url.hostname and url.port
-        except ValueError:
-            sound = False
-        if not sound:
-            raise ValueError(f"got {port!r}, expected a device, socket://HOST:PORT or rfc2217://HOST:PORT")
-    return port
-
-
-def _not_zero(gain: float) -> float:
-    if not gain:
-        raise ValueError("got 0, expected a number other than 0")
-    return gain
-
-
+AssetT = TypeVar("AssetT", bound=AssetConfig)
 TcpPort = Annotated[int, Field(ge=1, le=65535)]
 
 
@@ -83,30 +59,33 @@ class Metrics(Section):
     port: TcpPort = 9714
 
 
-class UnitConfig(Section):
-    port: Annotated[Text, AfterValidator(_port)]
-    rate_hz: Annotated[float, AfterValidator(_rate)] = 150.0  # made exact
-
-
-class Channel(Section):
-    unit: str
-    module: Annotated[int, Field(ge=0, le=3)]
-    input: Annotated[int, Field(ge=0, le=1)] = 0
-    gain: Annotated[float, Field(ge=-1e9, le=1e9), AfterValidator(_not_zero)] = 1.0
-    offset: Annotated[float, Field(ge=-1e9, le=1e9)] = 0.0
-    signal: Literal["level", "waveform"] = "level"
-
-
-class Settings(Section):
-    """Every table but the assets'."""
-
+class _Common(Section):
     station: Name
     mqtt: Mqtt = Mqtt()
     storage: Storage = Storage()
     alarms: Alarms = Alarms()
     metrics: Metrics = Metrics()
-    units: Annotated[dict[Name, UnitConfig], Field(min_length=1)]
-    channels: Annotated[dict[Name, Channel], Field(min_length=1)]
+
+
+class Outline(_Common):
+    """The settings as they are first read. What keys a unit and its channels have depends on the unit's type."""
+
+    units: Annotated[dict[Name, dict[str, Any]], Field(min_length=1)]
+    channels: Annotated[dict[Name, dict[str, Any]], Field(min_length=1)]
+
+
+class Settings(_Common):
+    """Every table but the assets'."""
+
+    units: dict[str, UnitConfig]
+    channels: dict[str, ChannelConfig]
+
+
+class RoleInUse(NamedTuple):
+    table: str  # It is the kind's table, such as "points".
+    asset: str
+    name: str
+    role: Role
 
 
 @dataclass(frozen=True)
@@ -128,27 +107,20 @@ class Config:
         units = {n: u.model_copy(update={"port": ports.get(n, u.port)}) for n, u in self.settings.units.items()}
         return replace(self, settings=self.settings.model_copy(update={"units": units}))
 
-    def channels_of(self, unit: str) -> dict[str, Channel]:
+    def channels_of(self, unit: str) -> dict[str, ChannelConfig]:
         return {name: channel for name, channel in self.settings.channels.items() if channel.unit == unit}
 
-    def inputs_of(self, unit: str) -> tuple[int, ...]:
-        """A unit that uses both is scanned."""
-        return tuple(sorted({channel.input for channel in self.channels_of(unit).values()})) or (0,)
+    def channel_info(self) -> dict[str, ChannelInfo]:
+        of_units = (unit.channel_info(self.channels_of(name)) for name, unit in self.settings.units.items())
+        return {name: info for channels in of_units for name, info in channels.items()}
 
     def by_name(self) -> dict[str, AssetConfig]:
         return {name: asset for assets in self.assets.values() for name, asset in assets.items()}
 
-    def circuits(self) -> dict[str, TrackCircuitConfig]:
-        return {name: asset for name, asset in self.by_name().items() if isinstance(asset, TrackCircuitConfig)}
+    def assets_of(self, model: type[AssetT]) -> dict[str, AssetT]:
+        return {name: asset for name, asset in self.by_name().items() if isinstance(asset, model)}
 
-    def layout(self) -> Layout:
-        return Layout(self.circuits())
-
-    def roles(self) -> Iterator[tuple[str, str, str, Role]]:
-        """Each role, after its asset's kind, its asset's name and its own name."""
-        for kind, assets in self.assets.items():
+    def roles(self) -> Iterator[RoleInUse]:
+        for table, assets in self.assets.items():
             for asset, config in assets.items():
-                yield from ((kind, asset, name, role) for name, role in config.roles())
-
-    def signal_of(self, channel: str) -> Signal:
-        return self.settings.channels[channel].signal
+                yield from (RoleInUse(table, asset, name, role) for name, role in config.roles())

@@ -1,19 +1,20 @@
 """What diagnostics are given: every channel's readings on one grid of frames, ten a second."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from drivers.port import LinkState
 from monitor.core.arrays import Flags, Floats, Ints
 from monitor.core.json import Json, json_number
 
 FRAME_S = 0.1
 TRACE_POINTS = 10  # in a frame
 TRACE_HZ = 100
-MAINS_CUT = "mains cut"  # The name of a fact: the mains is off, or came back only a moment ago.
+MAX_DAMAGED_SHARE = 0.05  # A unit's readings are not believed while more of its packets than this are damaged.
 
 
 # These two are no enums, since numpy takes many times longer over one than over a plain number.
@@ -40,17 +41,18 @@ class Measure:
 PLANES = Measure.TRACE + TRACE_POINTS
 
 
-class LinkState(StrEnum):
-    STARTING = "starting"
-    OK = "ok"
-    ABSENT = "absent"
-    SILENT = "silent"
-    GARBLED = "garbled"
-    WRONG_RATE = "wrong_rate"
-    INPUT_UNCONFIRMED = "input_unconfirmed"
-
-
 LINK_STATES = tuple(LinkState)
+
+
+class Reading(NamedTuple):
+    """One quantity of an asset, as it is published."""
+
+    value: float | None
+    quality: str
+    limits: Mapping[str, float | None] = {}
+
+    def as_json(self) -> Json:
+        return {"value": self.value, "quality": self.quality, **self.limits}
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,14 @@ class Links:
     @classmethod
     def blank(cls, units: int, frames: int) -> "Links":
         return cls(np.zeros((units, frames), np.int8), np.zeros((units, frames)), [])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Links"]) -> "Links":
+        return cls(
+            np.vstack([part.state for part in parts]),
+            np.vstack([part.damaged_share for part in parts]),
+            [details for part in parts for details in part.details],
+        )
 
 
 @dataclass(frozen=True)
@@ -110,22 +120,15 @@ class Frames:
         """In the last frame."""
         return self._qualities[row]
 
-    def shown(self, row: int) -> Json:
-        """A level in the last frame, as it is published."""
+    def shown(self, row: int, **limits: float) -> Reading:
+        """Returns a level in the last frame, as it is published."""
         quality = self.quality(row)
-        return {
-            "value": json_number(self.values.item(Measure.LEVEL, row, -1)) if quality == "good" else None,
-            "quality": quality,
-        }
+        value = json_number(self.values.item(Measure.LEVEL, row, -1)) if quality == "good" else None
+        return Reading(value, quality, limits)
 
     @cached_property
     def _qualities(self) -> list[str]:
         return [Quality.NAMES[quality] for quality in self.values[Measure.QUALITY, :, -1].astype(int).tolist()]
-
-
-def occupied_fact(circuit: str) -> str:
-    """Returns the name of the fact that a track circuit shows occupied."""
-    return f"{circuit} occupied"
 
 
 def frames_in(seconds: float) -> int:

@@ -4,10 +4,11 @@ That estimate spans two seconds, and a packet that is lost without trace breaks 
 fitted in short pieces, one of which will have escaped the break. Where the two disagree, the short fit is believed.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firmware_protocol.converter import response
 from monitor.core.arrays import Floats, Ints
 from monitor.dsp.spectral_lines import SEARCH_HZ, Spectra
 from monitor.dsp.tracker import HARMONICS, Cancelled
@@ -20,13 +21,14 @@ AGREE, AGREE_V = 0.01, 5e-4  # as a share, and at the input
 
 
 class AcMeter:
-    def __init__(self, rate_hz: float, hop: int) -> None:
-        self._rate_hz = rate_hz
+    def __init__(self, rate_hz: float, hop: int, response: Callable[[Floats], Floats]) -> None:
+        """`response` gives the converter's gain at each frequency."""
+        self._response = response
         self._hop = hop
         self._orders = orders = np.array(HARMONICS)
         folded = np.abs((50 * orders + rate_hz / 2) % rate_hz - rate_hz / 2)
         apart = np.array([(np.abs(folded[:at] - hz) > APART_HZ).all() for at, hz in enumerate(folded)])
-        self._sound = apart & (np.abs(response(50 * orders, rate_hz)) >= MIN_GAIN)
+        self._sound = apart & (np.abs(response(50.0 * orders)) >= MIN_GAIN)
         # A rectifier's sawtooth has these too. They arrive faint, and count up to the size that a sawtooth gives them.
         self._faint = apart & ~self._sound & np.isin(orders, (4, 6))
         self._period = np.exp(1j * orders[:, None] * np.linspace(0, 2 * np.pi, 96, endpoint=False))
@@ -50,7 +52,7 @@ class AcMeter:
         )
 
         at_hz = np.where(np.isnan(frequency_hz), short_hz, frequency_hz)
-        gains = response(at_hz[:, :, None] * self._orders, self._rate_hz)
+        gains = self._response(at_hz[:, :, None] * self._orders)
         true = np.divide(sampled, gains, out=np.zeros_like(sampled), where=self._sound | self._faint)
         most = np.abs(true[:, :, 1:2]) * 2 / self._orders
         true *= np.where(self._faint, np.minimum(1, most / (np.abs(true) + 1e-30)), 1)

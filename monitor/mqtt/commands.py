@@ -1,23 +1,23 @@
 """What may be asked of the daemon on the `commands` topic. None of it reaches the railway."""
 
-from typing import Annotated, Literal, get_args
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
+
+from monitor.assets.base.commands import AssetCommand
+from monitor.assets.kinds import ASSET_COMMANDS
+from monitor.core.payloads import BaseCommand, Who
 
 MAX_BYTES = 4096
 MAX_RESEND = 10_000
 
-Who = Annotated[str, Field(max_length=100)]
 Reason = Annotated[str, Field(max_length=200, pattern=r"\S")]
 Seq = Annotated[int, Field(ge=1, le=2**62)]
 
 
-class _Command(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True)
-    request: Annotated[str, Field(max_length=100)] | None = None  # given back in the reply
-
-
-class Acknowledge(_Command):
+class Acknowledge(BaseCommand):
     action: Literal["acknowledge"]
     asset: str
     code: str
@@ -25,7 +25,7 @@ class Acknowledge(_Command):
     seq: Seq | None = None  # of the event that was seen; refused if the alarm has been raised again since
 
 
-class Shelve(_Command):
+class Shelve(BaseCommand):
     action: Literal["shelve"]
     asset: str
     code: str
@@ -34,14 +34,14 @@ class Shelve(_Command):
     by: Who = ""
 
 
-class Unshelve(_Command):
+class Unshelve(BaseCommand):
     action: Literal["unshelve"]
     asset: str
     code: str
     by: Who = ""
 
 
-class Maintenance(_Command):
+class Maintenance(BaseCommand):
     action: Literal["maintenance"]
     asset: str
     minutes: Annotated[float, Field(gt=0, le=7 * 24 * 60)]
@@ -50,53 +50,44 @@ class Maintenance(_Command):
     by: Who = ""
 
 
-class EndMaintenance(_Command):
+class EndMaintenance(BaseCommand):
     action: Literal["end_maintenance"]
     asset: str
     by: Who = ""
 
 
-class Resend(_Command):
+class Resend(BaseCommand):
     action: Literal["resend"]
     from_seq: Seq
     to_seq: Seq | None = None
 
 
-class Republish(_Command):
+class Republish(BaseCommand):
     action: Literal["republish"]
 
 
-class Relearn(_Command):
-    action: Literal["relearn"]
-    asset: str
-    by: Who = ""
-
-
-class GaugeTest(_Command):
-    action: Literal["gauge_test"]
-    asset: str
-    by: Who = ""
-    minutes: Annotated[float, Field(ge=0, le=240)] = 30.0
-
-
-class ShuntTest(_Command):
-    action: Literal["shunt_test"]
-    asset: str
-    by: Who = ""
-    minutes: Annotated[float, Field(ge=0, le=240)] = 30.0
-
-
-Change = Acknowledge | Shelve | Unshelve | Maintenance | EndMaintenance | Relearn | GaugeTest | ShuntTest
+Change = Acknowledge | Shelve | Unshelve | Maintenance | EndMaintenance | AssetCommand
 Command = Change | Resend | Republish
-COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="action")])
-_ACTIONS = [get_args(model.model_fields["action"].annotation)[0] for model in get_args(Command)]
+_MODELS: tuple[type[BaseCommand], ...] = (
+    Acknowledge,
+    Shelve,
+    Unshelve,
+    Maintenance,
+    EndMaintenance,
+    *ASSET_COMMANDS,
+    Resend,
+    Republish,
+)
+_ANY_MODEL: Any = Annotated[reduce(or_, _MODELS), Field(discriminator="action")]
+COMMANDS: TypeAdapter[Command] = TypeAdapter(_ANY_MODEL)
+_ACTIONS = [model.action_name() for model in _MODELS]
 _BOM = b"\xef\xbb\xbf"
 
 
 def request_of(payload: bytes) -> str | None:
     """So that even a command that is refused gets its own answer."""
     try:
-        return _Command.model_validate_json(payload[:MAX_BYTES].removeprefix(_BOM)).request
+        return BaseCommand.model_validate_json(payload[:MAX_BYTES].removeprefix(_BOM)).request
     except ValidationError:
         return None
 

@@ -3,20 +3,15 @@
 They are open: a later daemon may add keys, codes, states and severities.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, Field, create_model
 
+from monitor.assets.kinds import KINDS, RECORD_TYPES
+from monitor.core.payloads import Evidence, Name, OfAsset, Open, Words
 from monitor.mqtt.commands import COMMANDS
 
-Name = Annotated[str, Field(min_length=1, max_length=100)]
-Words = Annotated[str, Field(max_length=2000)]
 Seq = Annotated[int, Field(ge=0, le=2**53)]
-Evidence = dict[str, Any]
-
-
-class Open(BaseModel):
-    model_config = ConfigDict(extra="allow", strict=True, allow_inf_nan=False)
 
 
 class UnitHealth(Open):
@@ -34,8 +29,8 @@ class Status(Open):
     time: AwareDatetime | None = None
     heartbeat_s: Annotated[float, Field(gt=0, le=600)] = 5.0
     seq: Seq | None = None
-    denied: list[Words] = []
-    units: dict[Name, UnitHealth] = {}
+    denied: list[Words] = Field(default_factory=list)
+    units: dict[Name, UnitHealth] = Field(default_factory=dict)
     version: Name | None = None
     instance: Name | None = None  # It is new at each start.
     epoch: Name | None = None  # When it changes, `seq` may be used again for other events.
@@ -84,13 +79,7 @@ class Alarm(Event):
     shelved_until: AwareDatetime | None = None
     maintenance_until: AwareDatetime | None = None
     group: Group | None = None
-    blinds: list[Name] = []
-
-
-class OfAsset(Open):
-    v: int
-    station: Name
-    asset: Name
+    blinds: list[Name] = Field(default_factory=list)
 
 
 class Mute(OfAsset):
@@ -119,47 +108,6 @@ class Asset(OfAsset):
     kind: Name
     alarms: list[Name]
     readings: Annotated[dict[Name, Reading], Field(max_length=32)]
-    occupancy: Name | None = None
-    position: Name | None = None
-    excused_by: list[Name] | None = None
-    criteria: dict[Name, str | int | None] = {}
-
-
-class Curve(Open):
-    rate_hz: Annotated[float, Field(gt=0)]
-    current_a: list[float]  # It is empty where only the power is measured.
-    power_w: list[float] | None = None
-
-
-class Baseline(Open):
-    duration_s: float
-    current_a: list[float]
-    power_w: list[float] | None = None
-
-
-class Throw(OfAsset):
-    """`throws/<asset>`."""
-
-    time: AwareDatetime
-    direction: Name
-    duration_s: float
-    inrush_a: float | None
-    running_a: float | None
-    running_w: float | None = None
-    findings: list[Name]
-    evidence: dict[Name, Evidence]
-    not_diagnosed: Words | None = None
-    curve: Curve
-    baseline: Baseline | None
-
-
-class Passage(OfAsset):
-    """`passages/<asset>`: the receiver's levels before a train and under it."""
-
-    time: AwareDatetime
-    duration_s: float
-    clear_v: float | None
-    shunted_v: float
 
 
 class Reply(Open):
@@ -174,17 +122,26 @@ class Reply(Open):
     first_kept: Seq | None = None
 
 
-# By the level after the station's: the model, and how many levels of names follow.
-TOPICS: dict[str, tuple[type[Open], int]] = {
-    "status": (Status, 0),
-    "events": (Event, 0),
-    "alarms": (Alarm, 2),
-    "shelves": (Mute, 2),
-    "maintenance": (Mute, 1),
-    "assets": (Asset, 1),
-    "throws": (Throw, 1),
-    "passages": (Passage, 1),
-    "replies": (Reply, 0),
+class Topic(NamedTuple):
+    model: type[Open]
+    depth: int  # So many levels of names follow it.
+
+
+def _asset_of_any_kind() -> type[Open]:
+    bases: tuple[type[Open], ...] = (*(kind.details for kind in KINDS if kind.details), Asset)
+    return create_model("Asset", __base__=bases, __doc__=Asset.__doc__)
+
+
+# They are by the level that follows the station's name.
+TOPICS: dict[str, Topic] = {
+    "status": Topic(Status, 0),
+    "events": Topic(Event, 0),
+    "alarms": Topic(Alarm, 2),
+    "shelves": Topic(Mute, 2),
+    "maintenance": Topic(Mute, 1),
+    "assets": Topic(_asset_of_any_kind(), 1),
+    **{topic: Topic(record_type.payload, 1) for topic, record_type in RECORD_TYPES.items()},
+    "replies": Topic(Reply, 0),
 }
 
 

@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Callable
-from typing import Any
 
+from monitor.assets.base.records import SpareKeys
+from monitor.assets.kinds import KINDS, RECORD_TYPES
 from monitor.core.json import to_json
 
 HEADER_BYTES = 10  # at most, of a PUBLISH packet, beside its topic and its payload
@@ -14,16 +14,14 @@ SMALLEST_GUESS = 600
 GUESS_LASTS_S = 86400.0
 
 # What can be left out of a payload, the least important first, and what then stands in its place.
-_SPARE: dict[str, Callable[[Any], Any]] = {
-    "baseline": lambda _: None,
-    "curve": lambda curve: {"rate_hz": curve["rate_hz"], "current_a": []},
-    "last_throw": lambda _: None,
+_SPARE: SpareKeys = {
+    **{key: stand_in for record_type in RECORD_TYPES.values() for key, stand_in in record_type.spare_keys.items()},
+    **{key: stand_in for kind in KINDS for key, stand_in in kind.spare_details.items()},
     "units": lambda _: {},
     "assets": lambda _: None,
     "listed": lambda _: None,
     "denied": lambda denied: denied[:1],
     "raised": lambda _: None,
-    "criteria": lambda _: {},
     "readings": lambda _: {},
     "blinds": lambda _: [],
     "evidence": lambda _: {},

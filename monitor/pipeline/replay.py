@@ -6,7 +6,7 @@ from typing import NamedTuple
 from drivers.captures.chunks import Chunk
 from drivers.ticks import Tick
 from monitor.alarms.board import Board
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.records import AssetRecord
 from monitor.config.model import Config
 from monitor.pipeline.pipeline import Pipeline
 
@@ -17,7 +17,7 @@ class Step(NamedTuple):
     """Some more has been judged. The events are on the board."""
 
     pipeline: Pipeline
-    reports: list[AssetRecord]
+    records: list[AssetRecord]
 
 
 def replay_dumps(
@@ -27,13 +27,14 @@ def replay_dumps(
     pipeline = Pipeline(config, board, Tick(0.0, start_utc_s), dumps.keys())
     going = list(dumps)
     while going:
-        behind = min(pipeline.units[unit].next_frame for unit in going) + _ABREAST_FRAMES
-        blocks = {unit: next(dumps[unit], None) for unit in going if pipeline.units[unit].next_frame <= behind}
+        next_frames = pipeline.next_frames()
+        behind = min(next_frames[unit] for unit in going) + _ABREAST_FRAMES
+        blocks = {unit: next(dumps[unit], None) for unit in going if next_frames[unit] <= behind}
         going = [unit for unit in going if blocks.get(unit, b"") is not None]
-        reports = pipeline.feed_dumps({unit: block for unit, block in blocks.items() if block})
+        records = pipeline.feed_dumps({unit: block for unit, block in blocks.items() if block})
         if len(going) < len(dumps):
-            reports += pipeline.finish(dumps.keys() - going)
-        yield Step(pipeline, reports)
+            records += pipeline.finish(dumps.keys() - going)
+        yield Step(pipeline, records)
 
 
 def replay_chunks(config: Config, board: Board, chunks: Iterable[Chunk], batch: int = 1200) -> Iterator[Step]:

@@ -5,13 +5,12 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
+from monitor.assets.base.period import Period
+from monitor.assets.base.report import Cell, Table, Trend
 from monitor.core.json import Json, iso_time
-from monitor.report.period import Period
-from monitor.report.tables import BIN_S, FLOOD, Cell, Table, alarm_rate
-from monitor.report.trends import Trend
+from monitor.report.tables import BIN_S, FLOOD, alarm_rate
 
 MAX_ROWS = 1000  # of a table on the page; the CSV has them all
-_TIMES = ("raised", "cleared", "last_done", "longest_from")
 
 
 def page(station: str, period: Period, tables: list[Table], trends: list[Trend]) -> str:
@@ -44,11 +43,11 @@ def _time(text: str) -> str:
     return re.sub(r"^([\d-]+)T([\d:]+)\.\d+Z$", r"\1 \2", text)
 
 
-def _shown(column: str, cell: Cell) -> str:
+def _shown(table: Table, column: str, cell: Cell) -> str:
     if cell is None:
         return "–"
     if isinstance(cell, str):
-        return _time(cell) if column in _TIMES else cell
+        return _time(cell) if column in table.time_columns else cell
     if not column.endswith("_s"):
         return f"{cell:g}"
     minutes, seconds = divmod(round(cell), 60)

@@ -6,7 +6,7 @@ import io
 from xlsxwriter import Workbook
 
 from drivers.text import as_cell
-from monitor.report.tables import Table
+from monitor.assets.base.report import Table
 
 
 def csv_bytes(table: Table) -> bytes:

@@ -3,17 +3,13 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from statistics import median
 
-from monitor.assets.points.config import PointsConfig
+from monitor.assets.base.period import Fault, Period
+from monitor.assets.base.report import Cell, Table, Trend
+from monitor.assets.kinds import KINDS
 from monitor.config.model import Config
 from monitor.core.json import iso_time, json_number, utc_seconds
-from monitor.report.period import Fault, Period
-from monitor.report.trends import Trend
-from monitor.storage.hourly_summary import LEVELS
-
-Cell = str | float | None
 
 BIN_S = 600
 FLOOD = 10  # alarms in ten minutes; about one is held acceptable
@@ -21,15 +17,7 @@ _WEIGHTS = {"info": 0, "warning": 2, "major": 8, "critical": 30}
 _STANDING = 4  # times as much as one that has cleared
 _NOTABLE_CHANGE = 0.1
 _NOTABLE_BLIND = 0.01
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    title: str
-    note: str
-    columns: tuple[str, ...]
-    rows: list[tuple[Cell, ...]]
+_REMARK_KEYS = ("cause", *(key for kind in KINDS for key in kind.remark_keys))
 
 
 def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
@@ -52,27 +40,7 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
             ("asset", "reading", "state", "low", "typical", "high", "limit_min", "limit_max", "verdict"),
             list(_regulation(config, period)),
         ),
-        Table(
-            "passages",
-            "Passages",
-            "The receiver's level before each train and under it, the losses of shunt, and the false occupancies.",
-            ("asset", "passages", "lowest_clear_v", "highest_shunted_v", "shunt_losses", "false_occupancies"),
-            list(_passages(config, period)),
-        ),
-        Table(
-            "shunt_tests",
-            "Shunt tests",
-            "Each announced test, with the voltage that was left at the receiver under the shunt.",
-            ("asset", "time", "residual_v", "limit_max", "verdict"),
-            list(_shunt_tests(period)),
-        ),
-        Table(
-            "gauge_tests",
-            "Gauge tests",
-            "Missed counts the times for which a test was overdue in this period.",
-            ("asset", "direction", "done", "last_done", "friction_a", "missed", "due_every_days"),
-            list(_gauge_tests(config, period)),
-        ),
+        *(table for kind in KINDS for table in kind.report_tables(config.assets[kind.table], period)),
         _blind(assets, period),
         Table(
             "alarm_rate",
@@ -136,7 +104,14 @@ def _faults(period: Period) -> Table:
         for fault in period.faults
     ]
     columns = ("asset", "code", "severity", "message", "raised", "cleared", "duration_s", "remark")
-    return Table("faults", "Faults", "Each duration is the part that lies within the period.", columns, rows)
+    return Table(
+        "faults",
+        "Faults",
+        "Each duration is the part that lies within the period.",
+        columns,
+        rows,
+        ("raised", "cleared"),
+    )
 
 
 def _remark(fault: Fault) -> str:
@@ -144,56 +119,21 @@ def _remark(fault: Fault) -> str:
         return "in maintenance"
     evidence = fault.raised.evidence
     remarks = ["intermittent"] if evidence.get("intermittent") else []
-    remarks += [str(evidence[key]).replace("_", " ") for key in ("cause", "lost", "no_train") if key in evidence]
+    remarks += [str(evidence[key]).replace("_", " ") for key in _REMARK_KEYS if key in evidence]
     return ", ".join(remarks)
 
 
 def _regulation(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
     for name, asset in config.by_name().items():
-        for reading, state, low_limit, high_limit in asset.regulation():
-            summaries = [span.summary.get(state, {}).get(reading) for span in period.spans[LEVELS, name]]
-            if hours := list(filter(None, summaries)):
-                low, typical, high = min(h[0] for h in hours), median(h[1] for h in hours), max(h[2] for h in hours)
+        for reading, state, low_limit, high_limit, *_ in asset.regulation():
+            if hours := period.hours(name, state, reading):
+                low, high = min(hour.low for hour in hours), max(hour.high for hour in hours)
+                typical = median(hour.median for hour in hours)
                 outside = (low_limit is not None and low < low_limit) or (high_limit is not None and high > high_limit)
                 found = low, json_number(typical), high, low_limit, high_limit, "OUTSIDE" if outside else "within"
                 yield name, reading, state, *found
             else:
                 yield name, reading, state, None, None, None, low_limit, high_limit, "not measured"
-
-
-def _passages(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
-    raised = Counter((fault.raised.asset, fault.raised.code) for fault in period.faults)
-    for name in config.assets["track_circuits"]:
-        passages = [passage for _, passage in period.reports["passages", name]]
-        clear_v = min((p["clear_v"] for p in passages if p["clear_v"] is not None), default=None)
-        shunted_v = max((p["shunted_v"] for p in passages), default=None)
-        yield name, len(passages), clear_v, shunted_v, raised[name, "SHUNT_LOSS"], raised[name, "FALSE_OCCUPANCY"]
-
-
-def _shunt_tests(period: Period) -> Iterator[tuple[Cell, ...]]:
-    for test in (event for event in period.logged if event.code == "SHUNT_TEST"):
-        found = test.evidence
-        yield (
-            test.asset,
-            test.time,
-            found["residual_v"],
-            found["shunt_max_v"],
-            "within" if found["passed"] else "OUTSIDE" if found.get("relay_dropped", True) else "RELAY STAYED UP",
-        )
-
-
-def _gauge_tests(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
-    for name, points in config.assets["points"].items():
-        assert isinstance(points, PointsConfig)
-        tests = [event for event in period.logged if (event.asset, event.code) == (name, "POINT_GAUGE_TEST")]
-        overdue = [
-            f.raised for f in period.faults if (f.raised.asset, f.raised.code) == (name, "POINT_GAUGE_TEST_MISSED")
-        ]
-        for direction in ("positive", "negative"):
-            done = [test for test in tests if test.evidence.get("direction") == direction]
-            last = (done[-1].time, done[-1].evidence.get("friction_a")) if done else (None, None)
-            missed = sum(event.evidence.get("direction") == direction for event in overdue)
-            yield name, direction, len(done), *last, missed, points.gauge_test.every_days or None
 
 
 def _blind(assets: list[str], period: Period) -> Table:
@@ -204,4 +144,11 @@ def _blind(assets: list[str], period: Period) -> Table:
         longest = (round(max(lengths), 1), iso_time(lengths[max(lengths)])) if lengths else (None, None)
         rows.append((name, round(total_s, 1), round(100 * total_s / (period.to_s - period.from_s), 2), *longest))
     note = "Any time in which a reading was not good, or the daemon did not run. Faults then would have gone unseen."
-    return Table("blind", "Blind time", note, ("asset", "blind_s", "percent", "longest_s", "longest_from"), rows)
+    return Table(
+        "blind",
+        "Blind time",
+        note,
+        ("asset", "blind_s", "percent", "longest_s", "longest_from"),
+        rows,
+        ("longest_from",),
+    )

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from monitor.alarms.catalogue import SEVERITIES, rank
+from monitor.alarms.catalogue import SEVERITIES, Supply, rank
+from monitor.assets.kinds import CATALOGUE
 from monitor.core.json import Json
 
 
@@ -18,9 +19,14 @@ def items(alarms: Iterable[Json]) -> list[Json]:
     return [_item(repr(key), found) for key, found in members.items()]
 
 
+def _prominence(alarm: Json) -> tuple[bool, bool, int, int]:
+    is_an_effect = Supply.IS_THE_FAULT not in CATALOGUE.of(alarm["code"]).supply
+    return alarm["state"] == "cleared", is_an_effect, -rank(alarm["severity"]), alarm["seq"]
+
+
 def _item(id_: str, alarms: list[Json]) -> Json:
     """Its first alarm is the one whose advice is shown: the cause itself, or else the worst that stands."""
-    alarms.sort(key=lambda a: (a["state"] == "cleared", a["code"] != "FR15", -rank(a["severity"]), a["seq"]))
+    alarms.sort(key=_prominence)
     standing = [alarm for alarm in alarms if alarm["state"] != "cleared"]
     return {
         "id": id_,

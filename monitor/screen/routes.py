@@ -12,6 +12,7 @@ from aiohttp.typedefs import Handler
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json, to_json
 
+from monitor.assets.kinds import RECORD_TYPES
 from monitor.mqtt.commands import Resend, parse_command
 from monitor.process.tasks import race
 from monitor.screen.access import COOKIE, Access, Person
@@ -24,6 +25,7 @@ from monitor.screen.words import LANGUAGES, words
 Model = TypeVar("Model", bound=BaseModel)
 
 STATIC = Path(__file__).with_name("static")
+_KEPT_RECORDS = [topic for topic, record_type in RECORD_TYPES.items() if record_type.summary_keys]
 _OPEN = ("/api/me", "/api/login", "/api/words")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
@@ -67,11 +69,12 @@ class Routes:
             self.live,
             self.station,
             self.asset,
-            self.throws,
             self.history,
             self.event,
         ):
             app.router.add_get(f"/api/{handler.__name__}", handler)
+        for topic in _KEPT_RECORDS:
+            app.router.add_get(f"/api/{topic}", self.records)
         for handler in (self.login, self.logout, self.commands):
             app.router.add_post(f"/api/{handler.__name__}", handler)
         return app
@@ -135,7 +138,7 @@ class Routes:
                     "name": name,
                     "kind": asset.kind,
                     "state": station.state_of(asset, now_s),
-                    "occupancy": asset.occupancy,
+                    **asset.tile_details,
                 }
                 for name, asset in station.assets.items()
             ]
@@ -149,12 +152,18 @@ class Routes:
         state, series = station.state_of(asset, self._line.clock()), asset.series
         body = from_json(asset.body)
         return _json(
-            {"state": state, "body": body, "recent": series.recent(), "day": series.day(), "throws": station.throws}
+            {
+                "state": state,
+                "body": body,
+                "recent": series.recent(),
+                "day": series.day(),
+                **{topic: station.records_heard[topic] for topic in _KEPT_RECORDS},
+            }
         )
 
-    async def throws(self, request: web.Request) -> web.Response:
+    async def records(self, request: web.Request) -> web.Response:
         query = _query(request)
-        return _json([from_json(text) for text in await self._line.store.throws(query.station, query.asset)])
+        return _json([from_json(text) for text in await self._line.store.records(query.station, query.asset)])
 
     async def history(self, request: web.Request) -> web.Response:
         query = _query(request)

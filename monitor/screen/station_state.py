@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
+from monitor.assets.kinds import KINDS
 from monitor.core.json import Json
 from monitor.mqtt.inventory import digest_of
 from monitor.mqtt.payloads import Asset, Event, Reply, Status
@@ -20,6 +21,7 @@ GARBLED_S = 300.0  # a message that was not understood is remarked on for so lon
 EVENTS_OVERDUE_S = 15.0  # Heartbeats have told of events for so long, and none has come.
 REPUBLISH_S = 15.0
 MAX_ASSETS, MAX_LISTED = 1000, 5000
+_TILE_DETAILS = [key for kind in KINDS for key in kind.tile_details]
 
 Listed = tuple[str, ...]  # the kind of topic, the asset, and perhaps the code
 
@@ -29,7 +31,7 @@ class KnownAsset:
     body: bytes = b""
     kind: str = ""
     state: str = "unknown"
-    occupancy: str | None = None
+    tile_details: Json = field(default_factory=dict)
     time_s: float | None = None
     heard_s: float = -float("inf")  # when its time last moved
     series: Series = field(default_factory=Series)
@@ -44,7 +46,7 @@ class StationState:
         self.numbering = numbering or Numbering()
         self.assets: dict[str, KnownAsset] = {}
         self.link_up = True  # its bridge, if it has one
-        self.throws = 0  # heard so far
+        self.records_heard = Counter[str]()  # They are counted by topic, so that a browser knows when to fetch them.
         self._status: Status | None = None
         self._beat_s = self._garbled_s = self._connected_s = -float("inf")
         self._listed: dict[Listed, Json] = {}
@@ -114,7 +116,8 @@ class StationState:
         if time_s != known.time_s:
             known.heard_s = now_s - abs(utc_s - time_s) if retained else now_s
         known.body, known.time_s = body, time_s
-        known.kind, known.state, known.occupancy = asset.kind, asset.state, asset.occupancy
+        known.kind, known.state = asset.kind, asset.state
+        known.tile_details = {key: getattr(asset, key, None) for key in _TILE_DETAILS}
         known.series.add(time_s, {name: reading.value for name, reading in asset.readings.items()})
 
     def take_listed(self, key: Listed, body: Json, mark: int) -> None:

@@ -10,6 +10,9 @@ import structlog
 from pydantic import ValidationError
 from pydantic_core import to_json
 
+from monitor.assets.base.records import RecordPayload
+from monitor.assets.kinds import RECORD_TYPES
+from monitor.core.payloads import Open
 from monitor.mqtt import payloads
 from monitor.mqtt.inventory import mark_of
 from monitor.mqtt.topics import levels
@@ -21,7 +24,7 @@ from monitor.screen.store import Store
 log = structlog.get_logger()
 
 MAX_STATIONS = 2000
-MAX_BYTES = {"throws": 1 << 20, "status": 1 << 17}
+MAX_BYTES = {"status": 1 << 17} | {topic: record_type.max_bytes for topic, record_type in RECORD_TYPES.items()}
 OTHER_MAX_BYTES = 1 << 15
 BEFORE_S, AFTER_S = 60.0, 30.0  # the readings that are kept around an event
 MAX_AWAITING = 20_000
@@ -120,9 +123,7 @@ class Stations:
             raise ValueError("it names another station, asset or code than its topic")
         self._route(station, (kind, *names), body, payload, retained)
 
-    def _route(
-        self, station: StationState, key: tuple[str, ...], body: payloads.Open, raw: bytes, retained: bool
-    ) -> None:
+    def _route(self, station: StationState, key: tuple[str, ...], body: Open, raw: bytes, retained: bool) -> None:
         now_s = self.clock()
         match body:
             case payloads.Asset():
@@ -136,9 +137,9 @@ class Stations:
                 self.store.add_event(body)
                 station.take_event(body, now_s)
                 self._awaiting.append((now_s + AFTER_S, body))
-            case payloads.Throw():
-                self.store.add_throw(body)
-                station.throws += 1
+            case RecordPayload() if summary_keys := RECORD_TYPES[key[0]].summary_keys:
+                self.store.add_record(body, summary_keys)
+                station.records_heard[key[0]] += 1
             case payloads.Reply():
                 self.on_reply(station.name, body)
 

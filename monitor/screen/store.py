@@ -1,4 +1,4 @@
-"""The screen's own SQLite file: the history, the latest throws, each station's place in `seq`, and the logins.
+"""The screen's own SQLite file: the history, the assets' latest records, each station's place in `seq`, and the logins.
 
 Writes are queued, and made in order on one thread. The stations' journals are the record; this is a copy for searching.
 """
@@ -15,7 +15,8 @@ from typing import Any
 import structlog
 
 from drivers.errors import InputError
-from monitor.mqtt.payloads import Event, Throw
+from monitor.assets.base.records import RecordPayload
+from monitor.mqtt.payloads import Event
 from monitor.screen.words import searchable
 from monitor.storage.state_lock import StateLock
 
@@ -25,7 +26,7 @@ VERSION = 1
 FILE_NAME = "screen.sqlite3"
 LOCK_FOLDER = "screen.lock"
 PAGE = 100
-CURVES, THROWS = 12, 300  # kept for each set of points, with and without their curves
+WHOLE_RECORDS, RECORDS = 12, 300  # So many are kept for each asset, whole and as summaries.
 MAX_QUEUED = 200_000
 _SCHEMA = f"""
 BEGIN;
@@ -42,8 +43,8 @@ COMMIT;
 """
 # An older release passes over a table that it does not know, so this one needs no new version of the format.
 _ADDITIONS = "CREATE TABLE IF NOT EXISTS epochs (station TEXT PRIMARY KEY, place TEXT NOT NULL);"
-_SUMMARY = {"time", "direction", "duration_s", "running_a", "running_w", "findings"}
-_OF_POINTS = "FROM throws WHERE station = ?1 AND asset = ?2"
+# This table keeps the records of any kind that asks for that. Its name is part of the format.
+_OF_ASSET = "FROM throws WHERE station = ?1 AND asset = ?2"
 
 Statement = tuple[str, Sequence[object]]
 
@@ -111,17 +112,17 @@ class Store:
         change = "UPDATE events SET readings = ? WHERE station = ? AND id = ? AND readings IS NULL"
         self._queue(change, readings.decode(), station, id_)
 
-    def add_throw(self, throw: Throw) -> None:
-        key = throw.station, throw.asset
-        row = throw.time.timestamp(), throw.model_dump_json(include=_SUMMARY), throw.model_dump_json()
+    def add_record(self, record: RecordPayload, summary_keys: frozenset[str]) -> None:
+        key = record.station, record.asset
+        row = record.time.timestamp(), record.model_dump_json(include=set(summary_keys)), record.model_dump_json()
         self._queue("INSERT OR IGNORE INTO throws VALUES (?, ?, ?, ?, ?)", *key, *row)
-        older = f"rowid IN (SELECT rowid {_OF_POINTS} ORDER BY rowid DESC LIMIT -1 OFFSET ?3)"
-        self._queue(f"UPDATE throws SET payload = NULL WHERE payload IS NOT NULL AND {older}", *key, CURVES)
-        self._queue(f"DELETE FROM throws WHERE {older}", *key, THROWS)
+        older = f"rowid IN (SELECT rowid {_OF_ASSET} ORDER BY rowid DESC LIMIT -1 OFFSET ?3)"
+        self._queue(f"UPDATE throws SET payload = NULL WHERE payload IS NOT NULL AND {older}", *key, WHOLE_RECORDS)
+        self._queue(f"DELETE FROM throws WHERE {older}", *key, RECORDS)
 
-    async def throws(self, station: str, asset: str) -> list[str]:
+    async def records(self, station: str, asset: str) -> list[str]:
         """As JSON, the newest first."""
-        rows = await self._read(f"SELECT coalesce(payload, summary) {_OF_POINTS} ORDER BY time_s DESC", station, asset)
+        rows = await self._read(f"SELECT coalesce(payload, summary) {_OF_ASSET} ORDER BY time_s DESC", station, asset)
         return [text for (text,) in rows]
 
     async def search(self, text: str, station: str, asset: str, span_s: tuple[float, float], skip: int) -> list[str]:

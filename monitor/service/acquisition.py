@@ -6,9 +6,11 @@ from collections.abc import Mapping
 import structlog
 
 from drivers.ticks import TICK_S
+from monitor.alarms.catalogue import MONITOR_CODES
 from monitor.alarms.events import Event
 from monitor.alarms.muting import keep_time
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.records import AssetRecord
+from monitor.assets.base.status import AssetState
 from monitor.config.model import Config
 from monitor.core.json import Json
 from monitor.pipeline.pipeline import Pipeline
@@ -34,13 +36,15 @@ class Acquisition:
         self._ticks = [self._ports.now()]
         self.pipeline = Pipeline(config, outbox.board, self._ticks[0])
         self.recorder = Recorder(config, outbox)
-        self.assets: Mapping[str, Json] = {}
+        self.assets: Mapping[str, AssetState] = {}
         self.units: Mapping[str, Json] = {}
         self.now_s = 0.0
 
         self._logbook = HourlySummary()
         self._load = OverloadWatch()
-        publisher.desk.attend(config, self.pipeline)
+        publisher.use_config(config)
+        publisher.commands.pipeline = self.pipeline
+        self._withdraw_what_is_not_watched()
         outbox.collect()
         self._show()
 
@@ -51,7 +55,7 @@ class Acquisition:
         try:
             while not until.is_set():
                 began_s = clock()
-                self._ticks.append(self._ports.poll(self.pipeline.units))
+                self._ticks.append(self._ports.poll(self.pipeline.links()))
                 self._load.polled(self._ticks[-1].time_s, self._publisher.held_up_s)
                 if judged:  # the next frame is two ticks away, so this one is free for other work
                     judged = False
@@ -68,13 +72,20 @@ class Acquisition:
                 await asyncio.sleep(max(TICK_S - took_s, YIELD_SHARE * took_s))
             if self._ticks:
                 self._feed()
-            self._publisher.desk.pipeline = None
+            self._publisher.commands.pipeline = None
             self._hand_on(self.pipeline.finish())
             self._outbox.collect(spans=self._logbook.spans())
             await self.recorder.close()
         finally:
             await self._ports.close()
-        self._publisher.show(self.pipeline.assets(blind=True), self.units, 0)
+        self._publisher.show(self.pipeline.states(blind=True), self.units, 0)
+
+    def _withdraw_what_is_not_watched(self) -> None:
+        """Such an alarm could never clear. The monitor's own are watched by the service, and not by the pipeline."""
+        board = self._outbox.board
+        watched = self.pipeline.watches() | {(board.station, code) for code in MONITOR_CODES}
+        for key in [key for key in board.alarms if key not in watched]:
+            board.withdraw(key, self._outbox.clock())
 
     def _feed(self) -> bool:
         """Returns whether there were events."""
@@ -84,18 +95,18 @@ class Acquisition:
         self.recorder.add(ticks, any(event.state == "raised" for event in events))
         return bool(events)
 
-    def _hand_on(self, reports: list[AssetRecord]) -> list[Event]:
-        self._publisher.report(reports)
+    def _hand_on(self, records: list[AssetRecord]) -> list[Event]:
+        self._publisher.report(records)
         keep_time(self._outbox.board, self._outbox.clock())
-        return self._outbox.collect(reports)
+        return self._outbox.collect(records)
 
     def _show(self) -> None:
-        units = {name: unit.health() for name, unit in self.pipeline.units.items()}
+        units = self.pipeline.units()
         for name, health in units.items():
             if name in self.units and health["state"] != self.units[name]["state"]:
                 write = log.info if health["state"] in ("ok", "starting") else log.warning
                 write(f"unit is {health['state']}", unit=name, rate_hz=health["rate_hz"])
         self._outbox.set_own_alarm("MONITOR_OVERLOADED", self._load.overload)
-        self.assets, self.units = self._load.marked(self.pipeline.assets()), units
+        self.assets, self.units = self._load.marked(self.pipeline.states()), units
         self._publisher.show(self.assets, units, self.now_s)
         self._outbox.collect(spans=self._logbook.note(self.pipeline.utc_s(), self.assets))

@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from monitor.alarms.events import Alarm
+from monitor.assets.base.status import AssetState
 from monitor.config.model import Metrics
 from monitor.core.json import Json
 from monitor.process.logs import lost_log_lines
@@ -21,7 +22,7 @@ _STATES = ("healthy", "pending", "fault", "unknown")
 @dataclass(frozen=True)
 class Snapshot:
     units: Mapping[str, Json]
-    assets: Mapping[str, Json]
+    assets: Mapping[str, AssetState]
     alarms: list[Alarm]
     seq: int
     backlog: int
@@ -68,7 +69,7 @@ class _Station(Collector):
         states = GaugeMetricFamily("trackside_asset_state", "1 for the asset's state.", labels=["asset", "state"])
         for name, asset in now.assets.items():
             for state in _STATES:
-                states.add_metric([name, state], asset["state"] == state)
+                states.add_metric([name, state], asset.state == state)
         alarms = GaugeMetricFamily("trackside_alarm", "1 while it stands.", labels=["asset", "code", "severity"])
         for alarm in now.alarms:
             alarms.add_metric([alarm.event.asset, alarm.event.code, alarm.event.severity], bool(alarm.seen_in))

@@ -26,12 +26,14 @@ import structlog
 from drivers.errors import InputError
 from monitor.alarms.board import Board, Key, apply
 from monitor.alarms.events import Alarm, Event, Mute
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.period import Span
+from monitor.assets.base.records import AssetRecord
+from monitor.assets.kinds import CATALOGUE
 from monitor.core.json import Json
 from monitor.process.tasks import wait_for
 from monitor.service.disk import Disk
 from monitor.storage.counters import Counters, new_epoch, read_counters, write_counters
-from monitor.storage.journal import FILE_NAME, Batch, DamagedError, Journal, Span, Stored
+from monitor.storage.journal import FILE_NAME, Batch, DamagedError, Journal, Stored
 from monitor.storage.state_lock import StateLock, with_hint
 
 log = structlog.get_logger()
@@ -81,10 +83,10 @@ class Outbox:
         """It is False until state that was read late has been released."""
         return not self.unread and not self._taking_up
 
-    def collect(self, reports: Sequence[AssetRecord] = (), spans: Sequence[Span] = ()) -> list[Event]:
+    def collect(self, records: Sequence[AssetRecord] = (), spans: Sequence[Span] = ()) -> list[Event]:
         changes = self.board.take_changes()
         self._recent += changes.events
-        if batch := Batch.of(changes, reports, spans):
+        if batch := Batch.of(changes, records, spans):
             self._unwritten += batch
             self._unreleased += Batch(changes.alarms, changes.mutes)
         for event in changes.events:
@@ -202,7 +204,7 @@ class Outbox:
         if not counters and (trouble or (self.unread and path.is_file())):
             seq = delivered = int(time.time())  # The seconds since 1970 are past any seq that was ever used.
         self.seq = self._written = max(seq, stored.seq)
-        self.board = Board(station, self.seq, stored.alarms, stored.memory, stored.mutes)
+        self.board = Board(station, CATALOGUE, self.seq, stored.alarms, stored.memory, stored.mutes)
         self.alarms, self.mutes = dict(self.board.alarms), dict(stored.mutes)
         self.delivered, self.epoch = delivered, epoch or new_epoch()
         if trouble:

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
+from monitor.assets.base.status import AssetState
 from monitor.core.json import Json
 
 LATE_S = 0.25  # between polls. From here alarms are late, and samples' times doubtful; a port's buffer lasts about 1 s
@@ -53,11 +54,6 @@ class OverloadWatch:
         elif share < MENDED_SHARE and now_s - self._held_up_at_s >= WINDOW_S:
             self.overload = None
 
-    def marked(self, assets: Mapping[str, Json]) -> Mapping[str, Json]:
+    def marked(self, assets: Mapping[str, AssetState]) -> Mapping[str, AssetState]:
         """Faults are still found, but nothing is called healthy."""
-        if not self.overload:
-            return assets
-        return {
-            name: asset | {"overloaded": True, "state": "fault" if asset["state"] == "fault" else "unknown"}
-            for name, asset in assets.items()
-        }
+        return {name: asset.doubted(overloaded=True) for name, asset in assets.items()} if self.overload else assets

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import aiomqtt
 import structlog
 
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.records import AssetRecord
+from monitor.assets.base.status import AssetState
+from monitor.config.model import Config
 from monitor.core.json import Json, iso_time, to_json
 from monitor.mqtt.broker import CLOSED_UNANSWERED, BrokerAccess, connect, is_refusal
 from monitor.mqtt.commands import Change
@@ -21,7 +23,8 @@ from monitor.mqtt.inventory import digest_of, mark_of
 from monitor.mqtt.sizes import SizeLimit
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import race, wait_for
-from monitor.service.desk import Desk
+from monitor.service.alarm_listing import AlarmListing
+from monitor.service.commands import CommandHandler
 from monitor.service.name_clash import NameClash
 from monitor.service.outbox import Outbox
 from monitor.service.overload import Moment
@@ -57,7 +60,8 @@ class Publisher:
         self.unretained: deque[tuple[str, str]] = deque(maxlen=MAX_REPORTS)
         self.connected = False
         self.bridge_up: bool | None = None  # None where the broker has no bridge
-        self.desk = Desk(outbox)
+        self.commands = CommandHandler(outbox)
+        self._alarms = AlarmListing(outbox)
         self._access = access
         self._version: str = access.settings.version
         self._release = version("trackside-monitor")
@@ -76,7 +80,11 @@ class Publisher:
         self._session: Session | None = None
         outbox.on_release = self._released
 
-    def show(self, assets: Mapping[str, Json], units: Mapping[str, Json], now_s: float) -> None:
+    def use_config(self, config: Config) -> None:
+        self.commands.use(config)
+        self._alarms.use(config)
+
+    def show(self, assets: Mapping[str, AssetState], units: Mapping[str, Json], now_s: float) -> None:
         """The station as it stands. `now_s` only paces the messages."""
         if not 0 <= now_s - self._listed_s < HEARTBEAT_S:  # groups come apart with time alone
             self._listing, self._listed_s = None, now_s
@@ -84,15 +92,16 @@ class Publisher:
         if clash:
             log.error("another daemon publishes under this station's name", station=self._station, **clash)
         self._outbox.set_own_alarm("MONITOR_NAME_CLASH", clash)
-        self._show_assets(_doubted(assets) if clash else assets, now_s)
+        # While two daemons write one topic, the healthy asset of one could cover the faulty asset of the other.
+        self._show_assets({name: asset.doubted() for name, asset in assets.items()} if clash else assets, now_s)
         gist = [unit["state"] for unit in units.values()], sorted(self.denied), bool(clash)
         if not self._beaten.is_fresh(gist, now_s, HEARTBEAT_S):
             self._beaten = _Made(gist, now_s)
             self._heartbeat = {topic(self._station, "status"): to_json(self._status(assets, units, bool(clash)))}
             self.wake.set()
 
-    def report(self, reports: Iterable[AssetRecord]) -> None:
-        for report in reports:
+    def report(self, records: Iterable[AssetRecord]) -> None:
+        for report in records:
             if len(self.unretained) == MAX_REPORTS:
                 log.warning("the oldest throw or passage gives way, as the broker has been away for too long")
             body = {"v": 1, "station": self._station, "asset": report.asset, "time": iso_time(report.utc_s)}
@@ -101,7 +110,7 @@ class Publisher:
 
     def listing(self) -> Mapping[str, str]:
         if self._listing is None:
-            self._listing = self.desk.listing()
+            self._listing = self._alarms.payloads()
         return self._listing
 
     def heartbeat(self) -> Mapping[str, str]:
@@ -115,7 +124,7 @@ class Publisher:
             self._beaten = _NEVER
 
     def obey(self, command: Change) -> None:
-        self.desk.obey(command)
+        self.commands.obey(command)
 
     @property
     def may_tidy(self) -> bool:
@@ -156,15 +165,15 @@ class Publisher:
             wait_s = RETRY_S[0] if asyncio.get_running_loop().time() - began_s > 10 else min(2 * wait_s, RETRY_S[1])
             await wait_for(self._leave, wait_s * random.uniform(0.5, 1))
 
-    def _show_assets(self, assets: Mapping[str, Json], now_s: float) -> None:
+    def _show_assets(self, assets: Mapping[str, AssetState], now_s: float) -> None:
         readings, made = {}, {}
-        for asset, body in assets.items():
+        for asset, shown in assets.items():
             name = topic(self._station, "assets", asset)
-            gist = {key: value for key, value in body.items() if key not in ("time", "readings")}
+            gist = shown.state, shown.alarms, shown.status.details
             if self._made.get(asset, _NEVER).is_fresh(gist, now_s, READINGS_S):
                 readings[name], made[asset] = self._readings[name], self._made[asset]
             else:
-                readings[name] = to_json({"v": 1, "station": self._station, "asset": asset, **body})
+                readings[name] = to_json({"v": 1, "station": self._station, "asset": asset, **shown.as_json()})
                 made[asset] = _Made(gist, now_s)
                 self.wake.set()
         self._readings, self._made = readings, made
@@ -241,8 +250,3 @@ class Publisher:
                 "; does it want a client certificate?" if self._access.tls and CLOSED_UNANSWERED in str(error) else ""
             )
             log.warning("cannot reach the broker", reason=f"{error}{hint}", **where)
-
-
-def _doubted(assets: Mapping[str, Json]) -> Mapping[str, Json]:
-    """While two daemons write one topic, the healthy asset of one could cover the faulty asset of the other."""
-    return {name: body if body["state"] == "fault" else body | {"state": "unknown"} for name, body in assets.items()}

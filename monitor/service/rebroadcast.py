@@ -15,7 +15,7 @@ from drivers.errors import InputError
 from monitor.alarms.board import Board
 from monitor.alarms.events import Event
 from monitor.alarms.muting import keep_time
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.records import AssetRecord
 from monitor.config.model import Config
 from monitor.mqtt.broker import BrokerAccess, connect
 from monitor.mqtt.payloads import Status
@@ -61,7 +61,7 @@ async def rebroadcast(
         raise InputError(f"--publish-as: a station named {station!r} is online; expected another name")
     with tempfile.TemporaryDirectory() as folder, closing(Outbox(station, Path(folder), 1_000_000)) as outbox:
         publisher = Publisher(access, outbox)
-        publisher.desk.attend(config, None)
+        publisher.use_config(config)
         clock = asyncio.get_running_loop().time
 
         async def until(done: Callable[[], bool]) -> None:
@@ -76,15 +76,15 @@ async def rebroadcast(
         async def play() -> None:
             await until(lambda: publisher.connected)
             due_s, last_s = clock(), None
-            for pipeline, reports in replay(outbox.board):
+            for pipeline, records in replay(outbox.board):
                 outbox.clock = pipeline.utc_s
                 now_s = pipeline.utc_s()
                 keep_time(outbox.board, now_s)
-                show(outbox.collect(), reports)  # before any wait, in which the outbox would collect them itself
+                show(outbox.collect(), records)  # before any wait, in which the outbox would collect them itself
                 if now_s >= from_utc_s:
-                    publisher.report(reports)
-                    units = {name: unit.health() for name, unit in pipeline.units.items()}
-                    publisher.show(pipeline.assets(), units, clock())
+                    publisher.report(records)
+                    units = pipeline.units()
+                    publisher.show(pipeline.states(), units, clock())
                     due_s += min(max(now_s - (last_s or now_s), 0), _LONGEST_PAUSE_S) / speed
                     last_s = now_s
                 else:
@@ -92,7 +92,7 @@ async def rebroadcast(
                 await asyncio.sleep(due_s - clock())
             await outbox.flush()
             await until(lambda: publisher.connected and not publisher.backlog)
-            publisher.show(pipeline.assets(blind=True), {}, clock())
+            publisher.show(pipeline.states(blind=True), {}, clock())
             publisher.close()
             await asyncio.Event().wait()
 

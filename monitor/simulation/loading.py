@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from drivers.errors import InputError
+from monitor.assets.track_circuits.config import TrackCircuitConfig
+from monitor.assets.track_circuits.layout import Layout
 from monitor.config.model import Config
 from monitor.config.toml_file import read_toml, validated
 from monitor.core.section import dotted, expected
@@ -39,7 +41,7 @@ def routine(config: Config) -> Scenario:
 
     A layout gets a busy day's traffic. A circuit that stands alone gets a train every 50 s.
     """
-    layout = config.layout()
+    layout = Layout(config.assets_of(TrackCircuitConfig))
     alone = not any(layout.in_words(name) for name in layout.ends)
     return Scenario(
         traffic=Traffic(trains_per_day=ROUTINE_TRAINS, surroundings=False) if entrances(layout) and not alone else None,
@@ -94,12 +96,12 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
 def lengths_of(config: Config, scenario: Scenario) -> dict[str, float]:
     return {
         name: 1000 * circuit.line.length_km if circuit.line else scenario.lengths_m.get(name, USUAL_LENGTH_M)
-        for name, circuit in config.circuits().items()
+        for name, circuit in config.assets_of(TrackCircuitConfig).items()
     }
 
 
 def _check_movements(scenario: Scenario, config: Config) -> None:
-    circuits, layout = config.circuits(), config.layout()
+    circuits, layout = config.assets_of(TrackCircuitConfig), Layout(config.assets_of(TrackCircuitConfig))
     named = [(dotted("lengths_m"), name) for name in scenario.lengths_m]
     named += [(dotted("movements", at, "route"), name) for at, m in enumerate(scenario.movements) for name in m.route]
     for key, name in named:

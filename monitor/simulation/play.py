@@ -9,6 +9,7 @@ from pathlib import Path
 from drivers.ad7714.pty_port import PtyPort
 from firmware_protocol.control import Command, ControlWord
 from monitor.simulation.simulated_station import SimulatedStation
+from monitor.sources.ad7714.config import inputs_of, own_channels
 
 _BATCH_S = 0.016  # as a USB adapter batches its bytes
 _BLOCK_S = 20.0
@@ -34,7 +35,7 @@ def play(ports: list[PtyPort], stop: threading.Event, duration_s: float | None =
 def dump(station: SimulatedStation, name: str, duration_s: float) -> Iterator[bytes]:
     """What a host would read that had set the unit up, and scanned it where it uses both inputs."""
     unit = station.unit(name, configured=True)
-    inputs = station.config.inputs_of(name)
+    inputs = inputs_of(own_channels(station.config.channels_of(name)))
     step_s = _DWELL_S if len(inputs) > 1 else _BLOCK_S
     for step in range(int(-(-duration_s // step_s))):
         if unit.input != (wanted := inputs[step % len(inputs)]):

@@ -11,6 +11,7 @@ from firmware_protocol.converter import MODULES, POWER_UP_DIVIDER, divider_for
 from monitor.assets.cab_signals.config import CabSignalConfig
 from monitor.assets.points.config import PointsConfig
 from monitor.assets.track_circuits.config import TrackCircuitConfig
+from monitor.assets.track_circuits.layout import Layout
 from monitor.config.model import Config
 from monitor.core.arrays import Floats
 from monitor.simulation.codes import code_current
@@ -24,6 +25,7 @@ from monitor.simulation.traction import Coding, TractionHum
 from monitor.simulation.traffic import with_traffic
 from monitor.simulation.trains import Run
 from monitor.simulation.waves import Curve, MainsModel
+from monitor.sources.ad7714.config import own_channels
 
 _SUPPLY_SHARE = 0.48  # of the input's range: 24 V at a gain of 5
 
@@ -31,7 +33,7 @@ _SUPPLY_SHARE = 0.48  # of the input's range: 24 V at a gain of 5
 class SimulatedStation:
     def __init__(self, config: Config, scenario: Scenario, folder: Path = Path()) -> None:
         """The scenario's files are looked for from `folder`."""
-        layout, lengths_m = config.layout(), lengths_of(config, scenario)
+        layout, lengths_m = Layout(config.assets_of(TrackCircuitConfig)), lengths_of(config, scenario)
         scenario = with_traffic(scenario, layout, lengths_m)
         self.config, self.scenario = config, scenario
         self.runs = [Run(movement, layout, lengths_m) for movement in scenario.movements]
@@ -46,7 +48,9 @@ class SimulatedStation:
         self._carriers_hz = {role.channel: role.code_carrier_hz or 0 for *_, role in config.roles()}
         self._codes = {n: c for n, c in config.assets["cab_signals"].items() if isinstance(c, CabSignalConfig)}
         of_trains = np.random.default_rng([scenario.seed, 3])
-        self.circuits = {name: self._circuit(name, lengths_m[name], of_trains) for name in config.circuits()}
+        self.circuits = {
+            name: self._circuit(name, lengths_m[name], of_trains) for name in config.assets_of(TrackCircuitConfig)
+        }
         self._traction = TractionHum(list(self.circuits), self.runs, of_trains)
         points = {n: c for n, c in config.assets["points"].items() if isinstance(c, PointsConfig)}
         self._points = {
@@ -113,7 +117,7 @@ class SimulatedStation:
         return self._value(name, time_s, self._angle(time_s))
 
     def _circuit(self, name: str, length_m: float, random: np.random.Generator) -> CircuitModel:
-        scenario, circuits = self.scenario, self.config.circuits()
+        scenario, circuits = self.scenario, self.config.assets_of(TrackCircuitConfig)
         circuit = circuits[name]
         line = LineModel(
             circuit.line or usual_line(length_m, circuit.jointless),
@@ -142,7 +146,7 @@ class SimulatedStation:
         angle = self._angle(time_s)
         hum = self._mains.hum(time_s, angle)
         volts = np.zeros((MODULES, len(time_s)))
-        for name, channel in self.config.channels_of(unit).items():
+        for name, channel in own_channels(self.config.channels_of(unit)).items():
             if channel.input == input_:
                 volts[channel.module] = (self._value(name, time_s, angle) - channel.offset) / channel.gain
                 if channel.signal == "level":

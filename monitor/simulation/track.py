@@ -6,7 +6,7 @@ from typing import Final
 
 import numpy as np
 
-from monitor.assets.base import Contact
+from monitor.assets.base.roles import Contact
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.core.arrays import Flags, Floats
 from monitor.simulation.codes import keyed

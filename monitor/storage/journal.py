@@ -10,7 +10,8 @@ from pathlib import Path
 from drivers.errors import InputError
 from monitor.alarms.board import Changes, Key
 from monitor.alarms.events import Alarm, Event, Mute
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.period import Span
+from monitor.assets.base.records import AssetRecord
 from monitor.core.json import Json, iso_time, to_json
 from monitor.storage.sqlite_files import copy_database, move_aside, parts_of, result_code, snapshot
 
@@ -46,17 +47,6 @@ _MIGRATIONS = (
 VERSION = len(_MIGRATIONS)
 
 
-@dataclass(frozen=True)
-class Span:
-    """What was so of an asset for a stretch of time. One with the same beginning takes its place."""
-
-    kind: str
-    asset: str
-    from_s: float
-    to_s: float
-    summary: Json
-
-
 @dataclass
 class Batch:
     """All that goes to the journal beside the events. Writing it twice does no harm."""
@@ -64,7 +54,7 @@ class Batch:
     alarms: dict[Key, Alarm | None] = field(default_factory=dict)
     mutes: dict[Key, Mute | None] = field(default_factory=dict)
     memory: dict[str, Json] = field(default_factory=dict)
-    reports: list[AssetRecord] = field(default_factory=list)
+    records: list[AssetRecord] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
 
     def __bool__(self) -> bool:
@@ -75,13 +65,13 @@ class Batch:
             self.alarms | later.alarms,
             self.mutes | later.mutes,
             self.memory | later.memory,
-            (self.reports + later.reports)[-MAX_REPORTS:],
+            (self.records + later.records)[-MAX_REPORTS:],
             (self.spans + later.spans)[-MAX_SPANS:],
         )
 
     @classmethod
-    def of(cls, changes: Changes, reports: Sequence[AssetRecord] = (), spans: Sequence[Span] = ()) -> "Batch":
-        return cls(changes.alarms, changes.mutes, changes.memory, list(reports), list(spans))
+    def of(cls, changes: Changes, records: Sequence[AssetRecord] = (), spans: Sequence[Span] = ()) -> "Batch":
+        return cls(changes.alarms, changes.mutes, changes.memory, list(records), list(spans))
 
 
 @dataclass(frozen=True)
@@ -140,7 +130,7 @@ class Journal:
             db.executemany(
                 "INSERT OR REPLACE INTO memory VALUES (?, ?)", [(a, to_json(m)) for a, m in batch.memory.items()]
             )
-            for report in batch.reports:
+            for report in batch.records:
                 _add_report(db, report)
             for span in batch.spans:
                 _add_span(db, span)

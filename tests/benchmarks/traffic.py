@@ -46,10 +46,10 @@ def _hour_as_bytes(seed):
     data, lengths_m = small_station(seed, jointless=bool(seed % 2))
     scenario = day_of_traffic(seed, lengths_m, HOUR_S, trains_per_day=400)
     outcome = simulate(HOUR_S, data, scenario)
-    return _counted(seed, station_of(data, scenario).scenario, outcome.events, outcome.reports)
+    return _counted(seed, station_of(data, scenario).scenario, outcome.events, outcome.records)
 
 
-def _counted(seed, scenario, events, reports):
+def _counted(seed, scenario, events, records):
     """Returns the passages, the alarms for real cuts of the mains, and all the other alarms."""
     cuts_s = [spell.at_s for spell in scenario.supply if spell.share == 0]
 
@@ -61,7 +61,7 @@ def _counted(seed, scenario, events, reports):
     false_alarms = [event for event in raised if not is_a_real_cut(event)]
     for event in false_alarms:
         print(f"seed {seed}: {seconds(event.time)} s {event.asset} {event.code}", file=sys.stderr)
-    return sum(report.topic == "passages" for report in reports), len(raised) - len(false_alarms), len(false_alarms)
+    return sum(report.topic == "passages" for report in records), len(raised) - len(false_alarms), len(false_alarms)
 
 
 def _stuck_relays(pool):

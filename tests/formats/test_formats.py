@@ -12,6 +12,7 @@ import pytest
 from drivers.captures import chunks
 from monitor.alarms.board import Board
 from monitor.alarms.muting import shelve
+from monitor.assets.kinds import CATALOGUE
 from monitor.assets.points.judge import MEMORY_VERSION, Judge
 from monitor.pipeline.replay import replay_chunks
 from monitor.screen import store
@@ -33,7 +34,7 @@ def test_every_version_has_a_sample():
 
 
 def test_capture_1():
-    board = Board("east")
+    board = Board("east", CATALOGUE)
     list(replay_chunks(config_of(one_unit(25)), board, chunks.read_chunks(HERE / "capture-1" / "sample.tscap")))
     assert [(event.time[:19], event.code, event.state) for event in board.take_changes().events] == [
         ("2026-01-01T00:00:06", "FR4", "raised"),

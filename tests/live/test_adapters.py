@@ -8,7 +8,7 @@ import pytest
 import serial
 
 from monitor.cli import ports as ports_module
-from tests.monitor.pipeline.test_health import scanned, trouble
+from tests.monitor.assets.health.test_diagnostic import scanned, trouble
 from tests.support.live import in_process, refusal, wait_until
 from tests.support.stations import one_unit, tables, write_toml
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import aiomqtt
 import pytest
 
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.records import AssetRecord
 from monitor.mqtt import broker as broker_module
 from monitor.mqtt.broker import MAX_INCOMING, BrokerAccess, connect
 from monitor.process.tasks import stop

@@ -52,7 +52,7 @@ def test_a_port_that_modem_manager_holds_at_start_is_opened_once_it_lets_go(monk
         return really_open(*arguments, **options)
 
     monkeypatch.setattr(serial, "serial_for_url", open_port)
-    link = SerialLink(os.ttyname(slave))
+    link = SerialLink(os.ttyname(slave), 115200)
     wait_until(lambda: link.poll(0) or link.absent)
     assert "ModemManager" in link.absent
     held.clear()

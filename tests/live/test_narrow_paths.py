@@ -4,8 +4,9 @@ import asyncio
 
 import pytest
 
-from monitor.assets.base import AssetRecord
-from monitor.mqtt.payloads import Event, Throw
+from monitor.assets.base.records import AssetRecord
+from monitor.assets.points.payloads import Throw
+from monitor.mqtt.payloads import Event
 from tests.live.test_broker_traps import publishing, until
 from tests.support.journals import fill_journal
 from tests.support.live import wait_until

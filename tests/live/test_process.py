@@ -83,6 +83,6 @@ def test_a_serial_server_is_read_through_a_descriptor_over_1023(cabin):
     server = cabin.enter_context(closing(SerialServer(one_unit())))
     for _ in range(1024):
         cabin.callback(os.close, os.open(os.devnull, os.O_RDONLY))
-    link = SerialLink(f"socket://127.0.0.1:{server.port}")
+    link = SerialLink(f"socket://127.0.0.1:{server.port}", 115200)
     assert wait_until(lambda: link.poll(0) or link.absent)[:1] < b"\x40"
     link.close().result()

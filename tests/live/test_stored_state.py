@@ -12,6 +12,7 @@ import pytest
 
 from monitor.alarms.board import Board
 from monitor.alarms.muting import shelve
+from monitor.assets.kinds import CATALOGUE
 from monitor.storage.counters import Counters, write_counters
 from monitor.storage.journal import Batch, Journal
 from tests.support.journals import fill_journal, journalled, rows
@@ -92,7 +93,7 @@ def test_an_error_that_quotes_a_name_in_cp1251_goes_out_and_harms_no_journal(cab
 
 def test_alarms_and_shelves_of_a_later_release_are_ended_in_their_own_words(cabin):
     (cabin.folder / "state").mkdir()
-    board, path = Board("east"), cabin.folder / "state/journal.sqlite3"
+    board, path = Board("east", CATALOGUE), cabin.folder / "state/journal.sqlite3"
     for key in (("1P", "FR4"), ("1P", "FR5"), ("east", "MONITOR_OVERLOADED")):
         board.raise_(key, 1e9, {})
         shelve(board, key, 1e9, 5, "desk", "why")

@@ -3,6 +3,7 @@ import sqlite3
 from contextlib import closing
 
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from monitor.storage.journal import Batch, Journal
 
 
@@ -18,7 +19,7 @@ def journalled(folder):
 def fill_journal(folder, count, max_events=1_000_000, from_s=1e9):
     """Events that were never delivered: FR5 on 1P, raised and cleared in turn."""
     folder.mkdir(exist_ok=True)
-    board = Board("east")
+    board = Board("east", CATALOGUE)
     with closing(Journal(folder / "journal.sqlite3", max_events)) as journal:
         for n in range(count):
             (board.clear if n % 2 else board.raise_)(("1P", "FR5"), from_s + n, {"receiver_v": 1.35})

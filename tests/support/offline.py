@@ -6,16 +6,18 @@ from datetime import datetime
 import numpy as np
 
 from drivers.ad7714.unit_control import UnitControl
+from drivers.port import LinkState
 from drivers.ticks import Tick
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from monitor.config.toml_file import validated
-from monitor.core.frames import LinkState
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.replay import replay_dumps
 from monitor.simulation.loading import check_scenario
 from monitor.simulation.play import dump
 from monitor.simulation.scenario import Scenario
 from monitor.simulation.simulated_station import SimulatedStation
+from monitor.sources.ad7714.config import inputs_of
 from tests.support.stations import config_of, tables
 
 
@@ -26,7 +28,7 @@ def seconds(time):
 @dataclass
 class Outcome:
     events: list
-    reports: list
+    records: list
     pipeline: Pipeline
     states: list  # (time, assets)
 
@@ -36,11 +38,11 @@ class Outcome:
 
     @property
     def throws(self):
-        return [report.body for report in self.reports if report.topic == "throws"]
+        return [report.body for report in self.records if report.topic == "throws"]
 
     @property
     def passages(self):
-        return [report.body for report in self.reports if report.topic == "passages"]
+        return [report.body for report in self.records if report.topic == "passages"]
 
     def when(self, code, state="raised"):
         (event,) = (event for event in self.events if (event.code, event.state) == (code, state))
@@ -57,9 +59,9 @@ def station_of(data, scenario):
 
 
 def judge_dumps(data, dumps):
-    board, made, states = Board("east"), [], []
-    for pipeline, reports in replay_dumps(config_of(data), board, {unit: iter(b) for unit, b in dumps.items()}):
-        made += reports
+    board, made, states = Board("east", CATALOGUE), [], []
+    for pipeline, records in replay_dumps(config_of(data), board, {unit: iter(b) for unit, b in dumps.items()}):
+        made += records
         states.append((pipeline.time_s, pipeline.assets()))
     return Outcome(board.take_changes().events, made, pipeline, states)
 
@@ -77,10 +79,12 @@ class VirtualHost:
         station = station_of(data, scenario)
         self.config = config = station.config
         self.units = {name: station.unit(name) for name in config.settings.units}
-        self._controls = {n: UnitControl(u.rate_hz, config.inputs_of(n)) for n, u in config.settings.units.items()}
+        self._controls = {
+            n: UnitControl(u.rate_hz, inputs_of(config.channels_of(n))) for n, u in config.settings.units.items()
+        }
         self._open = set()
         self._random = np.random.default_rng(5)
-        self.board = Board("east", memory=memory)
+        self.board = Board("east", CATALOGUE, memory=memory)
         self.pipeline = Pipeline(config, self.board)
         self.ticks = [Tick(0.0, 0.0)]
         self.utc_offset_s = 0.0
@@ -89,7 +93,7 @@ class VirtualHost:
     def run(self, until_s):
         while self.ticks[-1].time_s < until_s:
             ticks = [self._poll() for _ in range(8)]
-            self.outcome.reports += self.pipeline.feed(ticks)
+            self.outcome.records += self.pipeline.feed(ticks)
             self.outcome.states.append((self.pipeline.time_s, self.pipeline.assets()))
         self.outcome.events += self.board.take_changes().events
         return self.outcome
@@ -109,9 +113,9 @@ class VirtualHost:
                 unit.power_cycle()
             elif data:
                 tick.reads[name] = data
-            seen = self.pipeline.units[name].stream
-            working = seen.timebase.state is LinkState.OK
-            if words := self._controls[name].words(tick.time_s, opened, bool(data), working, seen.inputs.confirmed):
-                tick.sent[name] = words
-                unit.receive(b"".join(word.encode() for word in words))
+            link = self.pipeline.links()[name]
+            working = link.state is LinkState.OK
+            if words := self._controls[name].words(tick.time_s, opened, bool(data), working, link.has_answered):
+                tick.sent[name] = b"".join(word.encode() for word in words)
+                unit.receive(tick.sent[name])
         return tick

@@ -4,6 +4,7 @@ import json
 import time
 
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from monitor.core.json import iso_time
 from monitor.mqtt.topics import topic
 
@@ -20,7 +21,7 @@ def asset(station, name, utc_s=None, level_v=0.9, **more):
 
 
 def alarm(station, name, seq=1, utc_s=None, **more):
-    board = Board(station, seq - 1)
+    board = Board(station, CATALOGUE, seq - 1)
     board.raise_((name, "FR4"), utc_s or time.time(), {"receiver_v": 1.62, "max_v": 1.4})
     body = board.alarms[name, "FR4"].payload() | more
     return topic(station, "alarms", name, body["code"]), json.dumps(body).encode()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from monitor.pipeline.replay import replay_dumps
 from tests.support import handmade
 from tests.support.offline import Outcome
@@ -90,12 +91,12 @@ class PointStory:
 
     def play(self, memory=None, command=None):
         """`command` is (action, arguments), and is given at the start."""
-        self.board, reports, states = Board("halt", memory=memory), [], []
+        self.board, records, states = Board("halt", CATALOGUE, memory=memory), [], []
         pieces = {unit: iter([d[at : at + 1600] for at in range(0, len(d), 1600)]) for unit, d in self.dumps().items()}
         for pipeline, made in replay_dumps(config_of(self.data), self.board, pieces):
             if command:
                 pipeline.obey("1", *command)
                 command = None
-            reports += made
+            records += made
             states.append((pipeline.time_s, pipeline.assets()))
-        return Outcome(self.board.take_changes().events, reports, pipeline, states)
+        return Outcome(self.board.take_changes().events, records, pipeline, states)

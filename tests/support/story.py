@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from monitor.pipeline.replay import replay_dumps
 from tests.support import handmade
 from tests.support.offline import Outcome, seconds
@@ -123,15 +124,15 @@ class Story:
 
     def play(self, board=None, command=None):
         """`command` is (at_s, asset, action, arguments)."""
-        board, reports, states = board or Board("halt"), [], []
+        board, records, states = board or Board("halt", CATALOGUE), [], []
         pieces = {unit: _in_pieces(data) for unit, data in self.dumps().items()}
         for pipeline, made in replay_dumps(config_of(self.data), board, pieces):
             if command and pipeline.time_s >= command[0]:
                 pipeline.obey(*command[1:])
                 command = None
-            reports += made
+            records += made
             states.append((pipeline.time_s, pipeline.assets()))
-        return Outcome(board.take_changes().events, reports, pipeline, states)
+        return Outcome(board.take_changes().events, records, pipeline, states)
 
 
 def _in_pieces(data):

@@ -11,9 +11,11 @@ packets and the hum canceller.
 
 import numpy as np
 
+from drivers.port import LinkState
 from firmware_protocol.converter import response
 from monitor.alarms.board import Board
-from monitor.core.frames import FRAME_S, LINK_STATES, PLANES, Frames, Links, LinkState, Measure
+from monitor.assets.kinds import CATALOGUE
+from monitor.core.frames import FRAME_S, LINK_STATES, PLANES, Frames, Links, Measure
 from monitor.pipeline.judging import Judging
 from tests.support.handmade import RATE_HZ
 
@@ -101,17 +103,17 @@ _NOISE_V = 3e-4  # at the input
 
 def play(station, from_s, until_s, block_s=240.0):
     """Returns the events, and the reports."""
-    config, board = station.config, Board(station.config.settings.station)
+    config, board = station.config, Board(station.config.settings.station, CATALOGUE)
     rows = {name: row for row, name in enumerate(config.settings.channels)}
-    judging, reports = Judging(config, board, ["rack0"], rows), []
+    judging, records = Judging(config, board, ["rack0"], rows), []
     noise = np.random.default_rng(0).normal(0, _NOISE_V, (len(rows), 1009))
     roles = {role.channel: name for _, _, name, role in config.roles()}
     first, last, block = (round(s / FRAME_S) for s in (from_s, until_s, block_s))
     while first < last:
         count = min(block - first % block, last - first)
-        reports += judging.judge(_frames(station, rows, roles, noise, first, count))
+        records += judging.judge(_frames(station, rows, roles, noise, first, count))
         first += count
-    return board.take_changes().events, reports
+    return board.take_changes().events, records
 
 
 def _frames(station, rows, roles, noise, first, count):

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from monitor.alsn import codes, interference
-from monitor.assets.base import AssetConfig, CodeCarrier, Contact, Need, Regulation, Role, Signal
+from monitor.assets.base.report import BadWay, Regulation
+from monitor.assets.base.roles import AssetConfig, CodeCarrier, Contact, Role
+from monitor.core.channels import Need, Signal
 from monitor.core.section import Positive
 
 
 class CodeCurrent(Role):
-    needs: ClassVar[Mapping[Signal, Need]] = {"waveform": Need(unbroken=True)}
+    needs: ClassVar[Mapping[Signal, Need]] = {"waveform": Need(continuous=True)}
     carrier_hz: CodeCarrier
     min_a: Positive = codes.MIN_CURRENT_A
     max_interference_a: Positive = interference.MAX_A
@@ -35,4 +37,7 @@ class CabSignalConfig(AssetConfig):
 
     def regulation(self) -> list[Regulation]:
         current = self.current
-        return [("code_a", "coded", current.min_a, None), ("interference_a", "coded", None, current.max_interference_a)]
+        return [
+            Regulation("code_a", "coded", current.min_a, None, "code current, A", BadWay.FALL),
+            Regulation("interference_a", "coded", None, current.max_interference_a),
+        ]

@@ -2,20 +2,20 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping
-from functools import partial
 from itertools import pairwise
 from math import ceil
 
 import numpy as np
 
-from firmware_protocol.converter import response
 from monitor.alarms.conditions import Condition, Observation
 from monitor.alsn.decoder import LOST_S, Decoder, Group, Limits
-from monitor.assets.base import AssetStatus, Context, Diagnostic, Verdict
+from monitor.assets.base.diagnostic import Context, Diagnostic, Verdict
+from monitor.assets.base.facts import MAINS_CUT
+from monitor.assets.base.status import AssetStatus, SteadyState
 from monitor.assets.cab_signals.config import CabSignalConfig
 from monitor.assets.cab_signals.episodes import Episodes
 from monitor.core.arrays import Flags, Floats
-from monitor.core.frames import FRAME_S, MAINS_CUT, Frames, Measure, Quality
+from monitor.core.frames import FRAME_S, Frames, Measure, Quality, Reading
 from monitor.core.json import Json, json_number
 from monitor.core.streaks import Streaks
 
@@ -33,12 +33,12 @@ STALE_S = 8.0  # with no word from the decoder
 class Code:
     def __init__(self, config: CabSignalConfig, context: Context) -> None:
         self._config = config
-        current, rate_hz = config.current, context.rates_hz[config.current.channel]
+        current, channel = config.current, context.channels[config.current.channel]
         self._row = context.rows[current.channel]
         relays = {"occupancy_v": config.occupancy, "coding_v": config.coding}
         self._relays = {key: (relay, context.rows[relay.channel]) for key, relay in relays.items() if relay}
         limits = Limits(current.min_a, current.max_interference_a)
-        self._decoder = Decoder(current.carrier_hz, rate_hz, limits, partial(_gain, rate_hz))
+        self._decoder = Decoder(current.carrier_hz, channel.rate_hz, limits, channel.gain_at)
         self._fed = 0
         silences = max(2, ceil(context.hold_s / LOST_S))
         self._rules = RULES | {LOST: (silences, silences)}
@@ -118,22 +118,21 @@ class Code:
                 {"max_a": current.max_interference_a},
             ),
         }
-        readings: Json = {
-            key: {"value": json_number(value, 3), "quality": quality, **limit}
+        readings = {
+            key: Reading(json_number(value, 3), quality, limit)
             if isinstance(value, float)
-            else {"value": None, "quality": "no_code" if quality == "good" else quality, **limit}
+            else Reading(None, "no_code" if quality == "good" else quality, limit)
             for key, (value, limit) in values.items()
         }
         readings |= {key: frames.shown(row) for key, (_, row) in self._relays.items()}
         body = {
-            "kind": "cab_signals",
             "carrier_hz": current.carrier_hz,
             "code": coded and coded.code,
             "last_group": self._last_whole,
-            "readings": readings,
         }
-        blind = not group or any(reading["quality"] not in ("good", "no_code") for reading in readings.values())
-        return AssetStatus(blind, not self._due(frames)[-1] or bool(coded and not coded.findings), body)
+        blind = not group or any(reading.quality not in ("good", "no_code") for reading in readings.values())
+        healthy = not self._due(frames)[-1] or bool(coded and not coded.findings)
+        return AssetStatus(blind, healthy, readings, body, SteadyState("coded") if body["code"] else None)
 
     def _due(self, frames: Frames) -> Flags:
         due = np.ones(len(frames), bool)
@@ -187,8 +186,6 @@ class Code:
 
 
 class CabSignals(Diagnostic):
-    config_model = CabSignalConfig
-
     def __init__(self, assets: Mapping[str, CabSignalConfig], context: Context) -> None:
         self._codes = {
             name: Code(config, context)
@@ -200,17 +197,13 @@ class CabSignals(Diagnostic):
         ]
 
     def judge(self, frames: Frames) -> Verdict:
-        signals = np.zeros((len(self.conditions), len(frames)), np.int8)
+        observations = np.zeros((len(self.conditions), len(frames)), np.int8)
         evidence: dict[tuple[int, int], Json] = {}
         for at, followed in enumerate(self._codes.values()):
             for frame, code, signal, facts in followed.follow(frames):
                 row = at * len(CODES) + CODES.index(code)
-                signals[row, frame], evidence[row, frame] = signal, facts
-        return Verdict(signals, lambda row, frame: evidence[row, frame])
+                observations[row, frame], evidence[row, frame] = signal, facts
+        return Verdict(observations, lambda row, frame: evidence[row, frame])
 
     def statuses(self, frames: Frames) -> dict[str, AssetStatus]:
         return {name: code.view(frames) for name, code in self._codes.items()}
-
-
-def _gain(rate_hz: float, frequency_hz: float) -> float:
-    return float(response(frequency_hz, rate_hz))

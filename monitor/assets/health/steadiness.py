@@ -29,7 +29,7 @@ class Steadiness:
         self._blind, self._seen, self._unjudged, self._breaks, self._unexplained = (Streaks(units) for _ in range(5))
         self._ever_seen = Streaks(units)
 
-    def signals(self, blind: Flags, link_is_ok: Flags, has_other_alarm: Flags) -> Ints:
+    def observations(self, blind: Flags, link_is_ok: Flags, has_other_alarm: Flags) -> Ints:
         blind_for, was_blind_for = self._blind.count_with_previous(blind, ~blind)
         seen_for = self._seen.count(~blind, blind_for > frames_in(MAX_PAUSE_S))
         all_is_told = has_other_alarm | (~blind & (seen_for > self._enough))

@@ -7,15 +7,16 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
-from monitor.assets.base import AssetConfig, Need, Role, Signal
+from monitor.assets.base.roles import AssetConfig, Role
+from monitor.core.channels import MAINS_HZ, Need, Signal
 from monitor.core.section import Positive, Section
 
 DC_LONGEST_S, THREE_PHASE_LONGEST_S = 6.0, 12.0
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 WINDOW = re.compile(rf"({'|'.join(DAYS)}) ([01]\d|2[0-3]):([0-5]\d)-([01]\d|2[0-4]):([0-5]\d)")
 # A DC motor's inrush is judged, and is over in about 0.1 s. A three-phase motor's is not judged.
-_FAST_LEVEL = Need((50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)
-_RMS_LEVEL = Need((25, 50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True)
+_FAST_LEVEL = Need(min_rate_hz=50, continuous=True)
+_RMS_LEVEL = Need(min_rate_hz=25, continuous=True)
 
 
 class Current(Role):
@@ -25,7 +26,7 @@ class Current(Role):
 class Phase(Role):
     needs: ClassVar[Mapping[Signal, Need]] = {
         "level": _RMS_LEVEL,
-        "waveform": Need((150, 171.4286, 250, 252.63), unbroken=True),
+        "waveform": Need(min_rate_hz=150, measures_hz=(MAINS_HZ,), continuous=True),
     }
 
 

@@ -11,7 +11,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from monitor.alarms.conditions import Condition, Observation
-from monitor.assets.base import Context, Verdict
+from monitor.assets.base.diagnostic import Context, Verdict
 from monitor.assets.points.config import PointsConfig
 from monitor.core.arrays import Flags, Floats, Ints
 from monitor.core.frames import FRAME_S, frames_in
@@ -125,12 +125,12 @@ class Detection:
         after_a_throw = self._since_motor.frames(may_move) <= neither_for
         wait = np.maximum(self._hold, np.where(after_a_throw, frames_in(LOCKED_S), frames_in(ORDERED_S)))
 
-        signals = np.where(
+        observations = np.where(
             detected, Observation.HEALTHY, np.where(np.isnan(sides), Observation.UNKNOWN, Observation.NEITHER)
         )
-        signals[lost] = Observation.HOLDS_MOVING
-        signals[lost & (lost_for > wait)] = Observation.HOLDS
-        return signals, lost_for
+        observations[lost] = Observation.HOLDS_MOVING
+        observations[lost & (lost_for > wait)] = Observation.HOLDS
+        return observations, lost_for
 
     def _stuck(self, sides: Floats, shown_for: Ints, motion: Motion) -> Ints:
         """A position that was shown all through a whole throw, and after it, is not the blades' own."""

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.alarms.conditions import Condition
-from monitor.assets.base import AssetRecord, AssetStatus, Context, Diagnostic, Verdict, joined
+from monitor.assets.base.diagnostic import Context, Diagnostic, Verdict, joined
+from monitor.assets.base.facts import MAINS_CUT, occupied_fact
+from monitor.assets.base.records import AssetRecord
+from monitor.assets.base.status import AssetStatus
 from monitor.assets.points.config import PointsConfig
 from monitor.assets.points.detection import MINUS, NEITHER, PLUS, Detection, Motion, Positions
 from monitor.assets.points.machine import GAUGE_TEST, LOOK_BACK_FRAMES, ROWS, SCHEDULE_FRAMES, Beside, Machine
@@ -13,7 +16,7 @@ from monitor.assets.points.motors import Motors, Seen
 from monitor.assets.points.throw import Flaw
 from monitor.assets.points.transducers import Transducers, Witnesses
 from monitor.core.arrays import Flags, Floats, Ints
-from monitor.core.frames import MAINS_CUT, Frames, Measure, Quality, occupied_fact
+from monitor.core.frames import Frames, Measure, Quality, Reading
 from monitor.core.history import Tape
 from monitor.core.json import Json, json_number
 
@@ -24,8 +27,6 @@ _NO_BLINDNESS = (None, Flaw.FROM_MIDWAY, Flaw.ANOTHER_KIND)
 
 
 class Points(Diagnostic):
-    config_model = PointsConfig
-
     def __init__(self, assets: Mapping[str, PointsConfig], context: Context) -> None:
         configs = {name: c for name, c in assets.items() if all(channel in context.rows for channel in c.found_in)}
         self._rows = context.rows
@@ -103,9 +104,9 @@ class Points(Diagnostic):
         self._beside.extend(frames.first, np.vstack((sides, *weather, occupied, unpowered)))
         beside = self._beside.between(frames.first - LOOK_BACK_FRAMES, frames.first + len(frames))
 
-        signals = np.zeros((len(self._machines) * len(ROWS), len(frames)), np.int8)
+        observations = np.zeros((len(self._machines) * len(ROWS), len(frames)), np.int8)
         evidence: dict[tuple[int, int], Json] = {}
-        reports: list[AssetRecord] = []
+        records: list[AssetRecord] = []
         motion = Motion(seen.moving, seen.unseen, np.zeros_like(seen.moving), np.zeros_like(seen.moving))
         scheduled = -frames.first % SCHEDULE_FRAMES < len(frames)
         for at in range(len(self._machines)) if scheduled else seen.sightings:
@@ -113,11 +114,11 @@ class Points(Diagnostic):
             followed = self._machines[at].follow(frames, seen.sightings.get(at, ()), own)
             for said in followed.said:
                 index = at * len(ROWS) + ROWS.index(said.row)
-                signals[index, said.frame], evidence[index, said.frame] = said.signal, said.evidence
-            reports += followed.reports
+                observations[index, said.frame], evidence[index, said.frame] = said.signal, said.evidence
+            records += followed.records
             motion.whole_throw[at, followed.whole_throws] = True
             motion.gauge_slip[at, followed.gauge_slips] = True
-        return Verdict(signals, lambda index, frame: evidence[index, frame], reports), motion
+        return Verdict(observations, lambda index, frame: evidence[index, frame], records), motion
 
     def _view(self, at: int, frames: Frames, means: list[float]) -> AssetStatus:
         machine = self._machines[at]
@@ -129,16 +130,17 @@ class Points(Diagnostic):
         for key, channel in channels.items():
             row = self._rows[channel]
             quality = frames.quality(row)
-            readings[key] = {"value": json_number(means[row], 3) if quality == "good" else None, "quality": quality}
+            readings[key] = Reading(json_number(means[row], 3) if quality == "good" else None, quality)
         readings |= {key: frames.shown(rows[at]) for key, rows in self._beside_rows.items() if rows[at] >= 0}
 
         undiagnosed = machine.last is not None and machine.last["not_diagnosed"] not in _NO_BLINDNESS
-        blind = undiagnosed or any(reading["quality"] != "good" for reading in readings.values())
-        position = _POSITIONS.get(self._sides[at]) if readings.get("position_v", {}).get("quality") == "good" else None
+        blind = undiagnosed or any(reading.quality != "good" for reading in readings.values())
+        position_is_seen = "position_v" in readings and readings["position_v"].quality == "good"
+        position = _POSITIONS.get(self._sides[at]) if position_is_seen else None
         runs_on = segmenter.missed_the_start or segmenter.running_s > config.longest_s
         sound = not runs_on and (position != "neither" or segmenter.moving)
-        body = {"kind": "points", "moving": segmenter.moving, "position": position, **machine.state}
-        return AssetStatus(blind, sound, body | {"readings": readings, "last_throw": machine.last})
+        body = {"moving": segmenter.moving, "position": position, **machine.state}
+        return AssetStatus(blind, sound, readings, body | {"last_throw": machine.last})
 
 
 def _rows_of(role: str, configs: Mapping[str, PointsConfig], context: Context) -> Ints:

@@ -8,7 +8,8 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from monitor.alarms.conditions import Observation
-from monitor.assets.base import AssetRecord, Context
+from monitor.assets.base.diagnostic import Context
+from monitor.assets.base.records import AssetRecord
 from monitor.assets.points.config import PointsConfig
 from monitor.assets.points.detection import MINUS, PLUS
 from monitor.assets.points.judge import Judge, finder_for
@@ -54,7 +55,7 @@ class Beside(NamedTuple):
 
 class Followed(NamedTuple):
     said: list[Said]
-    reports: list[AssetRecord]
+    records: list[AssetRecord]
     whole_throws: list[int]  # the frames in which they ended
     gauge_slips: list[int]
 
@@ -120,7 +121,7 @@ class Machine:
             self.unsaved = True
             self.last = {"start": iso_time(self._setting.utc_s), **result.summary()}
             body = self.last | {"health": self.judge.state()["health"]} | result.details()
-            followed.reports.append(AssetRecord("throws", self.name, frames.utc_s(frame), body))
+            followed.records.append(AssetRecord("throws", self.name, frames.utc_s(frame), body))
 
     def _begin(self, frames: Frames, frame: int, throw: Throw, beside: Beside) -> None:
         self._began, self._raised = throw.start - throw.lead_in, {}

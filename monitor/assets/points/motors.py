@@ -5,7 +5,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from monitor.assets.base import Context
+from monitor.assets.base.diagnostic import Context
 from monitor.assets.points.machine import Machine
 from monitor.assets.points.segment import Sighting, steadied
 from monitor.core.arrays import Flags, Floats

@@ -9,7 +9,8 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from monitor.alarms.conditions import Condition, Observation
-from monitor.assets.base import Context, Role, Verdict
+from monitor.assets.base.diagnostic import Context, Verdict
+from monitor.assets.base.roles import Role
 from monitor.assets.points.config import PointsConfig
 from monitor.assets.points.motors import RUNNING_TIMES_IDLE
 from monitor.core.arrays import Flags, Floats, Ints
@@ -97,7 +98,7 @@ class Transducers:
 
         self._shape = len(context.rows), len(configs)
         self._idle_w = np.array([configs[each.name].idle_w for each in self._power.wired]).reshape(-1, 1)
-        no_volts_c = [context.offsets.get(each.channel, 0.0) for each in self._temperature.wired]
+        no_volts_c = [context.channels[each.channel].offset for each in self._temperature.wired]
         self._no_volts_c = np.array(no_volts_c).reshape(-1, 1)
         self._earlier_c = Delay(len(no_volts_c), frames_in(JUMP_WITHIN_S), before=np.nan)
         self._jumped = Streaks(len(no_volts_c))
@@ -131,13 +132,15 @@ class Transducers:
 
         values = np.vstack((*levels, supply_v))
         keys = [watched.reading for watched in (*self._watched, self._supply) for _ in watched.rows]
-        signals = np.vstack((*(np.where(flags, Observation.HOLDS, Observation.HEALTHY) for flags in dead), cut_signals))
-        signals[np.isnan(values)] = Observation.UNKNOWN
+        observations = np.vstack(
+            (*(np.where(flags, Observation.HOLDS, Observation.HEALTHY) for flags in dead), cut_signals)
+        )
+        observations[np.isnan(values)] = Observation.UNKNOWN
 
         def evidence(index: int, frame: int) -> Json:
             return {keys[index]: json_number(values[index, frame], 3)}
 
-        return Checked(Verdict(signals.astype(np.int8), evidence), doubts, supply_is_cut, only_power)
+        return Checked(Verdict(observations.astype(np.int8), evidence), doubts, supply_is_cut, only_power)
 
     def _judge_supply(self, supply_v: Floats, witnesses: Witnesses) -> tuple[Flags, Flags, Ints]:
         """Returns where its transducer is dead, where the supply may be cut, and the signals of a cut."""

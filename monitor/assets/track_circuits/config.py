@@ -7,7 +7,9 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitor.assets.base import AssetConfig, CodeCarrier, Contact, Need, Regulation, Role, Signal
+from monitor.assets.base.report import BadWay, Regulation
+from monitor.assets.base.roles import AssetConfig, CodeCarrier, Contact, Role
+from monitor.core.channels import MAINS_HZ, Need, Signal
 from monitor.core.section import Positive, Section
 from monitor.rail_line.ballast import BallastGauge
 from monitor.rail_line.circuit import Circuit
@@ -63,16 +65,16 @@ class Relay(Role):
 
 
 class Supply(Role):
-    # At the other rates 100 Hz is nulled, or folds onto 50 Hz.
-    needs: ClassVar[Mapping[Signal, Need]] = {"waveform": Need((171.4286, 250, 252.63), unbroken=True)}
+    # A sound rectifier ripples at twice the mains' frequency, and one that has lost a diode at the mains' own.
+    needs: ClassVar[Mapping[Signal, Need]] = {"waveform": Need(measures_hz=(MAINS_HZ, 2 * MAINS_HZ), continuous=True)}
     max_ripple_v: Positive = 0.9
 
 
 class CodeTransformer(Role):
     # The shortest pulse lasts 0.22 s, and must settle.
     needs: ClassVar[Mapping[Signal, Need]] = {
-        "level": Need((50, 75, 100, 150, 171.4286, 250, 252.63), unbroken=True),
-        "waveform": Need(unbroken=True),
+        "level": Need(min_rate_hz=50, continuous=True),
+        "waveform": Need(continuous=True),
     }
     min_v: Positive
     carrier_hz: CodeCarrier | None = None  # for a waveform
@@ -83,9 +85,9 @@ class CodeTransformer(Role):
 
 
 class Mains(Role):
-    # At 10, 25 and 50 Hz the mains is nulled; at 100 Hz it lies on half the rate, where its size depends on its phase.
+    measures_mains: ClassVar[bool] = True
     needs: ClassVar[Mapping[Signal, Need]] = {
-        "waveform": Need((75, 150, 171.4286, 250, 252.63), unbroken=True),
+        "waveform": Need(measures_hz=(MAINS_HZ,), continuous=True),
         "level": Need(),
     }
     nominal_v: Positive = 230.0
@@ -199,16 +201,18 @@ class TrackCircuitConfig(AssetConfig):
     def regulation(self) -> list[Regulation]:
         receiver, relay, code, ballast = self.receiver, self.relay, self.code_transformer, self.k8
         rows = [
-            self.generator and ("generator_v", "clear", round(self.generator.min_v, 6), self.generator.max_v),
-            self.filter and ("filter_v", "clear", round(self.filter.min_v, 6), self.filter.max_v),
-            ("receiver_v", "clear", receiver.min_v, receiver.max_v),
-            ("receiver_v", "occupied", receiver.shunt_min_v, receiver.shunt_max_v),
-            relay and ("relay_v", "clear", relay.min_v, relay.max_v),
-            relay and ("relay_v", "occupied", None, relay.dropped_max_v),
-            code and ("code_v", "occupied", code.min_v, None),
-            ballast and ("ballast_ohm_km", "clear", ballast.min_ohm_km, None),
+            self.generator and Regulation("generator_v", "clear", round(self.generator.min_v, 6), self.generator.max_v),
+            self.filter and Regulation("filter_v", "clear", round(self.filter.min_v, 6), self.filter.max_v),
+            Regulation("receiver_v", "clear", receiver.min_v, receiver.max_v, "clear voltage, V"),
+            Regulation(
+                "receiver_v", "occupied", receiver.shunt_min_v, receiver.shunt_max_v, "shunted voltage, V", BadWay.RISE
+            ),
+            relay and Regulation("relay_v", "clear", relay.min_v, relay.max_v),
+            relay and Regulation("relay_v", "occupied", None, relay.dropped_max_v),
+            code and Regulation("code_v", "occupied", code.min_v, None),
+            ballast and Regulation("ballast_ohm_km", "clear", ballast.min_ohm_km, None, "ballast, Ω·km", BadWay.FALL),
         ]
-        return [row for row in rows if isinstance(row, tuple)]
+        return [row for row in rows if isinstance(row, Regulation)]
 
     def limits(self) -> list[tuple[str, str]]:
         words = {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.assets.base import Context
+from monitor.assets.base.diagnostic import Context
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.table import ANY, CRITERIA, Criteria, bits
 from monitor.core.arrays import Flags, Floats, Ints
@@ -63,9 +63,7 @@ class CriteriaReader:
             self.rows[k] = np.array([context.rows.get(channel, -1) for channel in channels])
             self.wired[k] = self.rows[k][:, None] >= 0
             self.edges[k] = np.array([c.edges().get(k, [np.nan] * len(quantity.limits)) for c in circuits])
-            measures.append(
-                [quantity.measure if context.signals.get(c) == "waveform" else Measure.LEVEL for c in channels]
-            )
+            measures.append([quantity.measure if context.is_waveform(c) else Measure.LEVEL for c in channels])
         # The same with all criteria stacked. An edge that a criterion lacks is one that no reading passes.
         self._rows, self._measures = np.array(list(self.rows.values())), np.array(measures)
         padded = [

@@ -14,7 +14,9 @@ from typing import Final
 import numpy as np
 
 from monitor.alarms.conditions import Observation
-from monitor.assets.base import AssetStatus, Context, Diagnostic, Verdict, joined
+from monitor.assets.base.diagnostic import Context, Diagnostic, Verdict, joined
+from monitor.assets.base.facts import occupied_fact
+from monitor.assets.base.status import AssetStatus
 from monitor.assets.track_circuits import table_signals
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.criteria import QUANTITIES, CriteriaReader
@@ -29,15 +31,13 @@ from monitor.assets.track_circuits.supply import SupplyWatch
 from monitor.assets.track_circuits.table import FAULTS
 from monitor.assets.track_circuits.table_signals import FAULT_OF, ROWS, TableReading, TableSignals
 from monitor.core.arrays import Flags, Floats
-from monitor.core.frames import Frames, occupied_fact
+from monitor.core.frames import Frames
 from monitor.core.json import Json, json_number
 
 MEMORY_VERSION: Final = 1
 
 
 class TrackCircuits(Diagnostic):
-    config_model = TrackCircuitConfig
-
     def __init__(self, assets: Mapping[str, TrackCircuitConfig], context: Context) -> None:
         circuits = {name: circuit for name, circuit in assets.items() if circuit.receiver.channel in context.rows}
         self._names, configs = list(circuits), list(circuits.values())
@@ -111,7 +111,7 @@ class TrackCircuits(Diagnostic):
         )
         verdicts = (
             self._table_verdict(frames, table, readings, line.ballast, self._neighbours.train_may_have_come(trains)),
-            self._rails.judge(frames, receiver_v, line.signals, occupied.passages),
+            self._rails.judge(frames, receiver_v, line.observations, occupied.passages),
             occupied.verdict,
             supply.verdict,
             implausible.verdict,
@@ -155,7 +155,7 @@ class TrackCircuits(Diagnostic):
     ) -> Verdict:
         def evidence(index: int, frame: int) -> Json:
             row, at = self._rows[index]
-            if table.signals[ROWS.index(row), at, frame] == Observation.CAME_AND_WENT:
+            if table.observations[ROWS.index(row), at, frame] == Observation.CAME_AND_WENT:
                 return table.spells[row, at, frame]
             fault = FAULT_OF[row]
             facts = self._evidence(fault, at, {k: values[at, frame] for k, values in readings.items()})
@@ -171,7 +171,7 @@ class TrackCircuits(Diagnostic):
                 del cause["cause"]  # A train that shunts poorly looks just like one.
             return facts | low_feed | cause
 
-        return Verdict(table.signals[self._picks[0], self._picks[1]], evidence)
+        return Verdict(table.observations[self._picks[0], self._picks[1]], evidence)
 
     def _evidence(self, fault: str, at: int, readings: dict[str, float]) -> Json:
         """The readings in the fault's row, with the limits of the one or two that it is about."""

@@ -6,7 +6,8 @@ from typing import Final
 import numpy as np
 
 from monitor.alarms.conditions import Condition, Observation
-from monitor.assets.base import AssetRecord, Context, Verdict
+from monitor.assets.base.diagnostic import Context, Verdict
+from monitor.assets.base.records import AssetRecord
 from monitor.assets.track_circuits import hum
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.line_faults import LineFaultWatch
@@ -61,16 +62,16 @@ class ExtraChecks:
 
     def judge(self, frames: Frames, receiver_v: Floats, line_signals: Ints, passages: Sequence[Passage]) -> Verdict:
         """`line_signals` are those that `line.follow` has given for these frames."""
-        signals = np.zeros((len(CODES), *receiver_v.shape), np.int8)
-        by_code = dict(zip(CODES, signals, strict=True))
+        observations = np.zeros((len(CODES), *receiver_v.shape), np.int8)
+        by_code = dict(zip(CODES, observations, strict=True))
         by_code["LINE_FAULT"][:] = line_signals
         clear: Flags = receiver_v >= self._min_v
         by_code["TRACTION_JUMPER"][:] = self.hum.follow(frames.first, frames.reading(Measure.AC_RMS, self._rows), clear)
         said: dict[tuple[str, int, int], Json] = {}
-        reports = []
+        records = []
         for passage in passages:
             at, frame, body = passage.at, passage.frame - frames.first, passage.body
-            reports.append(AssetRecord("passages", self._names[at], frames.utc_s(frame), body))
+            records.append(AssetRecord("passages", self._names[at], frames.utc_s(frame), body))
             for key, code in _TRENDS.items():
                 if body[key] is not None and body["shunted_v"] >= self._receivers[at].shunt_min_v:  # else no train
                     weather = key == "clear_v" and self.line.moves_with_the_others(at, frame)
@@ -91,7 +92,7 @@ class ExtraChecks:
                 return facts | self.fall(at, frames, frame)
             return facts
 
-        return Verdict(signals.reshape(-1, len(frames)), evidence, reports)
+        return Verdict(observations.reshape(-1, len(frames)), evidence, records)
 
     def cause(self, code: str, at: int, frames: Frames, frame: int) -> Json:
         """What goes into the evidence of one of the table's faults as it is raised."""

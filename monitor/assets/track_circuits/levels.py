@@ -5,7 +5,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from monitor.assets.base import Context
+from monitor.assets.base.diagnostic import Context
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.core.arrays import Flags, Floats, Ints
 from monitor.core.frames import Frames, Measure, frames_in

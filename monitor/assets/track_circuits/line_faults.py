@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.alarms.conditions import Observation
-from monitor.assets.base import Context, Role
+from monitor.assets.base.diagnostic import Context
+from monitor.assets.base.roles import Role
 from monitor.assets.track_circuits.brief_falls import BriefFalls
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.core.arrays import Flags, Floats, Ints
@@ -68,7 +69,7 @@ class LineState:
 
 
 class LineReading(NamedTuple):
-    signals: Ints  # of a fault of the line
+    observations: Ints  # of a fault of the line
     ballast: Floats  # (3, circuits, frames): the estimate, and its lower and upper bound
     broken: Flags
 
@@ -116,7 +117,7 @@ class LineFaultWatch:
         for frame in range(-frames.first % LOOK_FRAMES, len(frames), LOOK_FRAMES):
             self.look = self._look_at(frames.first + frame)
             self._looks.append((frame, self.look))
-        signals, ballast = np.empty(receiver_v.shape, np.int8), np.empty((3, *receiver_v.shape))
+        observations, ballast = np.empty(receiver_v.shape, np.int8), np.empty((3, *receiver_v.shape))
         voltage, current = np.split(ratios, 2)
         broken = np.empty(receiver_v.shape, bool)
         for (frame, look), (end, _) in pairwise([*self._looks, (len(frames), self.look)]):
@@ -127,31 +128,31 @@ class LineFaultWatch:
                 voltage[:, frame:end] > look.ratios[0, :, None] + JUMP,
             )
             holds = (look.faulty & self.watched)[:, None] & ~risen
-            signals[:, frame:end] = np.where(holds, Observation.HOLDS, look.sound[:, None] * Observation.HEALTHY)
+            observations[:, frame:end] = np.where(holds, Observation.HOLDS, look.sound[:, None] * Observation.HEALTHY)
             if self._pulled_from_outside.any():
                 # An unseen train can hold the ratios still for a moment, so there the fault must stay in sight.
                 in_sight = (frames.first + frame - look.frame < LOOK_FRAMES)[:, None]
                 in_doubt = holds & (self._pulled_from_outside & ~look.broken)[:, None]
                 np.copyto(
-                    signals[:, frame:end],
+                    observations[:, frame:end],
                     np.where(in_sight, Observation.HOLDS_MOVING, Observation.NEITHER),
                     "unsafe",
                     in_doubt,
                 )
             ballast[:, :, frame:end] = look.ballast[:, :, None]
             broken[:, frame:end] = holds & look.broken[:, None]
-        signals[unfed] = Observation.UNKNOWN
+        observations[unfed] = Observation.UNKNOWN
 
         plainly_clear = self.watched[:, None] & (receiver_v >= self._normal_v[0]) & ~np.isnan(voltage)
         self.brief_falls = {}
         for fall in self._brief.follow(frames.first, voltage, current, plainly_clear):
-            signals[fall.at, fall.frame] = Observation.CAME_AND_WENT
+            observations[fall.at, fall.frame] = Observation.CAME_AND_WENT
             self.brief_falls[fall.at, fall.frame] = {
                 "fall_percent": json_number(100 * (1 - np.exp(fall.voltage)), 2),
                 "duration_s": round(fall.frames * FRAME_S, 1),
                 "cause": _by_current(fall.current),
             }
-        return LineReading(signals, ballast, broken)
+        return LineReading(observations, ballast, broken)
 
     def moves_with_the_others(self, at: int, frame: int) -> bool:
         """Whether half of the other circuits have lately moved the same way as this one, as the weather makes them."""

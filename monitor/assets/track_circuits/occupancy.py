@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.alarms.conditions import Condition, Observation
 from monitor.alarms.intermittent import SPELL_S, WINDOW_S
-from monitor.assets.base import Context, Verdict
+from monitor.assets.base.diagnostic import Context, Verdict
 from monitor.assets.track_circuits import lapses
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.lapses import FeedCurrents, Judgement, SurgeFilter
@@ -158,8 +158,8 @@ class OccupancyWatch:
         for (at, frame), result in tests.items():
             self._said[SHUNT_TEST, at, first + frame] = Observation.HOLDS, result
 
-        signals = np.zeros((len(ROWS), *zones.shape), np.int8)
-        by_row = dict(zip(ROWS, signals, strict=True))
+        observations = np.zeros((len(ROWS), *zones.shape), np.int8)
+        by_row = dict(zip(ROWS, observations, strict=True))
         for row in _LAPSES:
             by_row[row][:] = Observation.HEALTHY  # A lapse is over by the time it is known.
         by_row[LOST_TRAIN][shunted_for > self._hold] = Observation.HEALTHY
@@ -181,7 +181,7 @@ class OccupancyWatch:
                 facts = {"receiver_v": json_number(receiver_v[at, frame])} | facts
             return facts | cause(at, frame) if row == LASTING_OCCUPANCY and shunted[at, frame] else facts
 
-        return Occupied(Verdict(signals.reshape(-1, len(frames)), evidence), passages, is_false)
+        return Occupied(Verdict(observations.reshape(-1, len(frames)), evidence), passages, is_false)
 
     def receiver_v(self, circuit: Circuit, frame: int) -> float:
         return float(self._receiver_v.between(frame, frame + 1)[circuit.at, 0])

@@ -10,7 +10,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from monitor.alarms.conditions import Condition, Observation
-from monitor.assets.base import Context, Verdict
+from monitor.assets.base.diagnostic import Context, Verdict
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.levels import LevelReader, Levels
 from monitor.assets.track_circuits.relays import OCCUPANCY_LAG_S
@@ -102,9 +102,9 @@ class Plausibility:
         sure = self._sure.count(suspected > frames_in(SURE_S), something) > 0
         in_doubt = (suspected > 0) | (sure & nothing)
 
-        signals = np.where(something, np.int8(Observation.HEALTHY), np.isnan(level) * np.int8(Observation.UNKNOWN))
-        signals[in_doubt] = Observation.HOLDS
-        signals[in_doubt & ~sure & (suspected <= frames_in(TRANSDUCER_LAG_S))] = Observation.HOLDS_MOVING
+        observations = np.where(something, np.int8(Observation.HEALTHY), np.isnan(level) * np.int8(Observation.UNKNOWN))
+        observations[in_doubt] = Observation.HOLDS
+        observations[in_doubt & ~sure & (suspected <= frames_in(TRANSDUCER_LAG_S))] = Observation.HOLDS_MOVING
         doubts = np.zeros((self._channel_count, len(frames)), np.int8)
         doubts[self._rows] = (self._since_doubt.frames(in_doubt) <= frames_in(RETURN_S)) * Quality.IMPLAUSIBLE
 
@@ -113,7 +113,7 @@ class Plausibility:
             reason = {"ruled_out_by": rule.ruled_out_by} if in_doubt[index, frame] else {}
             return {rule.reading: json_number(level[index, frame], 3), **reason}
 
-        return Doubted(Verdict(signals, evidence), doubts)
+        return Doubted(Verdict(observations, evidence), doubts)
 
     def _findings(self, frames: Frames, levels: Levels) -> tuple[dict[str, Flags], dict[str, Flags]]:
         """By role: where it reads nothing, and where the other readings say that it cannot."""

@@ -7,17 +7,23 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from monitor.assets.base import AssetStatus, Context
+from monitor.assets.base.diagnostic import Context
+from monitor.assets.base.status import AssetStatus, SteadyState
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.criteria import QUANTITIES, CriteriaReader
 from monitor.assets.track_circuits.extra_checks import ExtraChecks
 from monitor.assets.track_circuits.neighbours import Neighbours, Surroundings
 from monitor.assets.track_circuits.table import ANY, CLEAR, CRITERIA, SHUNTED, bits
 from monitor.core.arrays import Flags, Floats, Ints
-from monitor.core.frames import Frames, Measure
+from monitor.core.frames import Frames, Measure, Reading
 from monitor.core.json import Json, json_number
 
 _NOT_BLIND = ("good", "not_coded", "not_estimated")
+# A receiver's voltage that moves by more than these shares between two looks is a train coming or going.
+_STEADY_STATES = {
+    "clear": SteadyState("clear", "receiver_v", max_change=0.02),
+    "occupied": SteadyState("occupied", "receiver_v", max_change=0.2),
+}
 _PULLED_DOWN = {"k3": bits("34,35")}
 # All that must be in order on a circuit whose receiver and relays are wherever a train outside puts them.
 _SOUND_BESIDE_A_TRAIN = {k: bits("1") for k in ("k1", "k2", "k5", "k7", "k8")} | {"k4": bits("42,43,44")}
@@ -72,48 +78,53 @@ class StatusMaker:
         for at, (name, (sound, unsound, clear, shunted)) in enumerate(zip(self._names, flags, strict=True)):
             readings = self._readings(frames, values, at, max_hum_v[at])
             body: Json = {
-                "kind": "track_circuit",
                 "occupancy": "clear" if clear else "occupied" if shunted else "unknown",
                 "fk": 1 if sound else 0 if unsound else None,
                 "criteria": {k: _zone_name(k, zones[k][at]) for k in self._wired[at]},
-                "readings": readings,
             }
-            blind = any(reading["quality"] not in _NOT_BLIND for reading in readings.values())
+            blind = any(reading.quality not in _NOT_BLIND for reading in readings.values())
             blind |= bool(pulled_down[at] and found.around.neighbour_unknown[at, 0])
-            if found.around.train_near[at, 0] and not shunted and readings["receiver_v"]["quality"] == "good":
+            if found.around.train_near[at, 0] and not shunted and readings["receiver_v"].quality == "good":
                 body["excused_by"] = self._neighbours.of(at, found.trains)
                 sound |= excusable[at]
-            views[name] = AssetStatus(blind, sound, body)
+            # A level that a train on a neighbour may be pulling down is not the circuit's own.
+            steady_state = None if "excused_by" in body else _STEADY_STATES.get(body["occupancy"])
+            views[name] = AssetStatus(blind, sound, readings, body, steady_state)
         return views
 
-    def _readings(self, frames: Frames, values: Mapping[str, list[float]], at: int, max_hum_v: float) -> Json:
+    def _readings(
+        self, frames: Frames, values: Mapping[str, list[float]], at: int, max_hum_v: float
+    ) -> dict[str, Reading]:
         readings = {}
         for k, (row, limits) in self._wired[at].items():
             value, quality = json_number(values[k][at]), frames.quality(row) if row >= 0 else "good"
             if value is None and quality == "good":
                 quality = "not_coded" if k == "k6" else "distorted"
-            readings[QUANTITIES[k].reading] = {"value": value, "quality": quality, **limits}
+            readings[QUANTITIES[k].reading] = Reading(value, quality, limits)
             if k == "k7" and quality == "good" and (hz := json_number(frames.values.item(Measure.AC_HZ, row, -1))):
-                readings["mains_hz"] = {"value": hz, "quality": quality}
+                readings["mains_hz"] = Reading(hz, quality)
         receiver = self._wired[at]["k3"][0]
         seen = frames.quality(receiver) == "good"
         if self._rails.line.estimated[at]:
-            readings["ballast_ohm_km"] |= self._ballast(at, values["k8"][at] if seen else np.nan)
+            readings["ballast_ohm_km"] = self._ballast(
+                at, values["k8"][at] if seen else np.nan, readings["ballast_ohm_km"]
+            )
         if isinstance(current := self._currents[at], int):
             readings["feed_a"] = frames.shown(current)
         if isinstance(coding := self._codings[at], int):
             readings["coding_v"] = frames.shown(coding)
         if seen and (hum_v := json_number(frames.values.item(Measure.AC_RMS, receiver, -1), 3)) is not None:
-            readings["hum_v"] = {"value": hum_v, "quality": "good", "max_hum_v": json_number(max_hum_v, 3)}
+            readings["hum_v"] = Reading(hum_v, "good", {"max_hum_v": json_number(max_hum_v, 3)})
         return readings
 
-    def _ballast(self, at: int, judged_by: float) -> Json:
+    def _ballast(self, at: int, judged_by: float, measured: Reading) -> Reading:
         estimate, low, high = self._rails.line.look.ballast[:, at].tolist()
         if judged_by == estimate:
-            return {"value": json_number(estimate, 3), "low": json_number(low, 2), "high": json_number(high, 2)}
+            bounds = {"low": json_number(low, 2), "high": json_number(high, 2)}
+            return Reading(json_number(estimate, 3), measured.quality, {**measured.limits, **bounds})
         if judged_by == low:
-            return {"value": None, "quality": "not_estimated", "low": json_number(low, 2)}
-        return {"value": None, "quality": "not_estimated"} if isnan(judged_by) else {}
+            return Reading(None, "not_estimated", {**measured.limits, "low": json_number(low, 2)})
+        return Reading(None, "not_estimated", measured.limits) if isnan(judged_by) else measured
 
 
 @cache

@@ -9,10 +9,11 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from monitor.alarms.conditions import Condition, Observation
-from monitor.assets.base import Context, Verdict
+from monitor.assets.base.diagnostic import Context, Verdict
+from monitor.assets.base.facts import MAINS_CUT
 from monitor.assets.track_circuits.levels import LevelReader, Levels
 from monitor.core.arrays import Flags, Floats, Ints
-from monitor.core.frames import MAINS_CUT, TRACE_HZ, TRACE_POINTS, Frames, Measure, Quality, frames_in
+from monitor.core.frames import TRACE_HZ, TRACE_POINTS, Frames, Measure, Quality, frames_in
 from monitor.core.history import Since
 from monitor.core.json import Json, json_number
 from monitor.core.streaks import Streaks
@@ -93,8 +94,8 @@ class SupplyWatch:
             least_v = CUT_SHARE * self._nominal_v[at, 0]
             return {"mains_v": json_number(mains_v[at, frame], 3), "min_v": json_number(least_v), **facts}
 
-        signals = np.vstack((cut_signals, wire_signals)).astype(np.int8)
-        return Supply(Verdict(signals, evidence, facts={MAINS_CUT: np.asarray(recovering.any(axis=0))}), doubts)
+        observations = np.vstack((cut_signals, wire_signals)).astype(np.int8)
+        return Supply(Verdict(observations, evidence, facts={MAINS_CUT: np.asarray(recovering.any(axis=0))}), doubts)
 
     def _traces_v(self, frames: Frames, rows: Ints) -> Floats:
         """Shaped (points, rows, frames). A trace follows a cut far sooner than a level does."""
@@ -119,10 +120,12 @@ class SupplyWatch:
         # A cut that the circuits rode through is told from a lost wire only by the mains coming back.
         ended = over & seen_sound & ~wire_off
         holds = long_enough & (believed | ended)
-        signals = np.where(self._sound.run(seen_sound[None]) > self._hold, Observation.HEALTHY, Observation.NEITHER)
-        signals[ended & (cut_s >= BLINK_S)] = Observation.CAME_AND_WENT
-        signals[holds] = Observation.HOLDS
-        return signals, cut_s[0]
+        observations = np.where(
+            self._sound.run(seen_sound[None]) > self._hold, Observation.HEALTHY, Observation.NEITHER
+        )
+        observations[ended & (cut_s >= BLINK_S)] = Observation.CAME_AND_WENT
+        observations[holds] = Observation.HOLDS
+        return observations, cut_s[0]
 
     def _doubts(self, dark_circuits: Flags, low_mains: Flags, wire_off: Flags) -> Ints:
         doubts = np.zeros((self._channel_count, dark_circuits.shape[1]), np.int8)

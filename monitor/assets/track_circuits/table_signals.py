@@ -92,7 +92,7 @@ def condition(asset: str, row: str, hold_s: float) -> Condition:
 
 
 class TableReading(NamedTuple):
-    signals: Ints  # (ROWS, circuits, frames)
+    observations: Ints  # (ROWS, circuits, frames)
     held: dict[str, Flags]  # by fault, as the bare table has it
     spells: dict[tuple[str, int, int], Json]  # The readings of each CAME_AND_WENT, by row, circuit and frame.
 
@@ -138,29 +138,32 @@ class TableSignals:
         between = criteria.certain({"k3": bits("35")})
         came_with_a_train = receivers.stepped_in & receivers.just_entered & train_beside
         poor_shunt = self._poor_shunt.count(came_with_a_train, ~between) > 0
-        signals = self._bare_signals(readings, criteria, held, _is_occupied(criteria) | poor_shunt)
+        observations = self._bare_signals(readings, criteria, held, _is_occupied(criteria) | poor_shunt)
 
-        self._wait_for_trains(signals, criteria, lasted, receivers, track_relays)
+        self._wait_for_trains(observations, criteria, lasted, receivers, track_relays)
         relay_up = criteria.certain({"k4": bits("42")})
         ignored, surely = self._ignored_shunts.follow(criteria.certain(SHUNTED), between, relay_up)
-        mismatch = signals[ROWS.index("RELAY_MISMATCH:up")]
+        mismatch = observations[ROWS.index("RELAY_MISMATCH:up")]
         mismatch[ignored & between] = Observation.HOLDS_MOVING
         mismatch[surely] = Observation.HOLDS
         # A shunting move that no circuit shows can take minutes to come in, so its wait has no limit but its progress.
         approaching = self._pulled_from_outside & receivers.creeping & (lasted.shunted == 0)
         _change(
-            signals, ("FR6", "FR7"), approaching & ~receivers.just_entered, dict.fromkeys(_HOLDING, Observation.NEITHER)
+            observations,
+            ("FR6", "FR7"),
+            approaching & ~receivers.just_entered,
+            dict.fromkeys(_HOLDING, Observation.NEITHER),
         )
         # A circuit that has long shown neither state may be unable to clear. A sound shunt is no repair of that.
         in_between = self._in_between.count(between, lasted.clear > 0)
-        occupied = signals[ROWS.index("FR7:occupied")]
+        occupied = observations[ROWS.index("FR7:occupied")]
         occupied[(occupied == Observation.HEALTHY) & (in_between > frames_in(MAX_WAIT_S))] = Observation.NEITHER
         # A sag that is over within the hold time is FR15's own spell, and no spell of all that sags with it.
         sagging = self._since_sag.frames(np.atleast_2d(held["FR15"].any(axis=0))) <= frames_in(SAG_SETTLES_S)
         brief_sag = sagging & (self._sag.run(sagging) <= self._hold)
-        _change(signals, _OF_A_SAG, brief_sag, {Observation.HOLDS: Observation.HOLDS_MOVING})
+        _change(observations, _OF_A_SAG, brief_sag, {Observation.HOLDS: Observation.HOLDS_MOVING})
         # Only a circuit whose generator is read has an alarm of its own for a feed that has stopped.
-        _explain(signals, criteria, around, unfed & ~np.isnan(readings["k1"]))
+        _explain(observations, criteria, around, unfed & ~np.isnan(readings["k1"]))
 
         feed_out = np.maximum(lasted.generator_out, lasted.filter_out)
         feed_just_moved = (feed_out > 0) & (feed_out <= self._hold)
@@ -169,8 +172,8 @@ class TableSignals:
         spells |= self._visits("k4", track_relays, np.maximum(lasted.clear, lasted.shunted) - _RELAY_LAG)
         spells |= self._missed_trains(criteria, lasted)
         for row, at, frame in spells:
-            signals[ROWS.index(row), at, frame] = Observation.CAME_AND_WENT
-        return TableReading(signals, held, spells)
+            observations[ROWS.index(row), at, frame] = Observation.CAME_AND_WENT
+        return TableReading(observations, held, spells)
 
     def _bare_signals(
         self, readings: dict[str, Floats], criteria: Criteria, held: dict[str, Flags], occupied: Flags
@@ -179,12 +182,12 @@ class TableSignals:
         with_margin = self._reader.criteria(readings, HYSTERESIS)
         mended = np.logical_or.reduceat(with_margin.meet(_AGAINST_REPAIRS), _FIRST_REPAIRS)
         mended[ROWS.index("GENERATOR_LEVEL")] |= held["FR1"] | held["FR2"]  # which take over from it
-        signals: Ints = np.where(
+        observations: Ints = np.where(
             mended, np.int8(Observation.HEALTHY), criteria.blind(_TOUCHING) * np.int8(Observation.UNKNOWN)
         )
-        signals[holds] = Observation.HOLDS
-        signals[holds & _BY_STATE & (occupied != _WHILE_OCCUPIED)] = Observation.HOLDS_ELSEWHERE
-        return signals
+        observations[holds] = Observation.HOLDS
+        observations[holds & _BY_STATE & (occupied != _WHILE_OCCUPIED)] = Observation.HOLDS_ELSEWHERE
+        return observations
 
     def _lasted(self, criteria: Criteria) -> _Lasted:
         so, unknown = criteria.meet(_AGAINST_STATES), criteria.blind(_TOUCHING_STATES)
@@ -192,7 +195,7 @@ class TableSignals:
         return _Lasted(*self._states.count(so.reshape(flat), ~(so | unknown).reshape(flat)).reshape(so.shape))
 
     def _wait_for_trains(
-        self, signals: Ints, criteria: Criteria, lasted: _Lasted, receivers: Movement, track_relays: Movement
+        self, observations: Ints, criteria: Criteria, lasted: _Lasted, receivers: Movement, track_relays: Movement
     ) -> None:
         # The shunted level moves under every train, so movement there is no reason to wait.
         passing = receivers.travelling & (lasted.shunted == 0)
@@ -213,9 +216,9 @@ class TableSignals:
             "GENERATOR_LEVEL": may_be_fr1 & (passing | occupancy_may_lag) & ~criteria.certain({"k3": bits("37")}),
         }
         for code, waits in raising.items():
-            _change(signals, (code,), waits, {Observation.HOLDS: Observation.HOLDS_MOVING})
+            _change(observations, (code,), waits, {Observation.HOLDS: Observation.HOLDS_MOVING})
         clearing = ("FR4", "FR5", "FR6", "FR9", "FR11", "FR12")
-        _change(signals, clearing, passing, {Observation.HEALTHY: Observation.HEALTHY_MOVING})
+        _change(observations, clearing, passing, {Observation.HEALTHY: Observation.HEALTHY_MOVING})
 
     def _visits(self, k: str, movement: Movement, quiet: Ints) -> Iterator[tuple[tuple[str, int, int], Json]]:
         """`quiet` says for how many frames nothing has happened that could explain a visit."""
@@ -253,31 +256,33 @@ class TableSignals:
         }
 
 
-def _explain(signals: Ints, criteria: Criteria, around: Surroundings, unfed: Flags) -> None:
+def _explain(observations: Ints, criteria: Criteria, around: Surroundings, unfed: Flags) -> None:
     passed_over = dict.fromkeys(_HOLDING, Observation.NEITHER)
     # The occupancy relay only repeats the track relay, whose own fault has a code.
-    _change(signals, ("FR10",), criteria.certain({"k4": bits("41,42,43")}), passed_over)
-    _change(signals, ("FR9",), criteria.certain({"k4": bits("43,44")}), passed_over)
-    _change(signals, OF_A_LOW_RECEIVER, unfed, passed_over)
+    _change(observations, ("FR10",), criteria.certain({"k4": bits("41,42,43")}), passed_over)
+    _change(observations, ("FR9",), criteria.certain({"k4": bits("43,44")}), passed_over)
+    _change(observations, OF_A_LOW_RECEIVER, unfed, passed_over)
 
     for where, instead in ((around.neighbour_unknown, Observation.UNKNOWN), (around.train_near, Observation.NEITHER)):
         if where.any():
-            _change(signals, ("FR6", "FR7"), where, dict.fromkeys(_HOLDING, instead))
-            _change(signals, ("FR12",), where & criteria.certain({"k3": bits("35")}), dict.fromkeys(_HOLDING, instead))
+            _change(observations, ("FR6", "FR7"), where, dict.fromkeys(_HOLDING, instead))
+            _change(
+                observations, ("FR12",), where & criteria.certain({"k3": bits("35")}), dict.fromkeys(_HOLDING, instead)
+            )
             # A level that is pulled down proves no repair either.
             _change(
-                signals,
+                observations,
                 ("FR4", "FR5"),
                 where,
                 dict.fromkeys((Observation.HEALTHY, Observation.HEALTHY_MOVING), instead),
             )
 
 
-def _change(signals: Ints, codes: Sequence[str], where: Flags, changes: dict[int, int]) -> None:
+def _change(observations: Ints, codes: Sequence[str], where: Flags, changes: dict[int, int]) -> None:
     """In the rows of these codes, and only `where`, puts each signal of `changes` in the place of its key."""
     if not where.any():
         return
-    for row in (signals[place] for code in codes for place in _PLACES[code]):
+    for row in (observations[place] for code in codes for place in _PLACES[code]):
         for old, new in changes.items():
             np.putmask(row, where & (row == old), new)
 

@@ -2,23 +2,28 @@
 
 import tomllib
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
-from monitor.alarms.catalogue import CATALOGUE
+from monitor.assets.health.codes import WORDS as HEALTH_WORDS
+from monitor.assets.kinds import CATALOGUE, KINDS
 from monitor.mqtt.payloads import Event
 
 LANGUAGES = ("en", "uk")
+_HERE = Path(__file__).parent
 
 
 @cache
 def words(language: str) -> dict[str, Any]:
     """`ui` by key, and `codes` with each one's message and action."""
-    both = _read("ui.toml")
-    english = {code: [entry.message, entry.action] for code, entry in CATALOGUE.items()}
+    both, ukrainian = _read(_HERE / "ui.toml"), _read(_HERE / "codes.uk.toml")
+    for path in (*(kind.words for kind in KINDS), HEALTH_WORDS):
+        own = _read(path)
+        both, ukrainian = both | own.get("ui", {}), ukrainian | own["codes"]
+    english = {code: [entry.message, entry.action] for code, entry in CATALOGUE.codes.items()}
     return {
         "ui": {key: texts[LANGUAGES.index(language)] for key, texts in both.items()},
-        "codes": english if language == "en" else _read("codes.uk.toml"),
+        "codes": english if language == "en" else ukrainian,
     }
 
 
@@ -32,5 +37,5 @@ def searchable(event: Event) -> str:
     return " ".join(found).casefold().replace("\0", " ")
 
 
-def _read(name: str) -> dict[str, Any]:
-    return tomllib.loads((files(__name__) / name).read_text("utf-8"))
+def _read(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text("utf-8"))

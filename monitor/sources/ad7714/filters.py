@@ -1,7 +1,7 @@
 """The filters that all lanes at one rate share. They keep no state."""
 
 import math
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Filters:
     @cached_property
     def ac_meter(self) -> AcMeter:
         assert self.canceller
-        return AcMeter(self.rate_hz, self.canceller.hop)
+        return AcMeter(self.rate_hz, self.canceller.hop, partial(response, rate_hz=self.rate_hz))
 
 
 filters_for = cache(Filters)

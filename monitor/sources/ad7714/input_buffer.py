@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from firmware_protocol.packets import PACKET_BYTES
-from monitor.config.model import Channel
 from monitor.core.arrays import Floats, Ints
+from monitor.sources.ad7714.config import Ad7714Channel
 from monitor.sources.ad7714.filters import Filters
 from monitor.sources.ad7714.framer import Framer
 from monitor.sources.ad7714.packet_slots import NOTHING, Clock, Run, first_filled
@@ -17,7 +17,7 @@ class InputBuffer:
     """Samples come in unbroken stretches, and are counted from the start of theirs."""
 
     def __init__(
-        self, channels: Mapping[str, Channel], carriers_hz: Mapping[str, float], design: Filters, first_frame: int
+        self, channels: Mapping[str, Ad7714Channel], carriers_hz: Mapping[str, float], design: Filters, first_frame: int
     ) -> None:
         self.names, self.design = list(channels), design
         self.framer = Framer(design, len(channels), first_frame)

@@ -9,7 +9,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from monitor.core.frames import LinkState
+from drivers.port import LinkState
 from monitor.core.json import Json, json_number
 
 LOCK_S = 2.0  # the rate is measured for this long before any sample is believed

@@ -1,21 +1,23 @@
 """One acquisition unit, from its bytes to the frames of its channels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from drivers.port import LinkState, LinkStatus
 from drivers.ticks import Tick
-from monitor.config.model import Channel, Config
 from monitor.core.arrays import Floats, Ints
-from monitor.core.frames import FRAME_S, LINK_STATES, Links, LinkState
-from monitor.core.json import Json, json_number
+from monitor.core.frames import FRAME_S, LINK_STATES, Links
 from monitor.sources.ad7714.batch import end_stretch
+from monitor.sources.ad7714.config import Ad7714Channel, Ad7714Unit, inputs_of
 from monitor.sources.ad7714.filters import filters_for
 from monitor.sources.ad7714.input_buffer import InputBuffer
 from monitor.sources.ad7714.packet_slots import Run, first_filled, unpack
 from monitor.sources.ad7714.timebase import Change
 from monitor.sources.ad7714.unit_stream import UnitStream
+from monitor.sources.base import Setup
 
+NO_CHANNEL = ""  # A spare unit is given a channel of this name, so that its link is still watched.
 DAMAGE_WINDOW_S = 5.0
 BREAK_SHARE = 0.03  # one break, however long, counts as no more of the window than this: it takes two to be too many
 
@@ -23,10 +25,11 @@ BREAK_SHARE = 0.03  # one break, however long, counts as no more of the window t
 class Unit:
     """Its lanes only gather slots. Whoever feeds it has them advanced, together with those of other units."""
 
-    def __init__(self, name: str, config: Config, carriers_hz: Mapping[str, float], first_frame: int) -> None:
-        self._rate_hz = config.settings.units[name].rate_hz
-        channels = config.channels_of(name) or {"": Channel(unit=name, module=0)}  # a spare unit is still watched
-        used = config.inputs_of(name)
+    def __init__(self, name: str, setup: Setup[Ad7714Unit, Ad7714Channel]) -> None:
+        self._rate_hz, carriers_hz, first_frame = setup.units[name].rate_hz, setup.carriers_hz, setup.first_frame
+        channels = {key: channel for key, channel in setup.channels.items() if channel.unit == name}
+        channels = channels or {NO_CHANNEL: Ad7714Channel(unit=name, module=0)}
+        used = inputs_of(channels)
         design = filters_for(self._rate_hz, len(used) > 1)
         self.lanes = {
             n: InputBuffer({k: c for k, c in channels.items() if c.input == n}, carriers_hz, design, first_frame)
@@ -36,10 +39,6 @@ class Unit:
         self._damage_s: Floats = np.empty(0)
         self._damage: Ints = np.empty(0, np.int64)  # packets lost at those times
         self._changes = [Change(-np.inf, LinkState.STARTING, {})]
-
-    @property
-    def next_frame(self) -> int:
-        return min(lane.framer.next_frame for lane in self.lanes.values())
 
     def feed(self, ticks: Sequence[Tick]) -> None:
         for step in self.stream.feed(ticks):
@@ -76,15 +75,16 @@ class Unit:
             self._damage_s, self._damage = self._damage_s[since[-1] :], self._damage[since[-1] :]
             links.damaged_share[row] = (total[until] - total[since]) / (DAMAGE_WINDOW_S * self._rate_hz)
 
-    def health(self) -> Json:
-        measured_hz = self.stream.timebase.measured_hz
-        return {
-            "state": self._changes[-1].state.value,
-            "rate_hz": json_number(measured_hz, 6) if measured_hz else None,
-            "packets": self.stream.decoder.packets,
-            "damaged_packets": self.stream.decoder.lost_packets,
-            "dropped_bytes": self.stream.decoder.dropped_bytes,
-        }
+    def link(self) -> LinkStatus:
+        decoder = self.stream.decoder
+        return LinkStatus(
+            self._changes[-1].state,
+            self.stream.timebase.measured_hz,
+            decoder.packets,
+            decoder.lost_packets,
+            decoder.dropped_bytes,
+            self.stream.inputs.confirmed,
+        )
 
     def _route(self, run: Run) -> None:
         if run.missed or first_filled(run.slots) >= 0:

@@ -6,10 +6,11 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from drivers.port import LinkState
 from drivers.ticks import Tick
+from firmware_protocol.control import find_words
 from firmware_protocol.packets import PACKET_BYTES, Decoder, Packets
 from monitor.core.arrays import Ints
-from monitor.core.frames import LinkState
 from monitor.sources.ad7714.inputs import InputTracker
 from monitor.sources.ad7714.packet_slots import FILLED, Clock, Run
 from monitor.sources.ad7714.timebase import Drop, Timebase
@@ -40,8 +41,9 @@ class UnitStream:
         reads = [tick.reads.get(name, b"") for tick in ticks]
         for tick, read in zip(ticks, reads, strict=True):
             self._bytes += len(read)
-            for word in tick.sent.get(name, ()):
-                self.inputs.sent(self._bytes, word)
+            if name in tick.sent:
+                for _, word in find_words(tick.sent[name]):
+                    self.inputs.sent(self._bytes, word)
         healthy = LinkState.OK
         tallies = self._read_sound(reads) or self._read(reads)
         for tick, read, (count, whole, on_1, rate_set) in zip(ticks, reads, tallies, strict=True):

@@ -7,8 +7,10 @@ import pytest
 from monitor.alarms.board import Board
 from monitor.alarms.grouping import Wiring, group
 from monitor.alarms.muting import keep_time, plan_maintenance
+from monitor.assets.kinds import CATALOGUE
 from monitor.mqtt.commands import parse_command
-from monitor.service.desk import Desk
+from monitor.service.alarm_listing import AlarmListing
+from monitor.service.commands import CommandHandler
 from monitor.service.outbox import Outbox
 from tests.support.offline import VirtualHost
 from tests.support.stations import config_of, one_unit, tables
@@ -26,8 +28,13 @@ class Scene:
     def restart(self):
         self.close()
         self.outbox = Outbox("east", self.folder, 1000, lambda: self.now_s)
-        self.board, self.desk = self.outbox.board, Desk(self.outbox)
-        self.desk.attend(config_of(tables()), None)
+        self.board, self.commands, self.listing = (
+            self.outbox.board,
+            CommandHandler(self.outbox),
+            AlarmListing(self.outbox),
+        )
+        for part in (self.commands, self.listing):
+            part.use(config_of(tables()))
 
     def close(self):
         if self.outbox:
@@ -35,7 +42,7 @@ class Scene:
             self.outbox.close()
 
     def tell(self, command):
-        self.desk.obey(parse_command(json.dumps(command).encode(), False))
+        self.commands.obey(parse_command(json.dumps(command).encode(), False))
 
     def at(self, now_s):
         self.now_s = now_s
@@ -44,7 +51,7 @@ class Scene:
     def listed(self):
         self.outbox.collect()
         asyncio.run(self.outbox.flush())
-        return {name.split("/", 2)[2]: json.loads(body) for name, body in self.desk.listing().items()}
+        return {name.split("/", 2)[2]: json.loads(body) for name, body in self.listing.payloads().items()}
 
     def events(self):
         self.listed()
@@ -145,12 +152,12 @@ def test_throws_in_a_maintenance_window_are_not_learned():
 
 def grouped(now_s, *timeline, wiring=None):
     """Each entry is an asset, a code, when it was raised, and perhaps when it cleared."""
-    board = Board("east")
+    board = Board("east", CATALOGUE)
     for asset, code, *times in timeline:
         board.raise_((asset, code), times[0], {"mains_v": 180, "max_v": 241.5} if code == "FR15" else {})
         if times[1:]:
             board.clear((asset, code), times[1], {})
-    return {f"{a} {c}": g.id for (a, c), g in group(board.alarms, wiring or Wiring(), now_s).items()}
+    return {f"{a} {c}": g.id for (a, c), g in group(board.alarms, CATALOGUE, wiring or Wiring(), now_s).items()}
 
 
 def test_a_sag_takes_in_its_effects_but_no_older_later_or_unrelated_fault_and_no_critical_one():

@@ -1,7 +1,10 @@
 import pytest
 
 from drivers.errors import InputError
+from monitor.assets.points.config import Current, Phase, Power
+from monitor.assets.track_circuits.config import CodeTransformer, Mains, Supply
 from monitor.config.load import load_config
+from monitor.sources.ad7714.config import Ad7714Channel, Ad7714Unit
 from tests.support.stations import STATION_TOML, tables, write_toml
 
 
@@ -83,3 +86,29 @@ def test_a_file_that_is_no_configuration_is_refused_with_its_line(tmp_path, cont
     (tmp_path / "station.toml").write_bytes(content)
     with pytest.raises(InputError, match=message):
         load_config(tmp_path / "station.toml")
+
+
+FAST = [150, 171.4286, 250, 252.63]
+
+
+@pytest.mark.parametrize(
+    ("role", "signal", "rates_hz"),
+    [
+        (Supply, "waveform", FAST[1:]),
+        (Mains, "waveform", [75, *FAST]),
+        (Mains, "level", [10, 25, 50, 75, 100, *FAST]),
+        (CodeTransformer, "level", [50, 75, 100, *FAST]),
+        (Current, "level", [50, 75, 100, *FAST]),
+        (Phase, "level", [25, 50, 75, 100, *FAST]),
+        (Phase, "waveform", FAST),
+        (Power, "level", [25, 50, 75, 100, *FAST]),
+    ],
+)
+def test_what_each_role_asks_of_its_channel_comes_to_these_rates_of_the_ad7714(role, signal, rates_hz):
+    def serves(rate_hz):
+        channel = Ad7714Channel(unit="rack1", module=0, signal=signal)
+        return role.needs[signal].is_met_by_rate(
+            Ad7714Unit(port="p", rate_hz=rate_hz).channel_info({"c": channel})["c"]
+        )
+
+    assert list(filter(serves, Ad7714Unit.possible_rates_hz)) == rates_hz

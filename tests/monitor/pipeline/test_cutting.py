@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from monitor.pipeline.pipeline import Pipeline
 from monitor.simulation.play import dump
 from tests.support.offline import VirtualHost, judge_dumps, station_of
@@ -54,18 +55,18 @@ def test_dumps_give_the_same_events_and_reports_however_they_are_cut(cuts):
     pieces = {u: [whole[u][a:b] for a, b in pairwise([0, *sorted(c), None])] for u, c in zip(whole, cuts, strict=True)}
     outcome = judge_dumps(with_line(), pieces)
     assert len(expected.events) >= 7 and {"SHUNT_LOSS", "INTERFERENCE"} <= {e.code for e in expected.events}
-    assert (outcome.events, outcome.reports) == (expected.events, expected.reports)
+    assert (outcome.events, outcome.records) == (expected.events, expected.records)
 
 
 @settings(max_examples=12)
 @given(st.lists(st.integers(1, 590), max_size=60, unique=True))
 def test_ticks_give_the_same_events_and_reports_however_they_are_batched(cuts):
     host, expected = live()
-    board = Board("east")
+    board = Board("east", CATALOGUE)
     pipeline = Pipeline(host.config, board)
-    reports = [report for a, b in pairwise([0, *sorted(cuts), None]) for report in pipeline.feed(host.ticks[a:b])]
+    records = [report for a, b in pairwise([0, *sorted(cuts), None]) for report in pipeline.feed(host.ticks[a:b])]
     assert {"UNIT_ABSENT", "UNIT_SILENT", "FR4"} <= {event.code for event in expected.events}
-    assert (board.take_changes().events, reports) == (expected.events, expected.reports)
+    assert (board.take_changes().events, records) == (expected.events, expected.records)
 
 
 @cache
@@ -82,7 +83,7 @@ def test_trains_are_followed_in_the_same_way_however_the_bytes_are_cut(cuts):
     pieces = {unit: [whole[unit][a:b] for a, b in pairwise([0, *sorted(cuts), None])] for unit in whole}
     outcome = judge_dumps(data, pieces)
     assert {"SUPPLY_INTERRUPTED", "FALSE_OCCUPANCY"} <= {event.code for event in expected.events}
-    assert (outcome.events, outcome.reports) == (expected.events, expected.reports)
+    assert (outcome.events, outcome.records) == (expected.events, expected.records)
 
 
 @cache
@@ -101,12 +102,12 @@ def test_points_are_watched_in_the_same_way_however_the_bytes_are_cut(cuts):
     outcome = judge_dumps(data, pieces)
     codes = {"POINT_UNDER_TRAIN", "POINT_UNCOMMANDED", "POINT_FRICTION", "POINT_NO_DETECTION", "CHANNEL_IMPLAUSIBLE"}
     assert {event.code for event in expected.events} == codes
-    assert (outcome.events, outcome.reports) == (expected.events, expected.reports)
+    assert (outcome.events, outcome.records) == (expected.events, expected.records)
 
 
 def test_a_units_events_do_not_depend_on_the_units_that_it_is_stacked_with():
     host, expected = live()
-    board = Board("east")
+    board = Board("east", CATALOGUE)
     Pipeline(host.config, board, units=["rack3"]).feed(host.ticks)
     alone = [(e.time, e.code, e.evidence) for e in board.take_changes().events]
     assert alone == [(e.time, e.code, e.evidence) for e in expected.events if e.asset in ("1/3", "rack3")] != []

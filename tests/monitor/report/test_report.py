@@ -8,10 +8,12 @@ from pathlib import Path
 import pytest
 
 from monitor.alarms import muting
-from monitor.assets.base import AssetRecord
+from monitor.assets.base.records import AssetRecord
+from monitor.assets.base.status import SteadyState
 from monitor.service.outbox import Outbox
 from monitor.storage.hourly_summary import HourlySummary
 from tests.support.live import refusal, trackside
+from tests.support.states import asset_state
 from tests.support.stations import one_unit, write_toml
 
 START, HOUR = 1767225600, 3600
@@ -28,14 +30,14 @@ def folder(tmp_path_factory):
 
     def circuit(time_s, clear_v):
         occupancy, level_v = ("occupied", 0.11) if time_s % 300 > 270 else ("clear", clear_v)
-        return {"state": "healthy", "occupancy": occupancy, "readings": {"receiver_v": {"value": level_v}}}
+        return asset_state("healthy", SteadyState(occupancy, "receiver_v", 0.02), receiver_v=level_v)
 
     with closing(Outbox("east", folder / "state", 1000)) as outbox:
         board, logbook = outbox.board, HourlySummary()
         for s in (*range(0, 2 * HOUR + 1, 2), *range(3 * HOUR, 8 * HOUR + 1, 2)):
             assets = {BOLD: circuit(s, 0.9), SUM: circuit(s, 0.8 - s / 64000)}
             outbox.collect(
-                spans=logbook.note(START + s, assets | {"1/3": {"state": "unknown" if s < 600 else "healthy"}})
+                spans=logbook.note(START + s, assets | {"1/3": asset_state("unknown" if s < 600 else "healthy")})
             )
         board.raise_((BOLD, "FR5"), START - HOUR, {})
         board.clear((BOLD, "FR5"), START + 90, {})

@@ -5,7 +5,7 @@ import pytest
 
 from monitor.mqtt.payloads import Alarm
 from monitor.screen.items import items
-from monitor.service.desk import Desk
+from monitor.service.alarm_listing import AlarmListing
 from monitor.service.outbox import Outbox
 from tests.support.offline import simulate
 from tests.support.stations import config_of, many_circuits
@@ -36,9 +36,9 @@ def test_a_cut_in_the_mains_at_30_circuits_is_one_alarm(levels, measured):
 def test_a_sag_in_the_mains_at_30_circuits_makes_at_most_two_items(tmp_path, measured):
     data, alarms = alarms_after(SAG, measured)
     with closing(Outbox("east", tmp_path, 100, lambda: 12.0)) as outbox:
-        outbox.alarms, desk = alarms, Desk(outbox)
-        desk.attend(config_of(data), None)
-        listed = items(Alarm.model_validate_json(body).model_dump() for body in desk.listing().values())
+        outbox.alarms, listing = alarms, AlarmListing(outbox)
+        listing.use(config_of(data))
+        listed = items(Alarm.model_validate_json(body).model_dump() for body in listing.payloads().values())
     assert len(alarms) >= 60 and sum(len(item["alarms"]) for item in listed) == len(alarms)
     assert len(listed) <= 2, json.dumps([item["id"] for item in listed])
     for item in listed:

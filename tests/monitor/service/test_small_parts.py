@@ -5,6 +5,7 @@ from monitor.mqtt.topics import topic
 from monitor.process import systemd
 from monitor.process.logs import SUMMARY_S, Summariser
 from monitor.service.overload import Moment, OverloadWatch
+from tests.support.states import asset_state
 
 
 def test_a_name_stays_one_level_of_a_topic():
@@ -39,7 +40,8 @@ def test_polls_that_stay_far_apart_are_an_overload_and_one_stall_is_not():
         nonlocal now_s
         for _ in range(times):
             load.polled(now_s := now_s + gap_s)
-        return load.marked({"1P": {"state": "healthy"}, "2P": {"state": "fault"}})
+        marked = load.marked({"1P": asset_state("healthy"), "2P": asset_state("fault")})
+        return {name: {"state": asset.state, **asset.status.details} for name, asset in marked.items()}
 
     poll(0.05, 100)
     assert poll(3, 1) == poll(0.05, 300) == {"1P": {"state": "healthy"}, "2P": {"state": "fault"}}

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic_core import to_json
 
-from monitor.alarms.catalogue import CATALOGUE
+from monitor.assets.kinds import CATALOGUE
 from monitor.mqtt.payloads import schemas
 from monitor.screen import feed as feed_module
 from monitor.screen.feed import Feed
@@ -173,7 +173,7 @@ def test_a_stalled_browser_is_dropped_and_holds_up_no_other(scene, monkeypatch):
 
 def test_every_code_and_every_word_on_the_pages_is_in_both_languages():
     english, ukrainian = words("en"), words("uk")
-    assert ukrainian["codes"].keys() == CATALOGUE.keys()
+    assert ukrainian["codes"].keys() == CATALOGUE.codes.keys()
     used = {key for path in STATIC.rglob("*.js") for key in re.findall(r'\bt\("(\w+)"', path.read_text())}
     assert len(used) > 50 and used <= english["ui"].keys()
     for key, text in english["ui"].items():

@@ -5,6 +5,7 @@ import numpy as np
 from monitor.alarms.board import Board
 from monitor.alarms.conditions import Condition, Observation
 from monitor.alarms.hold import HoldTimers
+from monitor.assets.kinds import CATALOGUE
 from tests.support.offline import seconds
 
 LETTERS = {
@@ -19,7 +20,7 @@ FR4 = Condition("1P", "FR4", hold_s=3)
 
 
 def events(*timelines, board=None):
-    board = board or Board("east")
+    board = board or Board("east", CATALOGUE)
     signals = np.array([[LETTERS[letter] for letter in letters] for _, letters in timelines])
     HoldTimers([condition for condition, _ in timelines], board, 1.0).judge(signals, float, lambda *_: {})
     return [(int(seconds(e.time)), e.state, e.severity) for e in board.take_changes().events]
@@ -52,7 +53,7 @@ def test_an_alarm_is_raised_again_only_if_it_becomes_more_severe():
 
 
 def test_three_short_spells_raise_once_and_the_alarm_stands_until_they_have_stayed_away_for_ten_minutes():
-    board = Board("east")
+    board = Board("east", CATALOGUE)
     assert events((FR4, "XX....." * 5 + "." * 700), board=board) == [
         (14, "raised", "critical"),
         (630, "cleared", "critical"),
@@ -74,13 +75,13 @@ def test_a_spell_that_is_known_only_when_it_is_over_adds_up_too():
 
 
 def test_an_intermittent_alarm_stands_for_its_ten_minutes_after_a_restart():
-    board = Board("east")
+    board = Board("east", CATALOGUE)
     events((FR4, "XX....." * 3), board=board)
     assert events((FR4, "." * 700), board=board) == [(600, "cleared", "critical")]
 
 
 def test_an_alarm_leaves_the_board_once_it_is_both_cleared_and_acknowledged():
-    board = Board("east", seq=40)
+    board = Board("east", CATALOGUE, seq=40)
     board.raise_(FR4.key, 0, {})
     board.acknowledge(FR4.key, 1, "desk 2")
     board.acknowledge(FR4.key, 1, "desk 3")

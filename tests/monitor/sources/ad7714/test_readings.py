@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from monitor.core.frames import Measure
 from monitor.pipeline.replay import replay_dumps
 from monitor.simulation.play import dump
@@ -14,7 +15,7 @@ NOMINAL = {"generator_1p": 4.25, "filter_1p": 29.75, "receiver_1p": 0.9, "relay_
 
 def all_frames(data, dumps):
     """Every frame's planes, by channel."""
-    board, seen = Board("east"), {}
+    board, seen = Board("east", CATALOGUE), {}
     for pipeline, _ in replay_dumps(config_of(data), board, {unit: iter(d) for unit, d in dumps.items()}):
         if frames := pipeline.latest:
             seen[frames.first] = frames.values
@@ -96,7 +97,7 @@ def test_bursts_of_noise_between_packets_are_counted_and_cost_no_time():
     outcome = judge_dumps(one_unit(), {"rack1": [clean[at : at + 8000] + noise for at in range(0, len(clean), 8000)]})
     assert outcome.story == [("FR4", "raised")]
     assert outcome.when("FR4") == pytest.approx(23.3, abs=0.2)
-    assert outcome.pipeline.units["rack1"].health()["dropped_bytes"] > 10_000
+    assert outcome.pipeline.units()["rack1"]["dropped_bytes"] > 10_000
 
 
 def test_an_asset_is_unknown_once_one_of_its_dumps_has_ended():

@@ -28,7 +28,7 @@ def test_the_unit_is_set_to_its_rate_and_judged_within_5_s(rate_hz):
     outcome = VirtualHost(one_unit(rate_hz)).run(15)
     assert outcome.story == []
     assert all(assets["1P"]["state"] == "healthy" for time_s, assets in outcome.states if time_s > 2.5)
-    assert outcome.pipeline.units["rack1"].health()["rate_hz"] == pytest.approx(rate_hz, rel=0.01)
+    assert outcome.pipeline.units()["rack1"]["rate_hz"] == pytest.approx(rate_hz, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_a_unit_whose_250_hz_is_252_63_is_measured_so():
     host = VirtualHost(one_unit(250), crystal_ppm=13158)
     outcome = host.run(30)
     assert outcome.story == []
-    assert outcome.pipeline.units["rack1"].health()["rate_hz"] == pytest.approx(252.63, abs=0.2)
+    assert outcome.pipeline.units()["rack1"]["rate_hz"] == pytest.approx(252.63, abs=0.2)
 
 
 @pytest.mark.parametrize("step_s", [86400.0 * 365, -3600.0])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.alarms.board import Board
+from monitor.assets.kinds import CATALOGUE
 from tests.support.offline import seconds
 from tests.support.story import CLEAR_V, LINE, RESIDUAL_V, Story, first_s, told
 
@@ -90,7 +91,7 @@ def test_an_occupancy_with_no_train_near_stands_until_the_circuit_clears():
 
 
 def test_a_false_occupancy_stands_through_a_restart_although_a_train_could_now_be_there():
-    board = Board("halt")
+    board = Board("halt", CATALOGUE)
     Story(30).occupy("mid", 15, 30).play(board)
     assert told(Story(40).occupy("mid", 0, 25).play(board)) == ["-mid FALSE_OCCUPANCY"]
 
@@ -272,7 +273,7 @@ def test_a_train_outside_excuses_no_other_fault():
 
 def test_an_excused_level_is_not_taken_for_the_circuits_own():
     story = Story(140, jointless=True).occupy("far west", 15, 25).occupy("west", 22, 103).train(100, LINE[2:])
-    passages = story.set("mid", 25, 100, 0.6).play().reports
+    passages = story.set("mid", 25, 100, 0.6).play().records
     assert [report.body["clear_v"] for report in passages if report.asset == "mid"] == [pytest.approx(CLEAR_V, 0.01)]
 
 

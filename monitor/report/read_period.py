@@ -1,59 +1,28 @@
-"""What a journal says of one period."""
+"""Reads what a journal says of one period."""
 
 import json
 import sqlite3
-from collections import defaultdict
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from monitor.alarms.events import Event
 from monitor.alarms.muting import MAINTENANCE
-from monitor.core.json import Json, iso_time, utc_seconds
-from monitor.storage.hourly_summary import SIGHT, WRITE_S
-from monitor.storage.journal import Span, reading
+from monitor.assets.base.period import Fault, Period, Span
+from monitor.assets.kinds import RECORD_TYPES
+from monitor.core.json import iso_time, utc_seconds
+from monitor.storage.hourly_summary import WRITE_S
+from monitor.storage.journal import reading
 
 _BEFORE = """
 SELECT payload, max(seq) FROM events
 WHERE time < ? AND json_extract(payload, '$.state') IN ('raised', 'cleared', 'started', 'ended')
 GROUP BY json_extract(payload, '$.asset'), json_extract(payload, '$.code')
 """
-_SUMMARIES = """
-SELECT topic, asset, time, json_remove(payload, '$.curve', '$.baseline') FROM reports
+# The report does not need the bulky parts of a record, such as its curves.
+_BULKY = "".join(f", '$.{key}'" for record_type in RECORD_TYPES.values() for key in record_type.spare_keys)
+_SUMMARIES = f"""
+SELECT topic, asset, time, json_remove(payload{_BULKY}) FROM reports
 WHERE time >= ? AND time <= ? ORDER BY time
 """
-
-
-@dataclass
-class Fault:
-    """From its raising to its clearing, cut to the period."""
-
-    raised: Event
-    from_s: float
-    to_s: float
-    standing: bool = True  # at the period's end
-    in_maintenance: bool = False  # it came and went inside a window
-
-
-@dataclass
-class Period:
-    from_s: float
-    to_s: float
-    records_from_s: float | None = None  # the first time that anything was seen
-    events_from_s: float | None = None  # if older events have been dropped
-    faults: list[Fault] = field(default_factory=list)
-    raised_s: list[float] = field(default_factory=list)
-    logged: list[Event] = field(default_factory=list)
-    spans: dict[tuple[str, str], list[Span]] = field(default_factory=lambda: defaultdict(list))  # by kind and asset
-    reports: dict[tuple[str, str], list[tuple[float, Json]]] = field(default_factory=lambda: defaultdict(list))
-
-    def blind_spells(self, asset: str) -> list[tuple[float, float]]:
-        """All the time for which there is no record of its having been seen, whatever the reason."""
-        spells, seen_s = [], self.from_s
-        for span in [*self.spans[SIGHT, asset], Span(SIGHT, asset, self.to_s, self.to_s, {})]:
-            if span.from_s > seen_s:
-                spells.append((seen_s, span.from_s))
-            seen_s = max(seen_s, span.to_s)
-        return spells
 
 
 def read_period(path: Path, from_s: float, to_s: float, now_s: float) -> Period:
@@ -63,7 +32,7 @@ def read_period(path: Path, from_s: float, to_s: float, now_s: float) -> Period:
             _read_spans(db, period, now_s)
         bounds = iso_time(from_s), iso_time(min(to_s, now_s))
         for topic, asset, time, payload in db.execute(_SUMMARIES, bounds):
-            period.reports[topic, asset].append((utc_seconds(time), json.loads(payload)))
+            period.records[topic, asset].append((utc_seconds(time), json.loads(payload)))
         if (first := db.execute("SELECT seq, time FROM events ORDER BY seq").fetchone()) and first[0] > 1:
             period.events_from_s = utc_seconds(first[1])
         # An alarm can stand for longer than its event is kept.

@@ -65,7 +65,7 @@ def test_a_port_is_read_and_written_with_over_a_thousand_descriptors_open_and_it
             stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
         master, slave = os.openpty()
         stack.callback(os.close, slave)
-        link = SerialLink(os.ttyname(slave))
+        link = SerialLink(os.ttyname(slave), 115200)
         wait_until(lambda: link.poll(0) == b"" and link.is_open)
         assert link.poll(0) == b"" and link.absent is None
         link.write(b"down")

@@ -1,0 +1,1 @@
+"""A whole kind of asset: a battery whose voltage must stay up."""

@@ -1,0 +1,80 @@
+"""A diagnostic judges all the assets of one kind. It says which conditions hold, and raises nothing itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from monitor.alarms.board import Key
+from monitor.alarms.conditions import Condition
+from monitor.assets.base.records import AssetRecord
+from monitor.assets.base.status import AssetStatus
+from monitor.core.arrays import Flags, Ints
+from monitor.core.channels import ChannelInfo
+from monitor.core.frames import Frames
+from monitor.core.json import Json
+
+
+@dataclass(frozen=True)
+class Context:
+    hold_s: float
+    channels: Mapping[str, ChannelInfo]  # Only those that have samples. A role on any other is as if not wired.
+    rows: Mapping[str, int]  # The place of each of those channels in the frames.
+    memory: Mapping[str, Json] = field(default_factory=dict)  # what was learned before, by asset
+    in_maintenance: Callable[[str], bool] = lambda asset: False
+    station: str = ""  # the asset of an alarm that belongs to the whole station
+    standing: Mapping[Key, frozenset[str]] = field(default_factory=dict)  # the alarms at the start, with their facets
+
+    def is_waveform(self, channel: str) -> bool:
+        return channel in self.channels and self.channels[channel].signal == "waveform"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    observations: Ints  # (conditions, frames), each an Observation
+    evidence: Callable[[int, int], Json]  # for a condition's index and a frame's
+    records: list[AssetRecord] = field(default_factory=list)
+    facts: Mapping[str, Flags] = field(default_factory=dict)  # for `Frames.facts` of the kinds that are judged later
+
+
+def joined(verdicts: Sequence[Verdict], more_facts: Mapping[str, Flags] | None = None) -> Verdict:
+    """Returns one verdict in which the conditions of each follow those of the one before."""
+
+    def evidence(index: int, frame: int) -> Json:
+        for verdict in verdicts:
+            if index < len(verdict.observations):
+                return verdict.evidence(index, frame)
+            index -= len(verdict.observations)
+        raise IndexError(index)
+
+    return Verdict(
+        np.vstack([verdict.observations for verdict in verdicts]),
+        evidence,
+        [report for verdict in verdicts for report in verdict.records],
+        {name: flags for facts in (*(v.facts for v in verdicts), more_facts or {}) for name, flags in facts.items()},
+    )
+
+
+class Diagnostic(ABC):
+    conditions: list[Condition]
+
+    @abstractmethod
+    def __init__(self, assets: Mapping[str, Any], context: Context) -> None: ...
+
+    @abstractmethod
+    def judge(self, frames: Frames) -> Verdict:
+        """The result must not depend on how the frames are cut into calls."""
+
+    @abstractmethod
+    def statuses(self, frames: Frames) -> dict[str, AssetStatus]:
+        """Each asset at the end of `frames`: the last that were judged, or else a frame with every reading missing."""
+
+    def take_memory(self) -> dict[str, Json]:
+        """What has been learned since the last call, by asset. It comes back in the context after a restart."""
+        return {}
+
+    def obey(self, asset: str, action: str, utc_s: float, arguments: Json) -> str | None:
+        """Returns the code under which the command is logged, or None if the asset is not one of its own."""
+        return None

@@ -1,0 +1,50 @@
+"""Track circuits, as a kind of asset."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from drivers.errors import InputError
+from monitor.assets.base.commands import Relearn
+from monitor.assets.base.kind import Assets, Kind
+from monitor.assets.track_circuits import report
+from monitor.assets.track_circuits.codes import CAUSES, CODES
+from monitor.assets.track_circuits.commands import ShuntTest
+from monitor.assets.track_circuits.config import TrackCircuitConfig
+from monitor.assets.track_circuits.diagnostic import TrackCircuits
+from monitor.assets.track_circuits.layout import Layout, LayoutError
+from monitor.assets.track_circuits.payloads import PASSAGES, CircuitDetails
+from monitor.core.section import dotted, expected
+
+
+def _check_layout(circuits: Mapping[str, TrackCircuitConfig], _every_kind: Mapping[str, Assets]) -> None:
+    try:
+        Layout(circuits)
+    except LayoutError as error:
+        choices = f", {expected(error.unknown, error.choices)}" if error.unknown is not None else ""
+        raise InputError(f"{dotted('track_circuits', error.circuit, error.key)}: {error}{choices}") from None
+
+
+def _describe_layout(circuits: Mapping[str, TrackCircuitConfig]) -> dict[str, list[tuple[str, str]]]:
+    layout = Layout(circuits)
+    return {name: layout.in_words(name) for name in circuits}
+
+
+TRACK_CIRCUITS = Kind(
+    table="track_circuits",
+    name="track_circuit",
+    noun="track circuit",
+    config=TrackCircuitConfig,
+    diagnostic=TrackCircuits,
+    codes=CODES,
+    words=Path(__file__).with_name("words.toml"),
+    check=_check_layout,
+    describe=_describe_layout,
+    causes=CAUSES,
+    commands=(Relearn, ShuntTest),
+    records=(PASSAGES,),
+    details=CircuitDetails,
+    spare_details={"criteria": lambda _: {}},
+    tile_details=("occupancy",),
+    report_tables=report.tables,
+    remark_keys=("lost", "no_train"),
+)
