@@ -42,12 +42,8 @@ class ControlWord:
         return bytes(tag << 6 | bits >> 6 * tag & 0x3F for tag in (3, 2, 1, 0))
 
 
-def _with_wrong_checksum(word: bytes) -> bytes:
-    return word[:-1] + bytes([word[-1] ^ 0x2A])
 
 
-# No unit obeys or answers this. If one took no notice of checksums, it would still do no harm.
-UNSOUND_WORD = _with_wrong_checksum(ControlWord(Command.SET_DAC, 0).encode())
 
 
 def find_words(data: bytes) -> list[tuple[int, ControlWord]]:

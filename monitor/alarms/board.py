@@ -49,6 +49,8 @@ class Board:
         self.alarms = {alarm.key: alarm for alarm in alarms}
         self.mutes = dict(mutes or {})
         self._cleared: dict[Key, Alarm] = {}  # each alarm as it last cleared
+        self.may_not_clear: set[Key] = set()  # Another daemon may be the one that sees these.
+        self.clearing_was_refused = False
         self._changes = Changes()
 
     def take_changes(self) -> Changes:
@@ -76,6 +78,9 @@ class Board:
         """Clears one facet, or all of them. The alarm clears with its last."""
         if not self.seen_in(key):
             return
+        if key in self.may_not_clear:
+            self.clearing_was_refused = True
+            return
         alarm = self.alarms[key]
         if situation is not None and alarm.seen_in != {situation}:
             self._put(key, replace(alarm, seen_in=alarm.seen_in - {situation}))
@@ -83,6 +88,13 @@ class Board:
         event = self._event(key, "cleared", utc_s, alarm.event.severity, evidence)
         cleared = self._cleared[key] = Alarm(event, frozenset(), count=alarm.count, cleared_from=alarm.event)
         self._put(key, None if alarm.acknowledged else cleared)
+
+    def raise_again(self, key: Key, utc_s: float) -> None:
+        """Repeats the raising of an alarm that stands, after someone else has published that it has cleared."""
+        if self.seen_in(key):
+            alarm = self.alarms[key]
+            event = self._event(key, "raised", utc_s, alarm.event.severity, alarm.event.evidence)
+            self._put(key, replace(alarm, event=event))
 
     def acknowledge(self, key: Key, utc_s: float, by: str) -> None:
         alarm = self.alarms[key]
@@ -128,6 +140,7 @@ class Board:
 
     def withdraw(self, key: Key, utc_s: float) -> None:
         """Takes off an alarm that nothing watches any longer, and that could therefore never clear."""
+        self.may_not_clear.discard(key)
         self.clear(key, utc_s, {"reason": "no longer configured"})
         self._put(key, None)
 

@@ -75,7 +75,7 @@ MONITOR_CODES = {
     ),
     "MONITOR_EVENTS_LOST": FaultCode(
         "major",
-        "The outbox overflowed: the oldest events were never delivered",
+        "Some events were never delivered, and are no longer in the journal",
         "Restore the link to the broker.",
         about="station",
     ),
@@ -83,6 +83,12 @@ MONITOR_CODES = {
         "major",
         "The computer does not keep up: alarms are late, and may be missed",
         "Stop other programs, lower the units' rates, or share the units between two daemons.",
+        about="station",
+    ),
+    "MONITOR_RESTARTING": FaultCode(
+        "major",
+        "The daemon keeps dying soon after its start, so faults may be missed",
+        "Read its log, and check the computer's memory and power.",
         about="station",
     ),
     "MONITOR_CAPTURE_FAILED": FaultCode(

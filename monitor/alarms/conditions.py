@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Final
 
+import numpy as np
+
 from monitor.alarms.board import Key
 from monitor.alarms.catalogue import Severity
+from monitor.core.arrays import Flags, Ints
 
 
 class Observation:
@@ -23,21 +26,34 @@ class Observation:
     CAME_AND_WENT: Final = 7
 
 
+def observed(holds: Flags, healthy: Flags) -> Ints:
+    """Returns HOLDS where it holds, HEALTHY where it does not and is seen to be healthy, and NEITHER elsewhere."""
+    otherwise = np.where(healthy, np.int8(Observation.HEALTHY), np.int8(Observation.NEITHER))
+    return np.where(holds, np.int8(Observation.HOLDS), otherwise)
+
+
 @dataclass(frozen=True)
 class Condition:
+    """One way in which an alarm can come about.
+
+    Some faults show in only one situation: while a circuit is occupied, say, or when points move to plus. Such an alarm
+    has a condition for each situation. It records those in which it was seen, and clears only when the asset has been
+    seen healthy in each of them.
+    """
+
     asset: str
     code: str
     hold_s: float
-    situation: str = ""  # the circuit's state or the throw's direction, for a fault that shows in only one
-    clears_all: bool = False  # being healthy in one facet where it was seen clears the others too
-    yields_to: tuple[str, ...] = ()  # codes beside which it is not raised
+    situation: str = ""
+    clears_all: bool = False  # Health in this situation, if the fault was seen in it, clears the others too.
+    yields_to: tuple[str, ...] = ()  # It is not raised while the asset has an alarm with one of these codes.
     # It yields to these codes too, but only to an alarm that gives one of `causes` as its cause.
     shares_cause_with: tuple[str, ...] = ()
     causes: tuple[str, ...] = ()
-    severity: Severity | None = None  # where it differs from the catalogue's
-    only_logged: bool = False  # it is an event, and no alarm
+    severity: Severity | None = None  # This takes the place of the catalogue's.
+    only_logged: bool = False  # It makes an event, and no alarm.
     adds_up: bool = True  # Spells that are too short for the hold time count towards an intermittent alarm.
-    raises_each_spell: bool = False  # even one CAME_AND_WENT is raised, and then cleared at once
+    raises_each_spell: bool = False  # Even one CAME_AND_WENT is raised, and then cleared at once.
 
     @property
     def key(self) -> Key:

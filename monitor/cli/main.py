@@ -7,6 +7,7 @@ from importlib import import_module
 import click
 
 from drivers.errors import InputError
+from monitor.process.systemd import goes_to_journald
 
 _COMMANDS = {
     "demo": "Run a simulated station, a broker, the daemon and the screen together.",
@@ -72,7 +73,8 @@ def main() -> None:
         sys.exit(2)
     except (InputError, click.ClickException) as error:
         message = error.format_message() if isinstance(error, click.ClickException) else str(error)
-        click.echo(f"trackside: {' '.join(message.splitlines())}", err=True)
+        priority = "<3>" if goes_to_journald() else ""  # It is syslog's number for an error.
+        click.echo(f"{priority}trackside: {' '.join(message.splitlines())}", err=True)
         sys.exit(2)
     except click.Abort:
         sys.exit(130)

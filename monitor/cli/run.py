@@ -4,8 +4,6 @@ from pathlib import Path
 import click
 
 from monitor.cli.options import by_unit, config_option
-from monitor.config.load import load_config
-from monitor.config.model import Config
 
 
 @click.command()
@@ -16,7 +14,9 @@ from monitor.config.model import Config
 @click.option("--log-json", is_flag=True, help="Log JSON lines.")
 def run(config_path: Path, ports: tuple[str, ...], log_json: bool) -> None:
     """Run the daemon. SIGHUP reloads the configuration; SIGTERM or Ctrl-C stops it."""
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # There is nothing to reload yet, and the imports take a while.
+    from monitor.config.load import load_config
+    from monitor.config.model import Config
     from monitor.process.logs import configure_logging
     from monitor.process.tasks import run_service
     from monitor.service.daemon import Daemon

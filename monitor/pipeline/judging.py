@@ -11,7 +11,8 @@ from monitor.alarms.muting import in_maintenance
 from monitor.assets.base.diagnostic import Context, Diagnostic, Verdict, joined
 from monitor.assets.base.records import AssetRecord
 from monitor.assets.base.status import AssetState, AssetStatus, State
-from monitor.assets.health.diagnostic import UNSTEADY, Health
+from monitor.assets.health.diagnostic import Health
+from monitor.assets.health.links import UNSTEADY
 from monitor.assets.kinds import KINDS
 from monitor.config.model import Config
 from monitor.core.frames import FRAME_S, Frames

@@ -14,11 +14,12 @@ from functools import cache, partialmethod
 import structlog
 from structlog.typing import EventDict
 
+from monitor.process.systemd import STDERR, goes_to_journald
+
 SUMMARY_S = 300.0
 MAX_WAITING_LINES = 2000
 LAST_LINES_S = 1.0  # The exit waits so long for the lines that are left.
 _MAX_KINDS = 1000
-_STDERR = 2
 _PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}  # of syslog(3)
 
 
@@ -30,7 +31,7 @@ class Summariser:
         self._seen: dict[tuple[object, ...], tuple[float, int]] = {}
 
     def __call__(self, _logger: object, level: str, entry: EventDict) -> EventDict:
-        if level not in ("warning", "error"):
+        if level not in ("warning", "error") or "seq" in entry:  # Every event is logged.
             return entry
         kind = tuple(entry.get(key) for key in ("event", "unit", "topic", "reason"))
         logged_s, repeats = self._seen.get(kind, (-SUMMARY_S - 1, 0))
@@ -50,7 +51,7 @@ class _Writer:
         self.dropped = 0
         self._failed = self._told = 0
         self._waiting: queue.Queue[bytes] = queue.Queue(MAX_WAITING_LINES)
-        self._to_journald = _goes_to_journald()
+        self._to_journald = goes_to_journald()
         threading.Thread(target=self._write_lines, daemon=True).start()
         atexit.register(self._finish)
 
@@ -100,18 +101,12 @@ class _Forwarder(logging.Handler):
 def _write_all(data: bytes) -> bool:
     while data:
         try:
-            data = data[os.write(_STDERR, data) :]
+            data = data[os.write(STDERR, data) :]
         except BlockingIOError:
-            select.select([], [_STDERR], [])
+            select.select([], [STDERR], [])
         except OSError:
             return False
     return True
-
-
-def _goes_to_journald() -> bool:
-    """systemd names its stream by device and inode, since a child whose output goes elsewhere inherits the variable."""
-    stream = os.fstat(_STDERR)
-    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
 
 @cache

@@ -4,6 +4,14 @@ import contextlib
 import os
 import socket
 
+STDERR = 2
+
+
+def goes_to_journald() -> bool:
+    """systemd names its stream by device and inode, since a child whose output goes elsewhere inherits the variable."""
+    stream = os.fstat(STDERR)
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
 
 def notify(message: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):

@@ -21,6 +21,9 @@ from monitor.service.publisher import Publisher
 
 log = structlog.get_logger()
 
+SHORT_RUN_S = 15.0  # A run that dies before the hold time and this have passed may have judged nothing.
+SHORT_RUNS_TO_RAISE = 2
+
 
 class Daemon:
     def __init__(self, load: Callable[[], Config]) -> None:
@@ -36,12 +39,14 @@ class Daemon:
         with closing(Outbox(settings.station, config.state_directory, settings.storage.journal_events)) as outbox:
             outbox.on_late_state = self._interrupt.set  # The diagnostics are made again, with what was learned.
             self._outbox, self._publisher = outbox, Publisher(access, outbox)
+            self._publisher.on_clash_over = self._interrupt.set  # New diagnostics find again what may now clear.
             self._acquisition = Acquisition(config, outbox, self._publisher)
             loop = asyncio.get_running_loop()
             loop.add_signal_handler(signal.SIGTERM, self.stop)
             loop.add_signal_handler(signal.SIGINT, self.stop)
             loop.add_signal_handler(signal.SIGHUP, self.reload)
-            await race(outbox.run(), self._publisher.run(), self._acquire())
+            await race(outbox.run(), self._publisher.run(), self._acquire(), self._watch_for_crashes())
+            outbox.short_runs = 0
             await outbox.flush()
         log.info("stopped")
 
@@ -69,6 +74,18 @@ class Daemon:
             self._interrupt.set()  # which costs two seconds of blindness, so it is not done for nothing
         log.info("configuration reloaded")
         notify("READY=1\nSTATUS=Running")
+
+    async def _watch_for_crashes(self) -> None:
+        """A daemon that keeps dying before a hold time is over would hide every fault, and say nothing."""
+        outbox = self._outbox
+        if outbox.short_runs >= SHORT_RUNS_TO_RAISE:
+            outbox.set_own_alarm("MONITOR_RESTARTING", {"count": outbox.short_runs})
+        outbox.short_runs += 1  # This run counts as one until it has lasted, or has ended in good order.
+        await outbox.flush()
+        await asyncio.sleep(self._config.settings.alarms.hold_s + SHORT_RUN_S)
+        outbox.short_runs = 0
+        outbox.set_own_alarm("MONITOR_RESTARTING", None)
+        await asyncio.Event().wait()
 
     async def _acquire(self) -> None:
         while True:

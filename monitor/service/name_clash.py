@@ -35,6 +35,10 @@ class NameClash:
         self._proved_s = now_s if self.evidence(now_s) else -math.inf
         self._deaf = not connected
 
+    def be_careful(self, now_s: float) -> None:
+        """Someone else has just published an alarm under this name, and a heartbeat may follow."""
+        self._heard_s = now_s
+
     def hear(self, payload: bytes, now_s: float) -> bool:
         """Takes a status that is no echo. Returns whether this daemon should say at once that it is there."""
         try:

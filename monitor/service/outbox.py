@@ -13,6 +13,7 @@ the journal is one of four things, and each raises an alarm of the monitor:
 import asyncio
 import contextlib
 import math
+import os
 import sqlite3
 import time
 from collections import deque
@@ -25,6 +26,7 @@ import structlog
 
 from drivers.errors import InputError
 from monitor.alarms.board import Board, Key, apply
+from monitor.alarms.catalogue import rank
 from monitor.alarms.events import Alarm, Event, Mute
 from monitor.assets.base.period import Span
 from monitor.assets.base.records import AssetRecord
@@ -53,6 +55,7 @@ class Outbox:
     seq: int  # of the last event that may be published
     delivered: int
     epoch: str
+    short_runs: int  # It is kept for the daemon, with the counters.
     _counters: Counters | None  # as they are on the disk
 
     def __init__(self, station: str, directory: Path, max_events: int, clock: Callable[[], float] = time.time) -> None:
@@ -90,7 +93,7 @@ class Outbox:
             self._unwritten += batch
             self._unreleased += Batch(changes.alarms, changes.mutes)
         for event in changes.events:
-            log.info(f"alarm {event.state}", asset=event.asset, code=event.code, seq=event.seq, evidence=event.evidence)
+            _log(event)
         if changes.events or batch:
             self._work.set()
         return changes.events
@@ -185,7 +188,7 @@ class Outbox:
 
     def _start(self, station: str) -> None:
         counters = self._counters = read_counters(self._directory)
-        seq, delivered, epoch = counters or Counters(0, 0)
+        seq, delivered, epoch, self.short_runs = counters or Counters(0, 0)
         stored = Stored()
         trouble: tuple[str, Json] | None = None
         path = self.journal.path
@@ -196,6 +199,7 @@ class Outbox:
             elif seq and not path.stat().st_size:
                 raise DamagedError("the file is empty")
             stored = self.journal.load()
+            self.writable = os.access(path, os.W_OK)  # SQLite opens a file that it may not write without a word.
         except DamagedError as error:
             trouble = "MONITOR_JOURNAL_DAMAGED", self._set_aside(error)
         except _DISK_ERRORS as error:
@@ -263,7 +267,7 @@ class Outbox:
         self.journal.write_again_if_deleted()
 
     async def _write_counters(self, seq: int) -> None:
-        if (counters := Counters(seq, self.delivered, self.epoch)) != self._counters:
+        if (counters := Counters(seq, self.delivered, self.epoch, self.short_runs)) != self._counters:
             with contextlib.suppress(*_DISK_ERRORS):
                 await self._disk.call(partial(write_counters, self._directory, counters))
                 self._counters = counters
@@ -296,3 +300,11 @@ class Outbox:
         self._set_aside_s = time.monotonic()
         log.error("the journal is damaged, and was set aside", reason=str(error), file=str(aside))
         return {"reason": str(error), "file": aside.name}
+
+
+def _log(event: Event) -> None:
+    """The raising of a major or critical alarm is logged as an error, so that `journalctl -p err` shows it."""
+    write = log.info
+    if event.state == "raised":
+        write = log.error if rank(event.severity) >= rank("major") else log.warning
+    write(f"alarm {event.state}", asset=event.asset, code=event.code, seq=event.seq, evidence=event.evidence)

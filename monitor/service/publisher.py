@@ -5,14 +5,16 @@ import math
 import random
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing, suppress
 from importlib.metadata import version
 from typing import NamedTuple
 
 import aiomqtt
 import structlog
+from pydantic import ValidationError
 
+from monitor.alarms.catalogue import MONITOR_CODES
 from monitor.assets.base.records import AssetRecord
 from monitor.assets.base.status import AssetState
 from monitor.config.model import Config
@@ -20,6 +22,7 @@ from monitor.core.json import Json, iso_time, to_json
 from monitor.mqtt.broker import CLOSED_UNANSWERED, BrokerAccess, connect, is_refusal
 from monitor.mqtt.commands import Change
 from monitor.mqtt.inventory import digest_of, mark_of
+from monitor.mqtt.payloads import Event
 from monitor.mqtt.sizes import SizeLimit
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import race, wait_for
@@ -59,6 +62,10 @@ class Publisher:
         self.denied: set[str] = set()
         self.unretained: deque[tuple[str, str]] = deque(maxlen=MAX_REPORTS)
         self.connected = False
+        self.worsened: set[str] = (
+            set()
+        )  # These assets' topics must not wait their turn, as they hide a fault or blindness.
+        self.on_clash_over: Callable[[], None] = lambda: None  # It is called if a clearing was refused during a clash.
         self.bridge_up: bool | None = None  # None where the broker has no bridge
         self.commands = CommandHandler(outbox)
         self._alarms = AlarmListing(outbox)
@@ -69,6 +76,10 @@ class Publisher:
         self._clash = NameClash()
         self._outbox = outbox
         self._station = outbox.board.station
+        self._inherited = {
+            key: alarm.event.id for key, alarm in outbox.board.alarms.items() if key[1] not in MONITOR_CODES
+        }
+        self._states: dict[str, str] = {}
         self._readings: dict[str, str] = {}
         self._heartbeat: dict[str, str] = {}
         self._made: dict[str, _Made] = {}  # by asset
@@ -88,16 +99,13 @@ class Publisher:
         """The station as it stands. `now_s` only paces the messages."""
         if not 0 <= now_s - self._listed_s < HEARTBEAT_S:  # groups come apart with time alone
             self._listing, self._listed_s = None, now_s
-        clash = self._clash.evidence(time.monotonic())
-        if clash:
-            log.error("another daemon publishes under this station's name", station=self._station, **clash)
-        self._outbox.set_own_alarm("MONITOR_NAME_CLASH", clash)
+        clash = self._watch_for_a_clash()
         # While two daemons write one topic, the healthy asset of one could cover the faulty asset of the other.
         self._show_assets({name: asset.doubted() for name, asset in assets.items()} if clash else assets, now_s)
-        gist = [unit["state"] for unit in units.values()], sorted(self.denied), bool(clash)
+        gist = [unit["state"] for unit in units.values()], sorted(self.denied), clash
         if not self._beaten.is_fresh(gist, now_s, HEARTBEAT_S):
             self._beaten = _Made(gist, now_s)
-            self._heartbeat = {topic(self._station, "status"): to_json(self._status(assets, units, bool(clash)))}
+            self._heartbeat = {topic(self._station, "status"): to_json(self._status(assets, units, clash))}
             self.wake.set()
 
     def report(self, records: Iterable[AssetRecord]) -> None:
@@ -122,6 +130,18 @@ class Publisher:
     def hear_status(self, payload: bytes) -> None:
         if self._clash.hear(payload, time.monotonic()):
             self._beaten = _NEVER
+
+    def hear_alarm_of_another(self) -> None:
+        self._clash.be_careful(time.monotonic())
+
+    def hear_event_of_another(self, payload: bytes) -> None:
+        """If it clears an alarm that stands here, the last word on that must be that it is raised."""
+        with suppress(ValidationError):
+            event, board = Event.model_validate_json(payload), self._outbox.board
+            is_ours = any(own.id == event.id for own in self._outbox.in_memory(event.seq - 1, 1, event.seq))
+            if event.state == "cleared" and not is_ours and self._clash.evidence(time.monotonic()):
+                board.raise_again((event.asset, event.code), self._outbox.clock())
+                self._outbox.collect()
 
     def obey(self, command: Change) -> None:
         self.commands.obey(command)
@@ -165,6 +185,20 @@ class Publisher:
             wait_s = RETRY_S[0] if asyncio.get_running_loop().time() - began_s > 10 else min(2 * wait_s, RETRY_S[1])
             await wait_for(self._leave, wait_s * random.uniform(0.5, 1))
 
+    def _watch_for_a_clash(self) -> bool:
+        clash, board = self._clash.evidence(time.monotonic()), self._outbox.board
+        self._outbox.set_own_alarm("MONITOR_NAME_CLASH", clash)
+        if clash:
+            log.error("another daemon publishes under this station's name", station=self._station, **clash)
+            # A clone has the alarms that the original raised, and its own circuits say nothing of those.
+            board.may_not_clear = {key for key, a in board.alarms.items() if self._inherited.get(key) == a.event.id}
+        else:
+            board.may_not_clear = set()
+            if board.clearing_was_refused:
+                board.clearing_was_refused = False
+                self.on_clash_over()
+        return clash is not None
+
     def _show_assets(self, assets: Mapping[str, AssetState], now_s: float) -> None:
         readings, made = {}, {}
         for asset, shown in assets.items():
@@ -175,8 +209,11 @@ class Publisher:
             else:
                 readings[name] = to_json({"v": 1, "station": self._station, "asset": asset, **shown.as_json()})
                 made[asset] = _Made(gist, now_s)
+                if shown.state in ("fault", "unknown") and self._states.get(asset, shown.state) != shown.state:
+                    self.worsened.add(name)
                 self.wake.set()
         self._readings, self._made = readings, made
+        self._states = {asset: shown.state for asset, shown in assets.items()}
 
     def _status(self, assets: Iterable[str], units: Mapping[str, Json], clash: bool) -> Json:
         status = self._about_us("online") | {

@@ -37,6 +37,7 @@ class _Message:
     size: int
     outcome: Outcome
     receipt_s: float = math.inf
+    too_large: bool = False
 
 
 class Sender:
@@ -71,7 +72,10 @@ class Sender:
         message = _Message(topic, (text or "").encode(), packet_bytes(topic, text or ""), outcome)
         self._unheard[topic, message.payload] = message
         if text is None:
-            message.receipt_s = time.monotonic()  # It never comes back, and so counts as denied.
+            message.too_large, message.receipt_s = (
+                True,
+                time.monotonic(),
+            )  # It never comes back, and so counts as denied.
             return
         task = asyncio.create_task(self._publish(message, retain))
         self._on_their_way[task] = message
@@ -93,7 +97,11 @@ class Sender:
         for key in [key for key, message in self._unheard.items() if message.receipt_s < overdue_s]:
             message = self._unheard.pop(key)
             if self._confirm:
-                log.error("the broker denies this topic: its ACL must let this user write and read it", topic=key[0])
+                if not message.too_large:
+                    log.error(
+                        "the broker denies this topic: its ACL must let this user write and read it",
+                        topic=message.topic,
+                    )
                 self._denied.add(message.topic)
                 message.outcome(False)
 

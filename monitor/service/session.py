@@ -1,8 +1,8 @@
 """The work of one connection: decide what is sent next, and take what comes from the broker.
 
-Sending goes in rounds. Each has a few events, all changes to the alarms, the replies and the heartbeat. What is left of
-the link goes to readings, throws and events that were asked for again, in turn. Even under a backlog these get one turn
-in each round, so nothing starves.
+Sending goes in rounds. Each has a few events, all changes to the alarms, each asset that has become faulty or blind,
+the replies and the heartbeat. What is left of the link goes to readings, records and events that were asked for again,
+in turn. Even under a backlog these get one turn in each round, so nothing starves.
 """
 
 import asyncio
@@ -40,6 +40,7 @@ class Outgoing(Protocol):
     wake: asyncio.Event
     denied: set[str]
     unretained: deque[tuple[str, str]]
+    worsened: set[str]
     bridge_up: bool | None
 
     @property
@@ -53,6 +54,10 @@ class Outgoing(Protocol):
     def readings(self) -> Mapping[str, str]: ...
 
     def hear_status(self, payload: bytes) -> None: ...
+
+    def hear_alarm_of_another(self) -> None: ...
+
+    def hear_event_of_another(self, payload: bytes) -> None: ...
 
     def obey(self, command: Change) -> None: ...
 
@@ -116,12 +121,18 @@ class Session:
             if self.events.can_send:
                 await self.events.send_next()
         await self._send_changes(self._listed, self._outgoing.listing())
+        await self._send_worsened_assets()
         await self._send_replies()
         await self._send_changes(self._status, self._outgoing.heartbeat())
         more = await self._send_the_rest()
         self.events.mark_delivered()
         self._sender.find_denied()
         return more or self.events.can_send
+
+    async def _send_worsened_assets(self) -> None:
+        while self._outgoing.worsened:
+            name = self._outgoing.worsened.pop()
+            await self._assets.publish(name, self._outgoing.readings().get(name, ""))
 
     async def _send_changes(self, family: Retained, wanted: Mapping[str, str]) -> None:
         for name, payload in family.changes(wanted, self._may_tidy):
@@ -141,7 +152,7 @@ class Session:
                 return False
             await self._sender.wait_for_room()
             has_news = self._outgoing.listing() is not listing or self._outgoing.heartbeat() != heartbeat
-            if turn and (self.events.can_send or self._replies or has_news):
+            if turn and (self.events.can_send or self._replies or self._outgoing.worsened or has_news):
                 break
             if due:
                 name = due.popleft()
@@ -173,7 +184,12 @@ class Session:
             case ["assets", _, *_]:
                 self._assets.hear_from_another(name, payload)
             case [kind, _, *_] if kind in LISTED_KINDS:
+                # What comes before our first echo is the broker's store. What comes later is being published now.
+                if payload and self._sender.has_been_answered and name not in self._outgoing.listing():
+                    self._outgoing.hear_alarm_of_another()
                 self._listed.hear_from_another(name, payload)
+            case ["events"]:
+                self._outgoing.hear_event_of_another(payload)
 
     def _obey(self, payload: bytes, retained: bool) -> None:
         reply: Json = {"ok": True, "request": request_of(payload)}

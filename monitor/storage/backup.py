@@ -4,15 +4,21 @@ A backup is itself a state directory, without the captures. It therefore has no 
 """
 
 import contextlib
+import json
 import os
 import shutil
 import sqlite3
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from drivers.errors import InputError
+from monitor.alarms.board import Board, Key
+from monitor.alarms.events import Alarm, Event
+from monitor.assets.kinds import CATALOGUE
+from monitor.core.json import to_json
 from monitor.storage import journal
 from monitor.storage.counters import Counters, read_counters, write_counters
 from monitor.storage.sqlite_files import copy_database, parts_of, snapshot, sync, unused_name
@@ -26,6 +32,14 @@ def databases_in(folder: Path, openers: Openers) -> list[str]:
         return [name for name in openers if (folder / name).is_file()]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+
+
+def station_of(folder: Path) -> str | None:
+    """Returns the name of the station whose journal is in this folder, if its events tell."""
+    with contextlib.suppress(OSError, sqlite3.Error), snapshot(folder / journal.FILE_NAME) as db:
+        last = db.execute("SELECT json_extract(payload, '$.station') FROM events ORDER BY seq DESC").fetchone()
+        return last[0] if last else None
+    return None
 
 
 def back_up(state: Path, out: Path, openers: Openers) -> None:
@@ -95,13 +109,41 @@ def _checked_copy(source: Path, beside: Path, openers: Openers) -> Iterator[Path
 
 def _carry_on_from(present: Path, restored: Path) -> None:
     """Keeps the events that are newer than the backup, as far as they can be read, and never lets seq go back."""
-    with closing(sqlite3.connect(restored / journal.FILE_NAME)) as db, db:
-        last_seq = db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0
-        with contextlib.suppress(OSError, sqlite3.Error), snapshot(present / journal.FILE_NAME) as newer:
-            rows = newer.execute("SELECT seq, time, payload FROM events WHERE seq > ?", (last_seq,))
-            db.executemany("INSERT INTO events VALUES (?, ?, ?)", rows)
     then, now = (read_counters(folder) or Counters(0, 0) for folder in (restored, present))
-    write_counters(restored, Counters(max(then.seq, now.seq, last_seq), max(then.delivered, now.delivered)))
+    with closing(sqlite3.connect(restored / journal.FILE_NAME)) as db, db:
+        backup_seq = _last_seq(db)
+        with contextlib.suppress(OSError, sqlite3.Error), snapshot(present / journal.FILE_NAME) as newer:
+            rows = newer.execute("SELECT seq, time, payload FROM events WHERE seq > ?", (backup_seq,))
+            db.executemany("INSERT INTO events VALUES (?, ?, ?)", rows)
+        seq = max(then.seq, now.seq, _last_seq(db))
+        for event in _clearings_of_dropped_alarms(db, backup_seq, seq):
+            db.execute("INSERT INTO events VALUES (?, ?, ?)", (event.seq, event.time, to_json(event.payload())))
+            seq = event.seq
+    write_counters(restored, Counters(seq, max(then.delivered, now.delivered)))
+
+
+def _last_seq(db: sqlite3.Connection) -> int:
+    return int(db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0)
+
+
+def _clearings_of_dropped_alarms(db: sqlite3.Connection, backup_seq: int, seq: int) -> list[Event]:
+    """An alarm that was raised since the backup is not on its board. If its fault still holds, it is raised anew."""
+    raised: dict[Key, Event] = {}
+    for (payload,) in db.execute("SELECT payload FROM events WHERE seq > ? ORDER BY seq", (backup_seq,)):
+        with contextlib.suppress(ValueError, LookupError, TypeError):
+            event = Event.from_payload(json.loads(payload))
+            if event.state == "raised":
+                raised[event.asset, event.code] = event
+            elif event.state == "cleared":
+                raised.pop((event.asset, event.code), None)
+    standing = set(db.execute("SELECT asset, code FROM alarms WHERE facets != '[]'"))
+    dropped = [Alarm(event, frozenset({""})) for key, event in raised.items() if key not in standing]
+    if not dropped:
+        return []
+    board = Board(dropped[0].event.station, CATALOGUE, seq, dropped)
+    for alarm in dropped:
+        board.clear(alarm.key, time.time(), {"reason": "the state was restored"})
+    return board.take_changes().events
 
 
 def _move_aside(files: list[Path], state: Path) -> Path | None:

@@ -12,13 +12,15 @@ FILE_NAME = "counters"
 _NUMBERS = struct.Struct("<QQ")
 _CHECKSUM = struct.Struct("<I")
 _EPOCH_AT = _NUMBERS.size + _CHECKSUM.size
-_EPOCH_FORM = re.compile(rb"[0-9a-f]{16}")
+_EPOCH_FORM = re.compile(rb"(?P<epoch>[0-9a-f]{16})(?P<short_runs>[0-9]{4})?")
+_MOST_SHORT_RUNS = 9999
 
 
 class Counters(NamedTuple):
     seq: int  # of the last event
     delivered: int  # The broker has taken all events up to this one.
     epoch: str = ""  # Names this run of numbers. A state that is new or restored has none, and is given a new one.
+    short_runs: int = 0  # So many runs in a row have died soon after their start.
 
 
 def new_epoch() -> str:
@@ -34,16 +36,21 @@ def read_counters(directory: Path) -> Counters | None:
         return None
     if checksum != zlib.crc32(record[: _NUMBERS.size]):
         return None
-    epoch = _EPOCH_FORM.match(record, _EPOCH_AT)
-    return Counters(seq, delivered, epoch[0].decode() if epoch else "")
+    more = _EPOCH_FORM.match(record, _EPOCH_AT)
+    return (
+        Counters(seq, delivered, more["epoch"].decode(), int(more["short_runs"] or 0))
+        if more
+        else Counters(seq, delivered)
+    )
 
 
 def write_counters(directory: Path, counters: Counters) -> None:
     """Writes in place and within one sector: that needs no free space, and a power cut cannot tear it."""
     numbers = _NUMBERS.pack(counters.seq, counters.delivered)
+    more = f"{counters.epoch}{min(counters.short_runs, _MOST_SHORT_RUNS):04d}" if counters.epoch else ""
     file = os.open(directory / FILE_NAME, os.O_WRONLY | os.O_CREAT, 0o644)
     try:
-        os.write(file, numbers + _CHECKSUM.pack(zlib.crc32(numbers)) + counters.epoch.encode())
+        os.write(file, numbers + _CHECKSUM.pack(zlib.crc32(numbers)) + more.encode())
         os.fdatasync(file)
     finally:
         os.close(file)

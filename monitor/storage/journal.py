@@ -113,6 +113,7 @@ class Journal:
     def write(self, events: Sequence[Event], batch: Batch) -> None:
         """In one transaction, which is on the disk when this returns."""
         with self._open() as db, db:
+            db.execute("BEGIN IMMEDIATE")
             db.executemany(
                 "INSERT OR REPLACE INTO events VALUES (?, ?, ?)",
                 [(e.seq, e.time, to_json(e.payload())) for e in events],

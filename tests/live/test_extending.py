@@ -61,7 +61,6 @@ def test_a_new_kind_on_a_new_source_reaches_mqtt_the_screen_the_report_and_a_rep
     assert (alarm["action"], alarm["evidence"]) == ("Check the charger.", {"battery_v": 11})
 
     page = browser.open(screen.url, locale="uk")
-    page.goto(f"{screen.url}#/alarms")
     expect(page.get_by_text("Напруга батареї занизька").first).to_be_visible(timeout=30_000)
 
     assert daemon.stop() == 0

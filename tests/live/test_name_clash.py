@@ -1,22 +1,27 @@
+import pytest
+
 from tests.support.live import retained, trackside, wait_until
 from tests.support.stations import one_unit
 
 ALARM, CLASH = "trackside/east/alarms/1P/FR4", "east/alarms/east/MONITOR_NAME_CLASH"
 
 
-def test_a_cloned_cabin_is_named_and_clears_nothing_that_it_did_not_raise(cabin):
+@pytest.mark.parametrize("state", ["fresh", "copied"])
+def test_a_cloned_cabin_is_named_and_clears_nothing_that_it_did_not_raise(cabin, state):
     broker, subscriber, first = cabin.running(one_unit(), faults=[{"circuit": "1P", "code": "FR4"}])
     wait_until(lambda: subscriber.latest("east/alarms/1P/FR4"))
     clone = cabin.beside("clone")
     clone.configure(one_unit(), broker.port)
     clone.units()
+    if state == "copied":
+        assert trackside("backup", "--config", cabin.config, "--out", clone.folder / "state").returncode == 0
     second = clone.daemon()
     wait_until(lambda: all(d.said("code=MONITOR_NAME_CLASH") and d.said("another daemon") for d in (first, second)))
     seen, beats = len(subscriber.on("east/assets/1P")), len(subscriber.on("east/status"))
     wait_until(lambda: len(subscriber.on("east/status")) > beats + 7)
     assert (ALARM, b"") not in subscriber.messages and subscriber.latest(CLASH)["state"] == "raised"
     assert {asset["state"] for asset in subscriber.on("east/assets/1P")[seen + 2 :]} == {"fault", "unknown"}
-    assert not first.said("lost the broker")
+    assert not first.said("lost the broker") and ("FR4", "cleared") not in subscriber.story()
 
     second.kill()
     wait_until(lambda: subscriber.latest(CLASH)["state"] == "cleared")

@@ -1,6 +1,7 @@
 """A slow link, and a broker that takes only small messages."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 
@@ -10,6 +11,7 @@ from monitor.mqtt.payloads import Event
 from tests.live.test_broker_traps import publishing, until
 from tests.support.journals import fill_journal
 from tests.support.live import wait_until
+from tests.support.states import asset_state
 from tests.support.stations import one_unit
 
 
@@ -29,6 +31,25 @@ def test_a_backlog_drains_over_a_slow_link_on_one_connection_and_ahead_of_the_re
     kinds = [topic.split("/")[2] for topic, _ in subscriber.messages]
     last_event = [at for at, kind in enumerate(kinds) if kind == "events"][100]
     assert kinds[0] == "alarms" and kinds[:last_event].count("assets") < 101 / 4
+
+
+def test_an_asset_that_goes_blind_does_not_wait_its_turn_among_the_readings(cabin):
+    broker = cabin.broker()
+    subscriber, relay = cabin.subscriber(broker.port), cabin.relay(broker.port)
+    assets = {str(n): asset_state("healthy", **dict.fromkeys("abcdefgh", 1.0)) for n in range(40)}
+
+    async def scene():
+        async with publishing(cabin.folder, relay.port) as (_, publisher, _):
+            publisher.show(assets, {}, 0)
+            await until(lambda: subscriber.latest("east/assets/39"))
+            relay.bit_s = 9600
+            subscriber.messages.clear()
+            changed = {name: replace(asset, time="later") for name, asset in assets.items()}
+            publisher.show(changed | {"39": asset_state("unknown")}, {}, 3)
+            await until(lambda: subscriber.latest("east/assets/39"))
+
+    asyncio.run(scene())
+    assert len(subscriber.messages) < 10
 
 
 def throw(number, points):

@@ -9,6 +9,7 @@ import sys
 from contextlib import closing
 
 from drivers.serial_link import SerialLink
+from monitor.storage.counters import read_counters
 from tests.support.live import TRACKSIDE, Process, wait_until
 from tests.support.serial_server import SerialServer
 from tests.support.stations import one_unit
@@ -42,6 +43,26 @@ def test_a_log_that_nobody_reads_loses_lines_and_says_how_many(cabin):
         assert int(re.search(r"count=(\d+)", notice)[1]) >= 40
     daemon.terminate()
     assert daemon.wait(30) == 0
+
+
+def test_a_daemon_that_keeps_dying_at_its_start_says_so_until_it_has_lasted(cabin):
+    _, subscriber, daemon = cabin.running(one_unit())
+    for runs in (1, 2):
+        wait_until(lambda n=runs: getattr(read_counters(cabin.folder / "state"), "short_runs", 0) == n)
+        daemon.kill()
+        assert not daemon.said("MONITOR_RESTARTING")
+        daemon.start()
+    wait_until(lambda: ("MONITOR_RESTARTING", "cleared") in subscriber.story(), 60)
+    assert daemon.stop() == 0 and read_counters(cabin.folder / "state").short_runs == 0
+    assert re.search(r"\[error +\] alarm raised .*MONITOR_RESTARTING", daemon.log.read_text())
+
+
+def test_the_error_that_ends_a_start_carries_its_priority(tmp_path):
+    with (tmp_path / "journal").open("w") as stream:
+        journal = os.fstat(stream.fileno())
+        env = os.environ | {"JOURNAL_STREAM": f"{journal.st_dev}:{journal.st_ino}"}
+        subprocess.run([TRACKSIDE, "run", "--config", tmp_path / "none.toml"], stderr=stream, env=env)
+    assert (tmp_path / "journal").read_text().startswith("<3>trackside: ")
 
 
 def test_the_daemon_runs_with_its_standard_streams_closed(cabin):

@@ -162,6 +162,20 @@ def test_a_state_that_would_not_open_is_neither_backed_up_nor_restored(tmp_path,
     assert in_process("backup", "--state", tmp_path / "none", "--out", tmp_path / "copy", "--if-any").returncode == 0
 
 
+def test_a_restore_clears_the_alarms_that_it_drops_and_refuses_the_backup_of_another(tmp_path):
+    fill_journal(tmp_path / "backup", 2)
+    fill_journal(tmp_path / "state", 3)
+    for name in ("east", "west"):
+        write_toml(tmp_path / f"{name}.toml", one_unit(station=name))
+    write_toml(tmp_path / "screen.toml", {"storage": {"directory": "history"}})
+    assert "of the station 'east', expected 'west'" in refusal("restore --config west.toml backup", tmp_path)
+    assert "a station's backup" in refusal("restore --config screen.toml backup", tmp_path)
+    assert in_process("restore", "--config", "east.toml", "backup", cwd=tmp_path).returncode == 0
+    events = journalled(tmp_path / "state")
+    assert [(event["seq"], event["state"]) for event in events[2:]] == [(3, "raised"), (4, "cleared")]
+    assert events[-1]["evidence"] == {"reason": "the state was restored"}
+
+
 @pytest.mark.parametrize("left_by", ["a stop", "a kill"])
 def test_the_report_reads_a_journal_in_a_folder_that_it_cannot_write_to(tmp_path, left_by):
     fill_journal(tmp_path / "live", 2, from_s=1.7e9)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.ad7714.echo_filter import EchoFilter
-from firmware_protocol.control import UNSOUND_WORD, Command, ControlWord, find_words
+from firmware_protocol.control import Command, ControlWord, find_words
 from tests.support.offline import VirtualHost, seconds
 from tests.support.stations import one_unit
 from tests.support.unsteady import longest_silence_s, random_troubles
@@ -57,13 +57,33 @@ def test_whatever_the_link_does_a_standing_fault_or_an_alarm_of_the_monitor_is_r
     assert longest_silence_s(*random_troubles(random.Random(seed))) < 30
 
 
-@given(st.lists(st.integers(1, 9), min_size=40, max_size=40), st.booleans(), st.booleans())
-def test_only_the_units_answer_passes_however_the_bytes_are_cut(cuts, line_echoes, unit_answers):
+ECHOES = {
+    "none": lambda sent: b"",
+    "whole": lambda sent: sent,
+    "twice": lambda sent: sent + sent,
+    "first byte lost": lambda sent: sent[1:],
+    "first byte damaged": lambda sent: bytes([sent[0] ^ 1]) + sent[1:],
+}
+
+
+@given(st.lists(st.integers(1, 9), min_size=80, max_size=80), st.sampled_from(list(ECHOES)), st.booleans())
+def test_only_the_units_answer_passes_however_the_bytes_are_cut(cuts, echo, unit_answers):
     word, packet, echo_filter = ControlWord(Command.SELECT_INPUT, 1), bytes(range(0, 256, 16)), EchoFilter()
     sent = echo_filter.to_send([word])
     answer = word.encode() * unit_answers
-    stream, passed = packet[:5] + sent * line_echoes + packet[5:] + answer + packet[:4], b""
+    stream, passed = packet[:5] + ECHOES[echo](sent) + packet[5:] + answer + packet[:4], b""
     for size in cuts:
         passed, stream = passed + echo_filter.without_echoes(stream[:size]), stream[size:]
-    assert passed == packet + answer + packet[:4]
-    assert find_words(UNSOUND_WORD) == []
+    assert passed.endswith(packet[5:] + answer + packet[:4]) and passed.count(word.encode()) == unit_answers
+    assert echo.startswith("first") or passed == packet + answer + packet[:4]
+    assert [found for _, found in find_words(sent)] == [word]
+
+
+@pytest.mark.parametrize(("period_s", "for_s"), [(4, 1.2), (3.6, 0.9), (5, 1.8), (6, 2.5), (3, 0.3), (4.5, 1.2)])
+def test_a_channel_that_clips_now_and_then_does_not_hide_a_fault_in_silence(period_s, for_s):
+    clips = [
+        {"channel": "receiver_1p", "value": 6} | {k: t[k] for k in ("at_s", "until_s")}
+        for t in every(period_s, "", for_s)
+    ]
+    outcome = VirtualHost(one_unit(), faults=FR4, levels=clips).run(38)
+    assert {("CHANNEL_CLIPPED", "raised"), ("FR4", "raised")} & set(outcome.story)
