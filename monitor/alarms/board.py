@@ -10,9 +10,9 @@ from monitor.alarms.events import Alarm, Event, Mute
 from monitor.core.json import Json, iso_time, utc_seconds
 
 T = TypeVar("T")
-Key = tuple[str, str]  # asset, code
+Key = tuple[str, str]  # An alarm is known by its asset and its code.
 
-REST_S = 600.0  # an alarm that comes back sooner than this is chattering, and its count goes on
+REST_S = 600.0  # An alarm that comes back sooner than this is chattering, and its count goes on.
 _IDS = uuid.UUID("6f1d6c0e-5b0a-4f0b-9a57-3c1f4e1b7d22")
 
 
@@ -27,7 +27,7 @@ def apply(table: dict[Key, T], changes: Mapping[Key, T | None]) -> None:
 @dataclass
 class Changes:
     events: list[Event] = field(default_factory=list)
-    alarms: dict[Key, Alarm | None] = field(default_factory=dict)  # None: gone from the board
+    alarms: dict[Key, Alarm | None] = field(default_factory=dict)  # None means that the alarm has left the board.
     memory: dict[str, Json] = field(default_factory=dict)
     mutes: dict[Key, Mute | None] = field(default_factory=dict)
 
@@ -42,13 +42,13 @@ class Board:
         memory: Mapping[str, Json] | None = None,
         mutes: Mapping[Key, Mute] | None = None,
     ) -> None:
-        self.memory = dict(memory or {})  # what the diagnostics have learned, by asset
+        self.memory = dict(memory or {})  # This is what the diagnostics have learned, by asset.
         self.station = station
         self.catalogue = catalogue
         self.seq = seq
         self.alarms = {alarm.key: alarm for alarm in alarms}
         self.mutes = dict(mutes or {})
-        self._cleared: dict[Key, Alarm] = {}  # each alarm as it last cleared
+        self._cleared: dict[Key, Alarm] = {}  # Each alarm is kept here as it last cleared, so that its count can go on.
         self.may_not_clear: set[Key] = set()  # Another daemon may be the one that sees these.
         self.clearing_was_refused = False
         self._changes = Changes()
@@ -58,14 +58,14 @@ class Board:
         return changes
 
     def seen_in(self, key: Key) -> frozenset[str]:
-        """Empty unless the alarm stands."""
+        """Returns the situations in which the alarm stands. There are none if it does not."""
         alarm = self.alarms.get(key)
         return alarm.seen_in if alarm else frozenset()
 
     def raise_(
         self, key: Key, utc_s: float, evidence: Json, situation: str = "", severity: Severity | None = None
     ) -> None:
-        """An alarm that already stands only gains the facet, unless that makes it more severe."""
+        """An alarm that already stands only gains the situation, unless that makes it more severe."""
         severity = severity or self.catalogue.of(key[1]).severity
         seen_in = self.seen_in(key)
         if not seen_in or rank(severity) > rank(self.alarms[key].event.severity):
@@ -75,7 +75,7 @@ class Board:
             self._put(key, replace(self.alarms[key], seen_in=seen_in | {situation}))
 
     def clear(self, key: Key, utc_s: float, evidence: Json, situation: str | None = None) -> None:
-        """Clears one facet, or all of them. The alarm clears with its last."""
+        """Clears it in one situation, or in all of them. The alarm clears with its last."""
         if not self.seen_in(key):
             return
         if key in self.may_not_clear:
@@ -103,14 +103,14 @@ class Board:
             self._put(key, replace(alarm, acknowledged=True, acknowledged_by=by) if alarm.seen_in else None)
 
     def call_again(self, key: Key) -> None:
-        """An alarm that still stands asks to be acknowledged once more."""
+        """Makes an alarm that still stands ask to be acknowledged once more."""
         if self.seen_in(key):
             self._put(key, replace(self.alarms[key], acknowledged=False, acknowledged_by=None))
 
     def log(
         self, key: Key, utc_s: float, evidence: Json, state: str = "logged", severity: Severity | None = None
     ) -> None:
-        """An event that neither raises nor clears."""
+        """Makes an event that neither raises nor clears."""
         self._event(key, state, utc_s, severity or self.catalogue.of(key[1]).severity, evidence)
 
     def set_mute(self, key: Key, mute: Mute | None) -> None:
@@ -146,7 +146,7 @@ class Board:
 
     def _count(self, key: Key, utc_s: float) -> int:
         if listed := self.alarms.get(key):
-            return listed.count + (not listed.seen_in)
+            return listed.count if listed.seen_in else listed.count + 1
         last = self._cleared.get(key)
         return last.count + 1 if last and abs(utc_s - utc_seconds(last.event.time)) < REST_S else 1
 

@@ -34,11 +34,11 @@ class Event:
 class Alarm:
     """An alarm that stands, or that cleared and has not been acknowledged."""
 
-    event: Event  # the one that last raised or cleared it
-    seen_in: frozenset[str]  # the states or directions in which it stands; none once it has cleared
+    event: Event  # This event last raised or cleared it.
+    seen_in: frozenset[str]  # It stands in these situations, and in none once it has cleared.
     acknowledged: bool = False
-    count: int = 1  # how often it has been raised without a rest
-    cleared_from: Event | None = None  # the event that had raised it
+    count: int = 1  # It has been raised so often without a rest.
+    cleared_from: Event | None = None  # Once it has cleared, this is the event that had raised it.
     acknowledged_by: str | None = None
 
     @property
@@ -67,7 +67,7 @@ class Mute:
     made_s: float
     from_s: float
     until_s: float
-    severity: Severity  # of the alarm when it was shelved
+    severity: Severity  # The alarm had this severity when it was shelved.
     begun: bool
 
     def payload(self) -> Json:

@@ -10,27 +10,27 @@ from monitor.alarms.catalogue import Catalogue, FaultCode, Supply
 from monitor.alarms.events import Alarm
 from monitor.core.json import Json, utc_seconds
 
-TOGETHER_S = 15.0  # between alarms that one blow raised
+TOGETHER_S = 15.0  # Alarms that one blow raised come within this of each other.
 TOGETHER_ASSETS = 3
-FOLLOWS_S = 90.0  # a moving level is waited for, so an effect can be raised this long after its cause
-OUTLASTS_S = 30.0  # an alarm that stands so long after its cause has cleared has a cause of its own
+FOLLOWS_S = 90.0  # A moving level is waited for, so an effect can be raised this long after its cause.
+OUTLASTS_S = 30.0  # An alarm that stands so long after its cause has cleared has a cause of its own.
 
 
 @dataclass(frozen=True)
 class Wiring:
-    unit_of: Mapping[str, str] = field(default_factory=dict)  # by channel
-    assets_on: Mapping[str, list[str]] = field(default_factory=dict)  # by unit
-    with_mains: frozenset[str] = frozenset()  # the circuits whose mains is measured
+    unit_of: Mapping[str, str] = field(default_factory=dict)  # This has each channel's unit.
+    assets_on: Mapping[str, list[str]] = field(default_factory=dict)  # This has the assets behind each unit.
+    with_mains: frozenset[str] = frozenset()  # The mains of these assets is measured.
 
 
 class Group(NamedTuple):
-    cause: str  # mains, supply, weather, unit or units
-    name: str = ""  # of the unit
-    critical: bool = False  # critical alarms stand apart from the lesser ones of the same cause
+    cause: str  # It is "mains", "supply", "weather", "unit" or "units".
+    name: str = ""  # Where the cause is one unit, this names it.
+    critical: bool = False  # Critical alarms stand apart from the lesser ones of the same cause.
 
     @property
     def id(self) -> str:
-        return f"{self.cause}{'!' * self.critical}:{self.name}"
+        return f"{self.cause}{'!' if self.critical else ''}:{self.name}"
 
 
 class _Entry(NamedTuple):
@@ -38,7 +38,7 @@ class _Entry(NamedTuple):
     code: str
     known_as: FaultCode
     raised_s: float
-    cleared_s: float  # infinite while it stands
+    cleared_s: float  # It is infinite while the alarm stands.
     evidence: Json
 
     @property

@@ -7,8 +7,8 @@ from monitor.alarms.catalogue import rank
 from monitor.alarms.events import Mute
 from monitor.core.json import Json
 
-MAINTENANCE = "MAINTENANCE"  # the code under which an asset's window is kept
-CLOCK_STEP_S = 60.0  # a clock that is set back further could keep an alarm hidden for years
+MAINTENANCE = "MAINTENANCE"  # An asset's maintenance window is kept under this code.
+CLOCK_STEP_S = 60.0  # A clock that is set back further could keep an alarm hidden for years.
 
 
 def shelve(board: Board, key: Key, utc_s: float, minutes: float, by: str, reason: str) -> None:

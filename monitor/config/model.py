@@ -20,7 +20,7 @@ class Mqtt(Section):
     host: Text = "127.0.0.1"
     port: TcpPort = 1883
     version: Literal["5", "3.1.1"] = "5"
-    confirm: bool = True  # an event is delivered only once it has been heard back from the broker
+    confirm: bool = True  # An event counts as delivered only once it has been heard back from the broker.
     keepalive_s: Annotated[int, Field(ge=2, le=600)] = 10
     username: Text | None = None
     password_file: Text | None = None
@@ -45,8 +45,8 @@ class Mqtt(Section):
 class Storage(Section):
     directory: Text = "state"
     journal_events: Annotated[int, Field(ge=100)] = 1_000_000
-    captures_mb: Annotated[float, Field(ge=0)] = 2000.0  # 0: no captures
-    reserve_mb: Annotated[float, Field(ge=0)] = 200.0  # captures leave this much of the disk free
+    captures_mb: Annotated[float, Field(ge=0)] = 2000.0  # With 0, nothing is captured.
+    reserve_mb: Annotated[float, Field(ge=0)] = 200.0  # Captures leave this much of the disk free.
 
 
 class Alarms(Section):
@@ -91,9 +91,9 @@ class RoleInUse(NamedTuple):
 @dataclass(frozen=True)
 class Config:
     settings: Settings
-    assets: Mapping[str, Mapping[str, AssetConfig]]  # by kind and name
-    folder: Path  # relative paths start here
-    notes: tuple[str, ...] = field(default=(), compare=False)  # what had to be guessed
+    assets: Mapping[str, Mapping[str, AssetConfig]]  # They are by their kind's table and their name.
+    folder: Path  # Relative paths start here.
+    notes: tuple[str, ...] = field(default=(), compare=False)  # These say what had to be guessed.
 
     @property
     def state_directory(self) -> Path:

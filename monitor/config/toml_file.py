@@ -31,7 +31,7 @@ _EXPECTED = {
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
-    """The tables, and the encoding."""
+    """Returns the tables, and the file's encoding."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -70,7 +70,7 @@ def validated(model: type[T], data: object, within: Sequence[str] = (), other_ke
 
 
 def _keys_at(annotation: Any, place: Sequence[str | int]) -> list[str]:
-    """The keys of the model that `place` leads to. Names and indices on the way are passed over."""
+    """Returns the keys of the model that `place` leads to. Names and indices on the way are passed over."""
     model = _model_in(annotation)
     if model is None:
         return []

@@ -12,7 +12,7 @@ from monitor.core.arrays import Flags, Floats, Ints
 from monitor.core.json import Json, json_number
 
 FRAME_S = 0.1
-TRACE_POINTS = 10  # in a frame
+TRACE_POINTS = 10  # A frame has so many points of each channel's trace.
 TRACE_HZ = 100
 MAX_DAMAGED_SHARE = 0.05  # A unit's readings are not believed while more of its packets than this are damaged.
 
@@ -31,11 +31,11 @@ class Measure:
 
     QUALITY = 0
     LEVEL = 1
-    AC_RMS = 2  # of a waveform that is the mains'; of a level, its hum
+    AC_RMS = 2  # For a waveform this is the RMS of the mains in it, and for a level that of its hum.
     AC_HZ = 3
-    RIPPLE = 4  # (max - min) / 2 over a period
-    FAST = 5  # what the trace is made of: the level, or the RMS of a waveform's mains or code carrier
-    TRACE = 6  # and the nine after it
+    RIPPLE = 4  # This is half the distance from the lowest value to the highest in a period.
+    FAST = 5  # The trace is made of this: the level, or the RMS of a waveform's mains or code carrier.
+    TRACE = 6  # The trace takes this plane and the nine after it.
 
 
 PLANES = Measure.TRACE + TRACE_POINTS
@@ -59,8 +59,8 @@ class Reading(NamedTuple):
 class Links:
     """The units' own health, shaped (units, frames)."""
 
-    state: Ints  # indices into LINK_STATES
-    damaged_share: Floats  # of the last few seconds' packets
+    state: Ints  # These are indices into LINK_STATES.
+    damaged_share: Floats  # This share of the last few seconds' packets was damaged.
     details: list[list[Json]]
 
     @classmethod
@@ -78,11 +78,11 @@ class Links:
 
 @dataclass(frozen=True)
 class Frames:
-    first: int  # frame k sums up the time just before k * FRAME_S
-    values: Floats  # (planes, channels, frames), in the channels' own units
-    rows: Mapping[str, int]  # of the channels
+    first: int  # This is the first frame's number. Frame k sums up the time just before k * FRAME_S.
+    values: Floats  # It is shaped (planes, channels, frames), and is in the channels' own units.
+    rows: Mapping[str, int]  # This has each channel's row.
     links: Links
-    utc_s: Callable[[int], float]  # of a frame, counted from `first`
+    utc_s: Callable[[int], float]  # It gives a frame's time, counting the frames from `first`.
     # By row, the times and values of the samples of each channel that carries a code. A NaN value marks a break.
     waves: Mapping[int, Floats] = field(default_factory=dict)
     # What one kind of asset has found and another needs, by name. Each has a flag for each frame.
@@ -96,7 +96,7 @@ class Frames:
         return np.where(self.values[Measure.QUALITY, rows] == Quality.GOOD, self.values[measure, rows], np.nan)
 
     def traces(self, rows: Ints) -> Floats:
-        """(rows, points) at TRACE_HZ, NaN where there were no samples. The last point is at the last frame's time."""
+        """Returns (rows, points) at TRACE_HZ, with NaN for no sample. The last point is at the last frame's time."""
         return self.values[Measure.TRACE :, rows].transpose(1, 2, 0).reshape(len(rows), -1)
 
     def last(self) -> "Frames":
@@ -117,7 +117,7 @@ class Frames:
         return replace(self, values=values)
 
     def quality(self, row: int) -> str:
-        """In the last frame."""
+        """Returns the name of the channel's quality in the last frame."""
         return self._qualities[row]
 
     def shown(self, row: int, **limits: float) -> Reading:

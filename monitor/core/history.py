@@ -15,7 +15,7 @@ class History:
         self._kept: Floats = np.full((rows, length), before)
 
     def joined(self, values: Floats | Flags, bridge_gaps: bool = False) -> Floats:
-        """The values, after the `length` - 1 before them. A bridged gap repeats the last value."""
+        """Returns the values, after the `length` - 1 before them. A bridged gap repeats the last value."""
         joined: NDArray[Any] = np.concatenate((self._kept, values), axis=1)
         if bridge_gaps and np.isnan(joined).any():
             latest = np.maximum.accumulate(np.where(np.isnan(joined), 0, np.arange(joined.shape[1])), axis=1)
@@ -24,7 +24,7 @@ class History:
         return joined[:, 1:]
 
     def windows(self, values: Floats | Flags, bridge_gaps: bool = False) -> Floats:
-        """(length, rows, frames): the last `length` values up to each frame, the oldest first."""
+        """Returns the last `length` values up to each frame, the oldest first, shaped (length, rows, frames)."""
         joined = np.ascontiguousarray(self.joined(values, bridge_gaps))
         return np.ndarray(
             (self._length, *values.shape), joined.dtype, joined, strides=(joined.itemsize, *joined.strides)
@@ -37,9 +37,9 @@ class Since:
     def __init__(self, rows: int) -> None:
         self._streaks = Streaks(rows, start=LONGEST)
 
-    def frames(self, so: Flags) -> Ints:
+    def frames(self, flags: Flags) -> Ints:
         """The count is 0 where it is so."""
-        return self._streaks.run(~so)
+        return self._streaks.run(~flags)
 
 
 class Delay:
@@ -67,5 +67,5 @@ class Tape:
         self._first = first - self._length
 
     def between(self, first: int, last: int) -> Floats:
-        """From `first` to just before `last`."""
+        """Returns the columns from `first` to just before `last`."""
         return self._values[:, max(0, first - self._first) : max(0, last - self._first)]

@@ -49,5 +49,5 @@ def _encodable(value: Any) -> Any:
 
 
 def json_number(value: float | np.floating, digits: int = 4) -> float | None:
-    """A reading fit for JSON: so many significant digits, and null for unknown."""
+    """Returns a reading fit for JSON: it has so many significant digits, and is None if it is unknown."""
     return float(f"{round(float(value), 5):.{digits}g}") + 0.0 if math.isfinite(value) else None

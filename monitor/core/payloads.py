@@ -24,7 +24,7 @@ class OfAsset(Open):
 
 class BaseCommand(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True)
-    request: Annotated[str, Field(max_length=100)] | None = None  # given back in the reply
+    request: Annotated[str, Field(max_length=100)] | None = None  # This is given back in the reply.
 
     @classmethod
     def action_name(cls) -> str:

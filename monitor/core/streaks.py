@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.core.arrays import Flags, Ints
 
-LONGEST: Final = 1 << 30  # frames; a streak stops counting there
+LONGEST: Final = 1 << 30  # A streak stops counting at so many frames.
 
 
 class Streaks:
@@ -16,14 +16,18 @@ class Streaks:
         self._carried: Ints = np.full((rows, 1), start, np.int32)
 
     def count(self, counted: Flags | Ints, reset: Flags, rows: Ints | slice = slice(None)) -> Ints:
+        """Returns the count in each frame. Both arrays are shaped (rows, frames).
+
+        The count is a running total, less the total as it stood at the last reset.
+        """
         total = self._carried[rows] + counted.cumsum(axis=1, dtype=np.int32)
-        streak: Ints = total - np.maximum.accumulate(total * reset, axis=1)
+        streak: Ints = total - np.maximum.accumulate(np.where(reset, total, 0), axis=1)
         self._carried[rows] = np.minimum(streak[:, -1:], LONGEST)
         return streak
 
-    def run(self, so: Flags) -> Ints:
+    def run(self, flags: Flags) -> Ints:
         """Returns for how many frames in a row it has been so."""
-        return self.count(so, ~so)
+        return self.count(flags, ~flags)
 
     def count_with_previous(
         self, counted: Flags | Ints, reset: Flags, rows: Ints | slice = slice(None)

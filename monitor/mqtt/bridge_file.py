@@ -25,7 +25,7 @@ class Bridge:
     remote_username: str
     local_username: str
     password: str | None = field(default=None, repr=False)
-    ca_file: Path | None = None  # without one there is no TLS
+    ca_file: Path | None = None  # Without one there is no TLS.
     cert_file: Path | None = None
     key_file: Path | None = None
     readings: bool = True

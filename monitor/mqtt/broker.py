@@ -24,10 +24,11 @@ from drivers.text import unicode_encoding
 from monitor.config.model import Mqtt
 from monitor.config.secrets import find_secret
 
-TIMEOUT_S = 20.0  # for each step of connecting; a round trip may take 5 s
+TIMEOUT_S = 20.0  # Each step of connecting may take so long, since a round trip may take 5 s.
 CLOSED_UNANSWERED = "the broker closed the connection without an answer"
 MAX_PACKET_BYTES = 1 << 20
 MAX_INCOMING = 2000
+FIRST_REFUSAL = 0x80  # A subscription that is answered with this code or a higher one was denied.
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class BrokerAccess:
 
 
 class Client(aiomqtt.Client):
-    max_packet_bytes = math.inf  # as the broker states it
+    max_packet_bytes = math.inf  # The broker may state a limit when it connects.
 
     def _on_connect(
         self, client: paho.Client, userdata: Any, flags: Any, reason_code: Any, properties: Properties | None = None
@@ -142,11 +143,11 @@ async def connect(
         yield client
         # Only a clean end says goodbye. After any other the socket is just closed, and the broker sends the will.
         await client.__aexit__(None, None, None)
-    except UnicodeError as error:  # a host name that cannot be one
+    except UnicodeError as error:  # The host's name cannot be one.
         raise aiomqtt.MqttError(str(error)) from None
     finally:
         client._client.on_disconnect = None
-        client._client._sock_close()  # aiomqtt leaves it open when the broker never answers
+        client._client._sock_close()  # aiomqtt leaves the socket open when the broker never answers.
         for future in (client._connected, client._disconnected):
             if future.done() and not future.cancelled():
                 future.exception()

@@ -22,7 +22,8 @@ class Acknowledge(BaseCommand):
     asset: str
     code: str
     by: Who = ""
-    seq: Seq | None = None  # of the event that was seen; refused if the alarm has been raised again since
+    # It names the event that was seen. The command is refused if the alarm has been raised again since.
+    seq: Seq | None = None
 
 
 class Shelve(BaseCommand):
@@ -46,7 +47,7 @@ class Maintenance(BaseCommand):
     asset: str
     minutes: Annotated[float, Field(gt=0, le=7 * 24 * 60)]
     reason: Reason
-    start: AwareDatetime | None = None  # default: now
+    start: AwareDatetime | None = None  # Without it, the window starts now.
     by: Who = ""
 
 

@@ -36,7 +36,8 @@ class Status(Open):
     epoch: Name | None = None  # When it changes, `seq` may be used again for other events.
     name_clash: bool = False
     assets: list[Name] | None = None
-    listed: list[Words] | None = None  # the retained alarms, shelves and windows, by their topics after the station's
+    # These are the topics of the retained alarms, shelves and windows, after the station's name.
+    listed: list[Words] | None = None
     digest: Name | None = None
 
 

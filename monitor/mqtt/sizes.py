@@ -7,9 +7,9 @@ from monitor.assets.base.records import SpareKeys
 from monitor.assets.kinds import KINDS, RECORD_TYPES
 from monitor.core.json import to_json
 
-HEADER_BYTES = 10  # at most, of a PUBLISH packet, beside its topic and its payload
+HEADER_BYTES = 10  # A PUBLISH packet has at most so many bytes beside its topic and its payload.
 DROPS_TO_BELIEVE = 3
-GUESS_SHARE = 0.75  # of the size that was not taken
+GUESS_SHARE = 0.75  # The guess is this share of the size that was not taken.
 SMALLEST_GUESS = 600
 GUESS_LASTS_S = 86400.0
 

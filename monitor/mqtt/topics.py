@@ -10,5 +10,5 @@ def topic(station: str, *names: str) -> str:
 
 
 def levels(name: str) -> list[str]:
-    """The station's name and the levels after it."""
+    """Returns the station's name and the levels after it."""
     return [unquote(level) for level in name.split("/")[1:]]

@@ -52,7 +52,7 @@ def replay_chunks(config: Config, board: Board, chunks: Iterable[Chunk], batch: 
 
     for chunk in chunks:
         if last and chunk.run == last.run and chunk.number <= last.number:
-            continue  # a copy of a file that has been read
+            continue  # This is a copy of a file that has been read.
         if pipeline and last and (chunk.run, chunk.number) != (last.run, last.number + 1):
             yield from steps(pipeline, end=True)
             pipeline = None

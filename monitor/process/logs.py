@@ -20,7 +20,7 @@ SUMMARY_S = 300.0
 MAX_WAITING_LINES = 2000
 LAST_LINES_S = 1.0  # The exit waits so long for the lines that are left.
 _MAX_KINDS = 1000
-_PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}  # of syslog(3)
+_PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}  # These are the numbers of syslog(3).
 
 
 class Summariser:
@@ -119,7 +119,8 @@ def lost_log_lines() -> int:
 
 
 def configure_logging(level: int = logging.INFO, as_json: bool = False) -> None:
-    logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # aiomqtt's; the publisher reports its failures
+    # This is aiomqtt's log. The publisher reports those failures itself.
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)
     logging.lastResort = _Forwarder(logging.WARNING)
     structlog.configure(
         processors=[

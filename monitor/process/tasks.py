@@ -20,7 +20,7 @@ class _ThreadsThatNobodyAwaits(ThreadPoolExecutor):
 
 
 def run_service(main: Coroutine[Any, Any, None]) -> None:
-    """As `asyncio.run`, but a call that hangs in a thread does not hold up the exit."""
+    """Works as `asyncio.run` does, but a call that hangs in a thread does not hold up the exit."""
     with asyncio.Runner() as runner:
         runner.get_loop().set_default_executor(_ThreadsThatNobodyAwaits())
         runner.run(main)
@@ -38,7 +38,7 @@ async def stop(*tasks: asyncio.Task[Any]) -> None:
             interrupted = True
     for task in tasks:
         if not task.cancelled():
-            task.exception()  # marks it as seen
+            task.exception()  # This marks the exception as seen.
     if interrupted:
         raise asyncio.CancelledError
 

@@ -15,7 +15,7 @@ from monitor.screen.settings import ScreenSettings, is_loopback
 from monitor.screen.store import Store
 
 COOKIE = "trackside"
-LOGIN_S = 30 * 86400  # since it was last used, so that a wall display stays logged in
+LOGIN_S = 30 * 86400  # A login lasts so long after its last use, so that a wall display stays logged in.
 WRONG_PAUSE_S = 1.0
 MAX_LOGINS = 1000
 
@@ -84,7 +84,7 @@ class Access:
             return False
 
     def _proof(self, name: str) -> str:
-        """With the password's salt, so that a new password ends the logins made with the old one."""
+        """The proof holds the password's salt, so that a new password ends the logins made with the old one."""
         return f"{name}:{self.users[name].password_hash.split(':')[1]}"
 
     def _keep(self, key: str, name: str) -> None:

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 from monitor.process.tasks import race, wait_for
 from monitor.screen.stations import Stations
 
-GATHER_S = 0.05  # so that a burst of alarms is one message
+GATHER_S = 0.05  # Changes are gathered for so long, so that a burst of alarms is one message.
 STALL_S = 10.0
 MAX_VIEWERS = 200
 
@@ -22,8 +22,8 @@ class _Viewer:
 
 
 class Feed:
-    def __init__(self, line: Stations) -> None:
-        self._line = line
+    def __init__(self, stations: Stations) -> None:
+        self._stations = stations
         self._summaries: dict[str, bytes] = {}
         self._viewers: set[_Viewer] = set()
 
@@ -43,41 +43,43 @@ class Feed:
                 viewer.wake.clear()
                 owed, viewer.owed = viewer.owed, set()
                 head = to_json(
-                    {"time_s": time.time(), "broker": self._line.connected, "stored": self._line.store.writable}
+                    {"time_s": time.time(), "broker": self._stations.connected, "stored": self._stations.store.writable}
                 )
-                stations = b",".join(to_json(name) + b":" + self._summaries.get(name, b"null") for name in owed)
+                summaries = b",".join(to_json(name) + b":" + self._summaries.get(name, b"null") for name in owed)
                 async with asyncio.timeout(STALL_S):
-                    await send(head[:-1] + b',"stations":{' + stations + b"}}")
+                    await send(head[:-1] + b',"stations":{' + summaries + b"}}")
                 await viewer.wake.wait()
         finally:
             self._viewers.remove(viewer)
 
     async def _tell_changes(self) -> None:
-        line = self._line
+        stations = self._stations
         while True:
             changed = set()
-            for name in line.take_dirty():
-                if (station := line.stations.get(name)) is None:
+            for name in stations.take_dirty():
+                if (station := stations.by_name.get(name)) is None:
                     self._summaries.pop(name, None)
                     changed.add(name)
-                elif (text := to_json(station.summary(line.clock()), inf_nan_mode="null")) != self._summaries.get(name):
+                elif (text := to_json(station.summary(stations.clock()), inf_nan_mode="null")) != self._summaries.get(
+                    name
+                ):
                     self._summaries[name] = text
                     changed.add(name)
             for viewer in self._viewers:
                 viewer.owed |= changed
                 if changed:
                     viewer.wake.set()
-            await wait_for(line.changed, 1)
+            await wait_for(stations.changed, 1)
             await asyncio.sleep(GATHER_S)
 
     async def _keep_time(self) -> None:
         while True:
-            self._line.tick()
+            self._stations.tick()
             await asyncio.sleep(1)
             for viewer in self._viewers:
                 viewer.wake.set()
 
     async def _keep_history(self) -> None:
         while True:
-            await self._line.store.flush()
+            await self._stations.store.flush()
             await asyncio.sleep(1)

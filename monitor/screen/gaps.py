@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable
 
-BACKFILL = 200  # asked for when a station is first heard
-REFETCH = 10_000  # asked for again, before the place where the station's numbers may have been used a second time
-ASK = 200  # events at a time; on a slow link they stand in the way of new ones
+BACKFILL = 200  # So many events are asked for when a station is first heard.
+# So many are asked for again, before the place where the station's numbers may have been used a second time.
+REFETCH = 10_000
+ASK = 200  # So many are asked for at a time. On a slow link they stand in the way of new ones.
 PATIENCE_S, MOST_PATIENCE_S = 3.0, 12.0
-MAX_FRUITLESS = 5  # answers that brought nothing, from a daemon too old to say which events it no longer has
+# A daemon that is too old to say which events it no longer has is given up on after so many empty answers.
+MAX_FRUITLESS = 5
 MAX_RANGES = 200
 
 
 class Gaps:
     def __init__(self, last: int | None = None, missing: Iterable[list[int]] = (), lost: int = 0) -> None:
         self.last = last
-        self.missing = list(missing)  # first and last seq of each range, rising
+        self.missing = list(missing)  # Each is the first and last seq of a range, and they rise.
         self.lost = lost
         self._announced: int | None = None
         self._ask_at_s = 0.0
@@ -37,13 +39,13 @@ class Gaps:
             self._ask_at_s = now_s if seq == self._asked_up_to else now_s + PATIENCE_S
 
     def announced(self, seq: int) -> None:
-        """A heartbeat's seq. It can overtake its events or trail them, so it takes two to tell."""
+        """Takes a heartbeat's seq. It can overtake its events or trail them, so it takes two to tell."""
         before, self._announced = self._announced, seq
         if self.last is None:
             self._skip_to(seq)
         elif before is not None and before > self.last:
             self._skip_to(min(before, seq))
-        elif before is not None and before == seq < self.last:  # its state directory is new
+        elif before is not None and before == seq < self.last:  # The station's state directory is new.
             self.start_again(seq)
 
     def start_again(self, seq: int) -> None:
@@ -55,7 +57,7 @@ class Gaps:
         self.last = self._announced = seq
 
     def to_ask(self, now_s: float) -> tuple[int, int] | None:
-        """The newest gap first: a journal drops its oldest events."""
+        """Returns the range to ask for now. The newest gap comes first, as a journal drops its oldest events."""
         if not self.missing or now_s < self._ask_at_s:
             return None
         if self._fruitless >= MAX_FRUITLESS:

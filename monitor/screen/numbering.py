@@ -25,10 +25,11 @@ class Numbering:
     def __init__(self, epoch: str | None = None, seq: int = 0, id_: str = "") -> None:
         self._epoch = epoch
         self._newest = _Known(seq, id_)
-        self._sure = self._newest  # the newest event as of the last heartbeat, and so from that run or an earlier one
+        # This was the newest event at the last heartbeat, and so is from that run or an earlier one.
+        self._sure = self._newest
         self._checking = False
         self._ask_at_s = 0.0
-        self._seq = 0  # of the last heartbeat
+        self._seq = 0  # The last heartbeat gave this seq.
         self._instances: deque[str | None] = deque(maxlen=4)
         self._shared_s = -math.inf
         self._was_shared = False
@@ -37,7 +38,7 @@ class Numbering:
         return self._epoch, self._sure.seq, self._sure.id
 
     def is_shared(self, now_s: float) -> bool:
-        """Whether two daemons use the name. Behind two bridges they cannot hear each other."""
+        """Returns whether two daemons use the name. Behind two bridges they cannot hear each other."""
         return now_s - self._shared_s < SHARED_S
 
     def follow(self, status: Status, gaps: Gaps, now_s: float) -> bool:

@@ -56,8 +56,8 @@ class _Query(BaseModel):
 
 
 class Routes:
-    def __init__(self, line: Stations, link: Link, feed: Feed, access: Access) -> None:
-        self._line, self._link, self._feed, self._access = line, link, feed, access
+    def __init__(self, stations: Stations, link: Link, feed: Feed, access: Access) -> None:
+        self._stations, self._link, self._feed, self._access = stations, link, feed, access
 
     def application(self) -> web.Application:
         app = web.Application(middlewares=[self._guard], client_max_size=1 << 19)
@@ -125,11 +125,11 @@ class Routes:
         with contextlib.suppress(TimeoutError, ConnectionError):
             await race(self._feed.serve(send), until_closed())
         if request.transport:
-            request.transport.abort()  # a stalled browser would never take a polite close
+            request.transport.abort()  # A stalled browser would never take a polite close.
         return socket
 
     async def station(self, request: web.Request) -> web.Response:
-        station, now_s = self._line.stations.get(_query(request).station), self._line.clock()
+        station, now_s = self._stations.by_name.get(_query(request).station), self._stations.clock()
         if station is None:
             return _json([])
         return _json(
@@ -146,10 +146,10 @@ class Routes:
 
     async def asset(self, request: web.Request) -> web.Response:
         query = _query(request)
-        station = self._line.stations.get(query.station)
+        station = self._stations.by_name.get(query.station)
         if not (station and (asset := station.assets.get(query.asset))):
             return _json({"state": "stale", "body": None})
-        state, series = station.state_of(asset, self._line.clock()), asset.series
+        state, series = station.state_of(asset, self._stations.clock()), asset.series
         body = from_json(asset.body)
         return _json(
             {
@@ -163,20 +163,20 @@ class Routes:
 
     async def records(self, request: web.Request) -> web.Response:
         query = _query(request)
-        return _json([from_json(text) for text in await self._line.store.records(query.station, query.asset)])
+        return _json([from_json(text) for text in await self._stations.store.records(query.station, query.asset)])
 
     async def history(self, request: web.Request) -> web.Response:
         query = _query(request)
         span_s = query.from_s, query.to_s
-        found = await self._line.store.search(query.text, query.station, query.asset, span_s, query.skip)
+        found = await self._stations.store.search(query.text, query.station, query.asset, span_s, query.skip)
         return _json({"events": [from_json(text) for text in found[:PAGE]], "more": len(found) > PAGE})
 
     async def event(self, request: web.Request) -> web.Response:
         query = _query(request)
-        if not (found := await self._line.store.event(query.station, query.id)):
+        if not (found := await self._stations.store.event(query.station, query.id)):
             return _json({"event": None})
         payload, asset, time_s, stored = found
-        readings = stored or self._line.readings_around(query.station, asset, time_s)
+        readings = stored or self._stations.readings_around(query.station, asset, time_s)
         return _json({"event": from_json(payload), "readings": readings and from_json(readings)})
 
     async def commands(self, request: web.Request) -> web.Response:

@@ -28,9 +28,9 @@ async def serve(settings: ScreenSettings, folder: Path, announce: Callable[[str]
     http, directory = settings.http, settings.storage.directory
     broker, tls = read_secrets(settings, folder)
     with closing(Store(folder / directory if directory else None, settings.storage.events)) as store:
-        line = Stations(store, settings.stations)
-        link, feed = Link(broker, line), Feed(line)
-        app = Routes(line, link, feed, Access(settings, store)).application()
+        stations = Stations(store, settings.stations)
+        link, feed = Link(broker, stations), Feed(stations)
+        app = Routes(stations, link, feed, Access(settings, store)).application()
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
         await runner.setup()
         try:
@@ -39,7 +39,9 @@ async def serve(settings: ScreenSettings, folder: Path, announce: Callable[[str]
             except (OSError, UnicodeError) as error:
                 raise InputError(f"cannot listen on {http.host}:{http.port}: {error}") from None
             host = http.names[0] if http.names else f"[{http.host}]" if ":" in http.host else http.host
-            await race(link.run(), feed.run(), _until_stopped(announce, f"http{'s' * bool(tls)}://{host}:{http.port}/"))
+            await race(
+                link.run(), feed.run(), _until_stopped(announce, f"{'https' if tls else 'http'}://{host}:{http.port}/")
+            )
         finally:
             await runner.cleanup()
 

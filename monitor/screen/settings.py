@@ -16,7 +16,7 @@ from monitor.screen.passwords import checked_hash
 class Http(Section):
     host: Text = "127.0.0.1"
     port: TcpPort = 8714
-    names: list[Text] = Field(default_factory=list)  # by which browsers reach it, beside its addresses
+    names: list[Text] = Field(default_factory=list)  # Browsers may reach it by these names, beside its addresses.
     cert_file: Text | None = None
     key_file: Text | None = None
 
@@ -33,12 +33,12 @@ class User(Section):
 
 
 class Storage(Section):
-    directory: Text | None = None  # without one, the history lasts only as long as the process
+    directory: Text | None = None  # Without one, the history lasts only as long as the process.
     events: Annotated[int, Field(ge=100)] = 500_000
 
 
 class ScreenSettings(Section):
-    stations: list[Name] = Field(default_factory=list)  # shown as offline even if they have never been heard
+    stations: list[Name] = Field(default_factory=list)  # These are shown as offline even if they have never been heard.
     mqtt: Mqtt = Mqtt()
     http: Http = Http()
     storage: Storage = Storage()

@@ -16,14 +16,14 @@ from monitor.screen.series import Series
 
 MISSED_BEATS = 3
 ASSET_STALE_S = 12.0
-SETTLE_S = 3.0  # for the retained topics to come after connecting
-GARBLED_S = 300.0  # a message that was not understood is remarked on for so long
+SETTLE_S = 3.0  # The retained topics have come within this of connecting.
+GARBLED_S = 300.0  # A message that was not understood is remarked on for so long.
 EVENTS_OVERDUE_S = 15.0  # Heartbeats have told of events for so long, and none has come.
 REPUBLISH_S = 15.0
 MAX_ASSETS, MAX_LISTED = 1000, 5000
 _TILE_DETAILS = [key for kind in KINDS for key in kind.tile_details]
 
-Listed = tuple[str, ...]  # the kind of topic, the asset, and perhaps the code
+Listed = tuple[str, ...]  # It is the kind of topic, the asset, and perhaps the code.
 
 
 @dataclass
@@ -33,7 +33,7 @@ class KnownAsset:
     state: str = "unknown"
     tile_details: Json = field(default_factory=dict)
     time_s: float | None = None
-    heard_s: float = -float("inf")  # when its time last moved
+    heard_s: float = -float("inf")  # The asset's time last moved then.
     series: Series = field(default_factory=Series)
 
 
@@ -45,7 +45,7 @@ class StationState:
         self.gaps = gaps or Gaps()
         self.numbering = numbering or Numbering()
         self.assets: dict[str, KnownAsset] = {}
-        self.link_up = True  # its bridge, if it has one
+        self.link_up = True  # A station with no bridge always counts as up.
         self.records_heard = Counter[str]()  # They are counted by topic, so that a browser knows when to fetch them.
         self._status: Status | None = None
         self._beat_s = self._garbled_s = self._connected_s = -float("inf")
@@ -53,10 +53,11 @@ class StationState:
         self._marks: dict[Listed, int] = {}
         self._unconfirmed: set[Listed] = set()
         self._disowned: set[Listed] = set()  # The last heartbeat did not list these, and they have not come since.
-        self._wrong_digest: str | None = None  # of the last heartbeat, if no alarm has come since
+        # The last heartbeat gave this digest, which was not ours, and no alarm has come since.
+        self._wrong_digest: str | None = None
         self._out_of_step = False
         self._republish_s = -math.inf
-        self._events_due_s = math.inf  # since when events have been owed
+        self._events_due_s = math.inf  # Events have been owed since then.
         self._items: list[Json] | None = None
 
     def reconnected(self, now_s: float) -> None:
@@ -118,7 +119,7 @@ class StationState:
         known.body, known.time_s = body, time_s
         known.kind, known.state = asset.kind, asset.state
         known.tile_details = {key: getattr(asset, key, None) for key in _TILE_DETAILS}
-        known.series.add(time_s, {name: reading.value for name, reading in asset.readings.items()})
+        known.series.add(asset.kind, time_s, {name: reading.value for name, reading in asset.readings.items()})
 
     def take_listed(self, key: Listed, body: Json, mark: int) -> None:
         if key not in self._listed and len(self._listed) >= MAX_LISTED:

@@ -1,4 +1,4 @@
-"""The whole line as the broker tells it. A bad message marks its own station, and touches no other."""
+"""All the stations as the broker tells of them. A bad message marks its own station, and touches no other."""
 
 import asyncio
 import time
@@ -26,7 +26,7 @@ log = structlog.get_logger()
 MAX_STATIONS = 2000
 MAX_BYTES = {"status": 1 << 17} | {topic: record_type.max_bytes for topic, record_type in RECORD_TYPES.items()}
 OTHER_MAX_BYTES = 1 << 15
-BEFORE_S, AFTER_S = 60.0, 30.0  # the readings that are kept around an event
+BEFORE_S, AFTER_S = 60.0, 30.0  # The readings are kept for so long around an event.
 MAX_AWAITING = 20_000
 
 
@@ -39,29 +39,30 @@ class Stations:
         self.on_reply: Callable[[str, payloads.Reply], None] = lambda station, reply: None
         self._expected = set(expected)
         self._stored = store.stations()
-        self.stations = {name: StationState(name) for name in self._expected}
+        self.by_name = {name: StationState(name) for name in self._expected}
         self._stored_epochs = store.epochs()
         for name, gaps in self._stored.items():
-            self.stations[name] = StationState(name, Gaps(*gaps), Numbering(*self._stored_epochs.get(name, ())))
-        self._dirty = set(self.stations)
-        self._awaiting: deque[tuple[float, payloads.Event]] = deque(maxlen=MAX_AWAITING)  # the readings after them
+            self.by_name[name] = StationState(name, Gaps(*gaps), Numbering(*self._stored_epochs.get(name, ())))
+        self._dirty = set(self.by_name)
+        # These events wait for the readings that follow them.
+        self._awaiting: deque[tuple[float, payloads.Event]] = deque(maxlen=MAX_AWAITING)
 
     def set_connected(self, connected: bool) -> None:
         self.connected = connected
         if connected:
-            for station in self.stations.values():
+            for station in self.by_name.values():
                 station.reconnected(self.clock())
-        self._touch(*self.stations)
+        self._touch(*self.by_name)
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
         name, kind, *rest = *levels(topic), "", ""
         if kind not in payloads.TOPICS and kind != "link":
             return
-        if name not in self.stations:
-            if not payload or not 0 < len(name) <= 100 or len(self.stations) >= MAX_STATIONS:
+        if name not in self.by_name:
+            if not payload or not 0 < len(name) <= 100 or len(self.by_name) >= MAX_STATIONS:
                 return
-            self.stations[name] = StationState(name)
-        station = self.stations[name]
+            self.by_name[name] = StationState(name)
+        station = self.by_name[name]
         try:
             self._take(station, kind, rest[:-2], payload, retained)
         except (ValueError, OverflowError) as error:
@@ -69,23 +70,23 @@ class Stations:
             reason = f"{'.'.join(map(str, first['loc']))[:80]}: {first['msg']}" if first else str(error)
             log.warning("a message was not understood", topic=topic[:200], reason=reason)
             station.garbled(self.clock())
-        if kind != "assets":  # those are many, and are counted once a second
+        if kind != "assets":  # Those are many, and are counted once a second.
             self._touch(name)
 
     def tick(self) -> None:
-        """Once a second."""
+        """Must be called once a second."""
         while self._awaiting and self._awaiting[0][0] <= self.clock():
             event = self._awaiting.popleft()[1]
             if readings := self.readings_around(event.station, event.asset, event.time.timestamp()):
                 self.store.add_readings(event.station, event.id, readings)
-        for name, station in self.stations.items():
+        for name, station in self.by_name.items():
             if (gaps := station.gaps.stored()) != self._stored.get(name):
                 self._stored[name] = gaps[0], list(gaps[1]), gaps[2]
                 self.store.set_station(name, gaps)
             if (place := station.numbering.stored()) != self._stored_epochs.get(name):
                 self._stored_epochs[name] = place
                 self.store.set_epoch(name, place)
-        self._touch(*self.stations)
+        self._touch(*self.by_name)
 
     def take_dirty(self) -> set[str]:
         self.changed.clear()
@@ -93,7 +94,7 @@ class Stations:
         return dirty
 
     def readings_around(self, name: str, asset: str, time_s: float) -> bytes | None:
-        if (station := self.stations.get(name)) and (known := station.assets.get(asset)):
+        if (station := self.by_name.get(name)) and (known := station.assets.get(asset)):
             readings = known.series.recent(time_s - BEFORE_S, time_s + AFTER_S)
             return to_json(readings) if readings["time_s"] else None
         return None
@@ -144,10 +145,10 @@ class Stations:
                 self.on_reply(station.name, body)
 
     def _forget(self, name: str) -> None:
-        """Emptying a station's retained status takes it off the line, unless the configuration expects it."""
-        del self.stations[name]
+        """Emptying a station's retained status takes it off the screen, unless the configuration expects it."""
+        del self.by_name[name]
         self._stored.pop(name, None)
         self._stored_epochs.pop(name, None)
         self.store.drop_station(name)
         if name in self._expected:
-            self.stations[name] = StationState(name)
+            self.by_name[name] = StationState(name)

@@ -68,7 +68,7 @@ class Store:
         self._max_events = max_events
         self._queued: deque[Statement] = deque(maxlen=MAX_QUEUED)
         self._thread = ThreadPoolExecutor(1)
-        path = folder / FILE_NAME if folder else ""  # SQLite keeps a nameless file only while it is open
+        path = folder / FILE_NAME if folder else ""  # SQLite keeps a nameless file only while it is open.
         # A daemon may have the folder itself, so the screen locks one of its own inside it.
         self._lock = StateLock(folder / LOCK_FOLDER, "another screen") if folder else None
         try:
@@ -121,12 +121,12 @@ class Store:
         self._queue(f"DELETE FROM throws WHERE {older}", *key, RECORDS)
 
     async def records(self, station: str, asset: str) -> list[str]:
-        """As JSON, the newest first."""
+        """Returns them as JSON, the newest first."""
         rows = await self._read(f"SELECT coalesce(payload, summary) {_OF_ASSET} ORDER BY time_s DESC", station, asset)
         return [text for (text,) in rows]
 
     async def search(self, text: str, station: str, asset: str, span_s: tuple[float, float], skip: int) -> list[str]:
-        """The events that hold every word, as JSON, the newest first. One more than a page, if there are more."""
+        """Returns the events that hold every word, as JSON, the newest first: a page, and one more if there is one."""
         words = text.casefold().split()[:10]
         tests = ["time_s BETWEEN ? AND ?", *["instr(words, ?)"] * len(words)]
         named = {test: name for test, name in (("station = ?", station), ("asset = ?", asset)) if name}
@@ -138,7 +138,7 @@ class Store:
         return [text for (text,) in rows]
 
     async def event(self, station: str, id_: str) -> tuple[str, str, float, str | None] | None:
-        """Its JSON, its asset, its time, and the readings around it."""
+        """Returns its JSON, its asset, its time, and the readings around it."""
         query = "SELECT payload, asset, time_s, readings FROM events WHERE station = ? AND id = ?"
         return next(iter(await self._read(query, station, id_)), None)
 

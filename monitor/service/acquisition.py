@@ -25,7 +25,8 @@ from monitor.storage.hourly_summary import HourlySummary
 log = structlog.get_logger()
 
 SHOW_S = 0.5
-YIELD_SHARE = 0.5  # of a long tick's time, left to the journal and the publisher, or they would fall behind unseen
+# This share of a long tick's time is left to the journal and the publisher, or they would fall behind unseen.
+YIELD_SHARE = 0.5
 
 
 class Acquisition:
@@ -40,8 +41,8 @@ class Acquisition:
         self.units: Mapping[str, Json] = {}
         self.now_s = 0.0
 
-        self._logbook = HourlySummary()
-        self._load = OverloadWatch()
+        self._summary = HourlySummary()
+        self._overload_watch = OverloadWatch()
         publisher.use_config(config)
         publisher.commands.pipeline = self.pipeline
         self._withdraw_what_is_not_watched()
@@ -56,8 +57,8 @@ class Acquisition:
             while not until.is_set():
                 began_s = clock()
                 self._ticks.append(self._ports.poll(self.pipeline.links()))
-                self._load.polled(self._ticks[-1].time_s, self._publisher.held_up_s)
-                if judged:  # the next frame is two ticks away, so this one is free for other work
+                self._overload_watch.polled(self._ticks[-1].time_s, self._publisher.held_up_s)
+                if judged:  # The next frame is two ticks away, so this tick is free for other work.
                     judged = False
                 else:
                     before_s = self.pipeline.time_s
@@ -73,8 +74,8 @@ class Acquisition:
             if self._ticks:
                 self._feed()
             self._publisher.commands.pipeline = None
-            self._hand_on(self.pipeline.finish())
-            self._outbox.collect(spans=self._logbook.spans())
+            self._pass_on(self.pipeline.finish())
+            self._outbox.collect(spans=self._summary.spans())
             await self.recorder.close()
         finally:
             await self._ports.close()
@@ -91,12 +92,12 @@ class Acquisition:
         """Returns whether there were events."""
         ticks, self._ticks = self._ticks, []
         self.now_s = ticks[-1].time_s
-        events = self._hand_on(self.pipeline.feed(ticks))
+        events = self._pass_on(self.pipeline.feed(ticks))
         self.recorder.add(ticks, any(event.state == "raised" for event in events))
         return bool(events)
 
-    def _hand_on(self, records: list[AssetRecord]) -> list[Event]:
-        self._publisher.report(records)
+    def _pass_on(self, records: list[AssetRecord]) -> list[Event]:
+        self._publisher.send_records(records)
         keep_time(self._outbox.board, self._outbox.clock())
         return self._outbox.collect(records)
 
@@ -106,7 +107,7 @@ class Acquisition:
             if name in self.units and health["state"] != self.units[name]["state"]:
                 write = log.info if health["state"] in ("ok", "starting") else log.warning
                 write(f"unit is {health['state']}", unit=name, rate_hz=health["rate_hz"])
-        self._outbox.set_own_alarm("MONITOR_OVERLOADED", self._load.overload)
-        self.assets, self.units = self._load.marked(self.pipeline.states()), units
+        self._outbox.set_own_alarm("MONITOR_OVERLOADED", self._overload_watch.overload)
+        self.assets, self.units = self._overload_watch.marked(self.pipeline.states()), units
         self._publisher.show(self.assets, units, self.now_s)
-        self._outbox.collect(spans=self._logbook.note(self.pipeline.utc_s(), self.assets))
+        self._outbox.collect(spans=self._summary.note(self.pipeline.utc_s(), self.assets))

@@ -29,7 +29,7 @@ class Daemon:
     def __init__(self, load: Callable[[], Config]) -> None:
         self._load = load
         self._config = load()
-        self._interrupt = asyncio.Event()  # ends the current acquisition
+        self._interrupt = asyncio.Event()  # Setting it ends the present acquisition.
         self._stopping = False
 
     async def run(self) -> None:
@@ -71,7 +71,7 @@ class Daemon:
         self._publisher.use(access)
         self._outbox.journal.max_events = new.settings.storage.journal_events
         if (new.settings.model_copy(update={"mqtt": old.settings.mqtt}), new.assets) != (old.settings, old.assets):
-            self._interrupt.set()  # which costs two seconds of blindness, so it is not done for nothing
+            self._interrupt.set()  # That costs two seconds of blindness, so it is not done for nothing.
         log.info("configuration reloaded")
         notify("READY=1\nSTATUS=Running")
 
@@ -96,7 +96,7 @@ class Daemon:
                 log.warning(note)
             gc.unfreeze()
             gc.collect()
-            gc.freeze()  # a full collection of all that was imported would hold up a tick
+            gc.freeze()  # A full collection of all that was imported would hold up a tick.
             notify("READY=1\nSTATUS=Running")
             await self._acquisition.run(self._interrupt)
             if not self._stopping:
@@ -108,7 +108,7 @@ class Daemon:
             self._acquisition = Acquisition(self._config, self._outbox, self._publisher)
         await self._outbox.flush()
         self._publisher.close()
-        await asyncio.Event().wait()  # the publisher ends the race once it has said goodbye
+        await asyncio.Event().wait()  # The publisher ends the race once it has said goodbye.
 
     def _snapshot(self) -> Snapshot:
         """Called from the metrics' thread. It reads only values that are replaced whole."""

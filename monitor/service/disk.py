@@ -16,7 +16,7 @@ STILL_HUNG_S = 0.2  # A call that has already outlasted its time is given only s
 class Disk:
     """Makes one call at a time. A disk that hangs holds up a thread, and not the alarms."""
 
-    _answer: asyncio.Future[Any]  # the latest call, as the event loop sees it
+    _answer: asyncio.Future[Any]  # This is the latest call, as the event loop sees it.
 
     def __init__(self) -> None:
         self._turn = asyncio.Lock()

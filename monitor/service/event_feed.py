@@ -32,10 +32,11 @@ class EventFeed:
         self.taken_seq = outbox.delivered  # The broker has taken all events up to this one.
         self._sent_seq = self._overtaken_seq = outbox.delivered
         self._to_send: deque[Event] = deque()
-        self._taken: deque[tuple[float, int]] = deque()  # when each was taken
+        self._taken: deque[tuple[float, int]] = deque()  # Each is the time at which an event was taken, and its seq.
         self._read_again_s = 0.0
         self._unreadable_since_s: float | None = None
-        self._ranges: deque[tuple[int, int]] = deque()  # to send again: after this seq, up to that one
+        # Each range is to be sent again: the events after its first seq, up to its second.
+        self._ranges: deque[tuple[int, int]] = deque()
         self._to_resend: deque[Event] = deque()
 
     @property

@@ -12,14 +12,14 @@ from pydantic import ValidationError
 from monitor.core.json import Json
 from monitor.mqtt.payloads import Status
 
-CAREFUL_S = 12.0  # over two heartbeats
-GONE_S = 20.0  # without a heartbeat from the other
+CAREFUL_S = 12.0  # This is longer than two heartbeats.
+GONE_S = 20.0  # The other daemon counts as gone after so long without a heartbeat.
 
 
 class NameClash:
     def __init__(self) -> None:
         self.instance = secrets.token_hex(6)
-        self._stranger: Status | None = None  # the last heartbeat that was not ours
+        self._stranger: Status | None = None  # This is the last heartbeat that was not ours.
         self._heard_s = self._proved_s = -math.inf
         self._deaf = True
 

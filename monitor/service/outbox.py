@@ -40,23 +40,24 @@ from monitor.storage.state_lock import StateLock, with_hint
 
 log = structlog.get_logger()
 
-IN_MEMORY = 10_000  # the latest events; while the journal cannot be written, the only copy
+# So many of the latest events are held. While the journal cannot be written, they are the only copy.
+IN_MEMORY = 10_000
 RETRY_S = 2.0
 SET_ASIDE_AGAIN_S = 3600.0  # A disk that damages even a new journal must not be filled with them.
-_DISK_ERRORS = (OSError, sqlite3.Error)  # TimeoutError is an OSError
+_DISK_ERRORS = (OSError, sqlite3.Error)  # TimeoutError is an OSError too.
 
 
 class Outbox:
     """Owns the board. Whoever changes the board calls `collect`."""
 
     board: Board
-    alarms: dict[Key, Alarm]  # as they may be published
+    alarms: dict[Key, Alarm]  # These and the mutes have been released for publishing.
     mutes: dict[Key, Mute]
-    seq: int  # of the last event that may be published
+    seq: int  # Events up to this one may be published.
     delivered: int
     epoch: str
     short_runs: int  # It is kept for the daemon, with the counters.
-    _counters: Counters | None  # as they are on the disk
+    _counters: Counters | None  # These are the counters that are on the disk.
 
     def __init__(self, station: str, directory: Path, max_events: int, clock: Callable[[], float] = time.time) -> None:
         self.clock = clock
@@ -74,7 +75,7 @@ class Outbox:
         self.unread = False  # The journal may hold state that the board lacks.
         self._taking_up = False
         self._late: tuple[Stored, list[Event]] | None = None
-        self._set_aside_s = -math.inf  # when the present journal was begun, until it has taken a write
+        self._set_aside_s = -math.inf  # A new journal was begun at this time, and has not taken a write yet.
         try:
             self._start(station)
         except BaseException:

@@ -11,11 +11,11 @@ from typing import NamedTuple, Self
 from monitor.assets.base.status import AssetState
 from monitor.core.json import Json
 
-LATE_S = 0.25  # between polls. From here alarms are late, and samples' times doubtful; a port's buffer lasts about 1 s
+LATE_S = 0.25  # With polls further apart, alarms are late and samples' times doubtful. A port's buffer lasts about 1 s.
 WINDOW_S = 10.0
-OVERLOADED_SHARE, MENDED_SHARE = 0.5, 0.1  # of the window, spent in such gaps
-HELD_UP_S = 1.0  # for one round of sending
-BUSY_SHARE = 0.5  # of a core. A daemon that is less busy than this is waiting for the broker
+OVERLOADED_SHARE, MENDED_SHARE = 0.5, 0.1  # These are shares of the window that went in such gaps.
+HELD_UP_S = 1.0  # One round of sending may take so long.
+BUSY_SHARE = 0.5  # A daemon that uses less of a core than this is only waiting for the broker.
 
 
 class Moment(NamedTuple):
@@ -27,15 +27,15 @@ class Moment(NamedTuple):
         return cls(time.monotonic(), time.thread_time())
 
     def busy_until(self, later: Self) -> float:
-        """The time between the two, or zero if it went mostly in waiting."""
+        """Returns the time between the two moments, or zero if it went mostly in waiting."""
         took_s = later.clock_s - self.clock_s
         return took_s if later.processor_s - self.processor_s > BUSY_SHARE * took_s else 0.0
 
 
 class OverloadWatch:
     def __init__(self) -> None:
-        self.overload: Json | None = None  # the evidence, while it lasts
-        self._gaps: deque[tuple[float, float]] = deque()  # when each ended, and its length
+        self.overload: Json | None = None  # This is the alarm's evidence, while the overload lasts.
+        self._gaps: deque[tuple[float, float]] = deque()  # Each is the time at which a gap ended, and its length.
         self._last_s: float | None = None
         self._held_up_at_s = -WINDOW_S
 

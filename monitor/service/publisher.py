@@ -37,16 +37,17 @@ from monitor.service.session import Session
 log = structlog.get_logger()
 
 HEARTBEAT_S = 5.0
-READINGS_S = 2.0  # an asset is published at once when anything but its readings changes
-MAX_REPORTS = 1000
-RETRY_S = (0.25, 3.0)  # the first wait, and the longest
+READINGS_S = 2.0  # Readings go out so often. An asset is published at once when anything else about it changes.
+MAX_RECORDS = 1000
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 3.0
+LASTING_CONNECTION_S = 10.0  # After one that has lasted so long, the waits begin again from the first.
 GOODBYE_S = 3.0
 
 
 class _Made(NamedTuple):
     """Why and when a payload was last made."""
 
-    gist: object  # what matters in it
+    gist: object  # A change in this makes the payload due at once.
     at_s: float
 
     def is_fresh(self, gist: object, now_s: float, every_s: float) -> bool:
@@ -60,13 +61,13 @@ class Publisher:
     def __init__(self, access: BrokerAccess, outbox: Outbox) -> None:
         self.wake = asyncio.Event()
         self.denied: set[str] = set()
-        self.unretained: deque[tuple[str, str]] = deque(maxlen=MAX_REPORTS)
+        self.unretained: deque[tuple[str, str]] = deque(maxlen=MAX_RECORDS)
         self.connected = False
         self.worsened: set[str] = (
             set()
         )  # These assets' topics must not wait their turn, as they hide a fault or blindness.
         self.on_clash_over: Callable[[], None] = lambda: None  # It is called if a clearing was refused during a clash.
-        self.bridge_up: bool | None = None  # None where the broker has no bridge
+        self.bridge_up: bool | None = None  # It is None where the broker has no bridge.
         self.commands = CommandHandler(outbox)
         self._alarms = AlarmListing(outbox)
         self._access = access
@@ -82,7 +83,7 @@ class Publisher:
         self._states: dict[str, str] = {}
         self._readings: dict[str, str] = {}
         self._heartbeat: dict[str, str] = {}
-        self._made: dict[str, _Made] = {}  # by asset
+        self._made: dict[str, _Made] = {}  # They are by asset.
         self._beaten = _NEVER
         self._listing: dict[str, str] | None = None
         self._listed_s = 0.0
@@ -96,8 +97,8 @@ class Publisher:
         self._alarms.use(config)
 
     def show(self, assets: Mapping[str, AssetState], units: Mapping[str, Json], now_s: float) -> None:
-        """The station as it stands. `now_s` only paces the messages."""
-        if not 0 <= now_s - self._listed_s < HEARTBEAT_S:  # groups come apart with time alone
+        """Takes the station as it stands. `now_s` only paces the messages."""
+        if not 0 <= now_s - self._listed_s < HEARTBEAT_S:  # Groups come apart with time alone.
             self._listing, self._listed_s = None, now_s
         clash = self._watch_for_a_clash()
         # While two daemons write one topic, the healthy asset of one could cover the faulty asset of the other.
@@ -108,12 +109,12 @@ class Publisher:
             self._heartbeat = {topic(self._station, "status"): to_json(self._status(assets, units, clash))}
             self.wake.set()
 
-    def report(self, records: Iterable[AssetRecord]) -> None:
-        for report in records:
-            if len(self.unretained) == MAX_REPORTS:
-                log.warning("the oldest throw or passage gives way, as the broker has been away for too long")
-            body = {"v": 1, "station": self._station, "asset": report.asset, "time": iso_time(report.utc_s)}
-            self.unretained.append((topic(self._station, report.topic, report.asset), to_json(body | report.body)))
+    def send_records(self, records: Iterable[AssetRecord]) -> None:
+        for record in records:
+            if len(self.unretained) == MAX_RECORDS:
+                log.warning("the oldest record gives way, as the broker has been away for too long")
+            body = {"v": 1, "station": self._station, "asset": record.asset, "time": iso_time(record.utc_s)}
+            self.unretained.append((topic(self._station, record.topic, record.asset), to_json(body | record.body)))
             self.wake.set()
 
     def listing(self) -> Mapping[str, str]:
@@ -171,7 +172,7 @@ class Publisher:
         self._leave.set()
 
     async def run(self) -> None:
-        wait_s = RETRY_S[0]
+        wait_s = FIRST_RETRY_S
         while not self._closing:
             self._leave.clear()
             began_s = asyncio.get_running_loop().time()
@@ -182,7 +183,8 @@ class Publisher:
             finally:
                 self.connected, self._session = False, None
                 self._clash.set_connected(False, time.monotonic())
-            wait_s = RETRY_S[0] if asyncio.get_running_loop().time() - began_s > 10 else min(2 * wait_s, RETRY_S[1])
+            has_lasted = asyncio.get_running_loop().time() - began_s > LASTING_CONNECTION_S
+            wait_s = FIRST_RETRY_S if has_lasted else min(2 * wait_s, LONGEST_RETRY_S)
             await wait_for(self._leave, wait_s * random.uniform(0.5, 1))
 
     def _watch_for_a_clash(self) -> bool:

@@ -26,7 +26,7 @@ from monitor.service.outbox import Outbox
 from monitor.service.publisher import Publisher
 
 _PATIENCE_S = 10.0
-_LONGEST_PAUSE_S = 5.0  # a stretch that was not recorded is not waited out
+_LONGEST_PAUSE_S = 5.0  # A stretch that was not recorded is not waited out.
 
 
 async def _is_online(access: BrokerAccess, station: str) -> bool:
@@ -80,9 +80,10 @@ async def rebroadcast(
                 outbox.clock = pipeline.utc_s
                 now_s = pipeline.utc_s()
                 keep_time(outbox.board, now_s)
-                show(outbox.collect(), records)  # before any wait, in which the outbox would collect them itself
+                # This comes before any wait, in which the outbox would collect the events itself.
+                show(outbox.collect(), records)
                 if now_s >= from_utc_s:
-                    publisher.report(records)
+                    publisher.send_records(records)
                     units = pipeline.units()
                     publisher.show(pipeline.states(), units, clock())
                     due_s += min(max(now_s - (last_s or now_s), 0), _LONGEST_PAUSE_S) / speed

@@ -17,7 +17,7 @@ from monitor.service.outbox import Outbox
 log = structlog.get_logger()
 
 CHUNK_S = 5.0
-MAX_WAITING = 12  # chunks
+MAX_WAITING = 12  # So many chunks may wait for the disk.
 
 
 class Recorder:

@@ -14,8 +14,9 @@ class Retained:
 
     def __init__(self, sender: Sender) -> None:
         self._sender = sender
-        self._sent: dict[str, str | None] = {}  # by topic, the least recently sent first. None must be sent again.
-        self._strangers: set[str] = set()  # topics that an earlier run left, or that another daemon has published
+        # These are the payloads by topic, the least recently sent first. A topic with None must be sent again.
+        self._sent: dict[str, str | None] = {}
+        self._strangers: set[str] = set()  # An earlier run left these topics, or another daemon has published them.
 
     def changes(self, wanted: Mapping[str, str], may_tidy: bool) -> list[tuple[str, str]]:
         """Returns what must be published, in turn. An empty payload empties its topic."""

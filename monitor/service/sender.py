@@ -21,8 +21,8 @@ from monitor.mqtt.sizes import SizeLimit, packet_bytes, shortened
 
 log = structlog.get_logger()
 
-SMALLEST_WINDOW, LARGEST_WINDOW = 1500, 1 << 18  # bytes
-MOST_ON_THEIR_WAY = 40  # messages
+SMALLEST_WINDOW, LARGEST_WINDOW = 1500, 1 << 18  # These are in bytes.
+MOST_ON_THEIR_WAY = 40  # So many messages may await their receipts.
 QUEUE_S = 0.5  # A receipt that takes so much longer than the quickest shows a queue.
 ECHO_S = 4.0  # A message that has not come back so long after its receipt was denied.
 RECEIPT_S = 300.0  # This only ends a connection that answers pings and nothing else.

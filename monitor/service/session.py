@@ -16,6 +16,7 @@ import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.core.json import Json, to_json
+from monitor.mqtt.broker import FIRST_REFUSAL
 from monitor.mqtt.commands import Change, Republish, Resend, parse_command, request_of
 from monitor.mqtt.inventory import LISTED_KINDS
 from monitor.mqtt.topics import levels, topic
@@ -29,7 +30,7 @@ from monitor.service.sender import Sender
 log = structlog.get_logger()
 
 EVENTS_IN_A_ROUND = 12
-TURNS_IN_A_ROUND = 50  # for the rest, unless an event or a change to the alarms comes first
+TURNS_IN_A_ROUND = 50  # The rest gets so many turns, unless an event or a change to the alarms comes first.
 MAX_REPLIES = 2000
 IDLE_S = 0.5
 
@@ -70,10 +71,11 @@ class Session:
         self._outgoing = outgoing
         self._station = outbox.board.station
         self.events = EventFeed(outbox, sender, outgoing.denied)
-        self.round_began: Moment | None = None  # while a round of sending lasts, new events wait
+        self.round_began: Moment | None = None  # New events wait while a round of sending lasts.
         self._listed, self._status, self._assets = Retained(sender), Retained(sender), Retained(sender)
-        self._reports_on_their_way: list[tuple[str, str]] = []
-        self._replies: deque[tuple[int, Json]] = deque(maxlen=MAX_REPLIES)  # each waits for that event's release
+        self._records_on_their_way: list[tuple[str, str]] = []
+        # Each reply waits until the event with that seq has been released.
+        self._replies: deque[tuple[int, Json]] = deque(maxlen=MAX_REPLIES)
 
     async def subscribe(self, version: str) -> None:
         everything = f"{topic(self._station)}/#"
@@ -81,7 +83,7 @@ class Session:
             granted = await self._client.subscribe(everything, options=SubscribeOptions(0, retainAsPublished=True))
         else:
             granted = await self._client.subscribe(everything, 0)
-        if getattr(granted[0], "value", granted[0]) >= 0x80:
+        if getattr(granted[0], "value", granted[0]) >= FIRST_REFUSAL:
             log.error("the broker denies the subscription: commands cannot be heard", topic=everything)
 
     async def listen(self) -> None:
@@ -113,7 +115,7 @@ class Session:
 
     def close(self) -> None:
         self._sender.close()
-        self._outgoing.unretained.extendleft(reversed(self._reports_on_their_way))
+        self._outgoing.unretained.extendleft(reversed(self._records_on_their_way))
 
     async def _send_round(self) -> bool:
         """Returns whether more may be waiting."""
@@ -159,12 +161,12 @@ class Session:
                 await self._assets.publish(name, self._outgoing.readings().get(name, ""))
             await self.events.resend_next()
             if self._outgoing.unretained and not (turn and self.events.can_send):
-                self._reports_on_their_way.append(report := self._outgoing.unretained.popleft())
-                await self._sender.send(*report, outcome=partial(self._report_answered, report))
+                self._records_on_their_way.append(record := self._outgoing.unretained.popleft())
+                await self._sender.send(*record, outcome=partial(self._record_answered, record))
         return True
 
-    def _report_answered(self, report: tuple[str, str], _taken: bool) -> None:
-        self._reports_on_their_way = [other for other in self._reports_on_their_way if other != report]
+    def _record_answered(self, record: tuple[str, str], _taken: bool) -> None:
+        self._records_on_their_way = [other for other in self._records_on_their_way if other != record]
 
     async def _send_replies(self) -> None:
         while self._replies and self._replies[0][0] <= self._outbox.seq:

@@ -17,7 +17,7 @@ _MOST_SHORT_RUNS = 9999
 
 
 class Counters(NamedTuple):
-    seq: int  # of the last event
+    seq: int  # The last event had this number.
     delivered: int  # The broker has taken all events up to this one.
     epoch: str = ""  # Names this run of numbers. A state that is new or restored has none, and is given a new one.
     short_runs: int = 0  # So many runs in a row have died soon after their start.

@@ -12,8 +12,8 @@ from monitor.assets.base.status import AssetState, AssetStatus
 from monitor.core.json import Json, json_number
 
 SAMPLE_S = 2.0
-MAX_STEP_S = 3.0  # between two looks; what lies in a longer one was not seen
-WRITE_S = 30.0  # so much can be lost in a power cut, and then counts as blind
+MAX_STEP_S = 3.0  # What lies in a longer step between two looks was not seen.
+WRITE_S = 30.0  # So much can be lost in a power cut, and then counts as blind.
 WRITE_LEVELS_S = 300.0
 HOUR_S = 3600
 
@@ -25,7 +25,7 @@ class _Hour:
     values: dict[tuple[str, str], "array[float]"] = field(default_factory=lambda: defaultdict(lambda: array("f")))
 
     def span(self, asset: str) -> Span:
-        """By state and reading: the 5th percentile, the median, the 95th, and the number of samples."""
+        """The summary has, by state and reading, the 5th percentile, the median, the 95th and the number of samples."""
         summary: Json = defaultdict(dict)
         for (state, name), values in self.values.items():
             ordered = np.sort(values)

@@ -16,10 +16,10 @@ from monitor.core.json import Json, iso_time, to_json
 from monitor.storage.sqlite_files import copy_database, move_aside, parts_of, result_code, snapshot
 
 FILE_NAME = "journal.sqlite3"
-MAX_REPORTS = 2000  # for each asset and topic
-MAX_SPANS = 10_000  # for each asset and kind
+MAX_RECORDS = 2000  # So many records are kept for each asset and topic.
+MAX_SPANS = 10_000  # So many spans of each kind are kept for each asset.
 NO_TABLES = "it has no tables, as happens to a plain copy of a file in use; make copies with trackside backup"
-_CHECKED_UP_TO_BYTES = 64 << 20  # a larger file would delay the start; its damage is found when it is read
+_CHECKED_UP_TO_BYTES = 64 << 20  # Checking a larger file would delay the start. Its damage is found when it is read.
 # Our statements are sound, so even a plain error means a table that is no longer what we wrote.
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
@@ -65,7 +65,7 @@ class Batch:
             self.alarms | later.alarms,
             self.mutes | later.mutes,
             self.memory | later.memory,
-            (self.records + later.records)[-MAX_REPORTS:],
+            (self.records + later.records)[-MAX_RECORDS:],
             (self.spans + later.spans)[-MAX_SPANS:],
         )
 
@@ -78,9 +78,9 @@ class Batch:
 class Stored:
     """What a start takes over."""
 
-    seq: int = 0  # of the last event
+    seq: int = 0  # The last event had this number.
     alarms: list[Alarm] = field(default_factory=list)
-    memory: dict[str, Json] = field(default_factory=dict)  # what has been learned, by asset
+    memory: dict[str, Json] = field(default_factory=dict)  # This is what has been learned, by asset.
     mutes: dict[Key, Mute] = field(default_factory=dict)
 
 
@@ -93,7 +93,7 @@ class Journal:
         self.path = path
         self.max_events = max_events
         self._db: sqlite3.Connection | None = None
-        self._inodes: dict[Path, int] = {}  # of its files, when it was last opened
+        self._inodes: dict[Path, int] = {}  # Its files had these inodes when it was last opened.
         self._deletion: Json | None = None
 
     def load(self, check: bool = True) -> Stored:
@@ -131,8 +131,8 @@ class Journal:
             db.executemany(
                 "INSERT OR REPLACE INTO memory VALUES (?, ?)", [(a, to_json(m)) for a, m in batch.memory.items()]
             )
-            for report in batch.records:
-                _add_report(db, report)
+            for record in batch.records:
+                _add_record(db, record)
             for span in batch.spans:
                 _add_span(db, span)
             if events:
@@ -189,7 +189,7 @@ class Journal:
         (first_seq,) = db.execute("SELECT min(seq) FROM events").fetchone()
         if last_seq - first_seq < 2 * self.max_events:
             db.execute("DELETE FROM events WHERE seq <= ?", (last_seq - self.max_events,))
-        else:  # seq has jumped, so the events must be counted.
+        else:  # The numbers have jumped, so the events must be counted.
             newest_to_go = "SELECT seq FROM events ORDER BY seq DESC LIMIT 1 OFFSET ?"
             db.execute(f"DELETE FROM events WHERE seq <= ({newest_to_go})", (self.max_events,))
 
@@ -280,13 +280,13 @@ def _alarm_row(alarm: Alarm) -> tuple[object, ...]:
     return to_json(alarm.event.payload()), seen_in, alarm.acknowledged, alarm.count, raised, alarm.acknowledged_by
 
 
-def _add_report(db: sqlite3.Connection, report: AssetRecord) -> None:
-    key = report.topic, report.asset
-    row = *key, iso_time(report.utc_s), to_json(report.body)
+def _add_record(db: sqlite3.Connection, record: AssetRecord) -> None:
+    key = record.topic, record.asset
+    row = *key, iso_time(record.utc_s), to_json(record.body)
     db.execute("DELETE FROM reports WHERE topic = ? AND asset = ? AND time = ? AND payload = ?", row)
     db.execute("INSERT INTO reports VALUES (NULL, ?, ?, ?, ?)", row)
     oldest = "SELECT id FROM reports WHERE topic = ? AND asset = ? ORDER BY id DESC LIMIT -1 OFFSET ?"
-    db.execute(f"DELETE FROM reports WHERE id IN ({oldest})", (*key, MAX_REPORTS))
+    db.execute(f"DELETE FROM reports WHERE id IN ({oldest})", (*key, MAX_RECORDS))
 
 
 def _add_span(db: sqlite3.Connection, span: Span) -> None:

@@ -18,7 +18,7 @@ from monitor.mqtt import broker as broker_module
 from monitor.mqtt.broker import MAX_INCOMING, BrokerAccess, connect
 from monitor.process.tasks import stop
 from monitor.service.outbox import Outbox
-from monitor.service.publisher import MAX_REPORTS, Publisher
+from monitor.service.publisher import MAX_RECORDS, Publisher
 from tests.support.journals import fill_journal
 from tests.support.live import trackside, wait_until
 from tests.support.stations import config_of, one_unit
@@ -185,8 +185,8 @@ def test_neither_direction_queues_without_bound(cabin):
             assert len(client.messages) == MAX_INCOMING
         broker.kill()
         async with publishing(cabin.folder, broker.port) as (_, publisher, _):
-            publisher.report(AssetRecord("throws", "1/3", n, {}) for n in range(3 * MAX_REPORTS))
-            assert len(publisher.unretained) == MAX_REPORTS
+            publisher.send_records(AssetRecord("throws", "1/3", n, {}) for n in range(3 * MAX_RECORDS))
+            assert len(publisher.unretained) == MAX_RECORDS
 
     asyncio.run(scene())
 
@@ -198,15 +198,15 @@ def test_a_new_event_does_not_wait_for_a_heap_of_throws_and_they_all_arrive_in_o
     async def scene():
         async with publishing(cabin.folder, broker.port) as (outbox, publisher, _):
             await until(lambda: subscriber.latest("east/status"))
-            publisher.report(AssetRecord("throws", "1", n, {"n": n}) for n in range(MAX_REPORTS))
-            while len(publisher.unretained) == MAX_REPORTS:
+            publisher.send_records(AssetRecord("throws", "1", n, {"n": n}) for n in range(MAX_RECORDS))
+            while len(publisher.unretained) == MAX_RECORDS:
                 await asyncio.sleep(0)
             outbox.set_own_alarm("MONITOR_CAPTURE_FAILED", {})
             outbox.seq = outbox.board.seq  # released at once, so that the disk's speed decides nothing
-            await until(lambda: subscriber.events() and len(subscriber.on("east/throws/1")) == MAX_REPORTS)
+            await until(lambda: subscriber.events() and len(subscriber.on("east/throws/1")) == MAX_RECORDS)
 
     asyncio.run(scene())
-    assert [throw["n"] for throw in subscriber.on("east/throws/1")] == list(range(MAX_REPORTS))
+    assert [throw["n"] for throw in subscriber.on("east/throws/1")] == list(range(MAX_RECORDS))
     topics = [name for name, _ in subscriber.messages]
     assert topics.index("trackside/east/events") < 100
 

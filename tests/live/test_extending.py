@@ -66,6 +66,6 @@ def test_a_new_kind_on_a_new_source_reaches_mqtt_the_screen_the_report_and_a_rep
     assert daemon.stop() == 0
     assert trackside("report", "--config", cabin.config, "--out", cabin.folder / "r.html").returncode == 0
     assert "The battery is low" in (cabin.folder / "r-faults.csv").read_text()
-    assert "B1,battery_v,in use,11" in (cabin.folder / "r-regulation.csv").read_text()
+    assert '"B1","battery_v","in use",11.0' in (cabin.folder / "r-regulation.csv").read_text()
     replay = trackside("replay", "--config", cabin.config, cabin.folder / "state/captures", "--json")
     assert [json.loads(line)["id"] for line in replay.stdout.splitlines()] == [e["id"] for e in subscriber.events()]

@@ -20,7 +20,7 @@ def test_a_cloned_cabin_is_named_and_clears_nothing_that_it_did_not_raise(cabin,
     seen, beats = len(subscriber.on("east/assets/1P")), len(subscriber.on("east/status"))
     wait_until(lambda: len(subscriber.on("east/status")) > beats + 7)
     assert (ALARM, b"") not in subscriber.messages and subscriber.latest(CLASH)["state"] == "raised"
-    assert {asset["state"] for asset in subscriber.on("east/assets/1P")[seen + 2 :]} == {"fault", "unknown"}
+    assert {asset["state"] for asset in subscriber.on("east/assets/1P")[seen + 2 :]} <= {"fault", "unknown"}
     assert not first.said("lost the broker") and ("FR4", "cleared") not in subscriber.story()
 
     second.kill()

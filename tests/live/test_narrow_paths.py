@@ -66,7 +66,7 @@ def test_a_throw_that_is_too_large_loses_its_curve_and_all_else_is_delivered(cab
     async def scene():
         async with publishing(cabin.folder, broker.port, version=version) as (outbox, publisher, _):
             await until(lambda: publisher.connected)
-            publisher.report([throw(1, 100), throw(2, 2000), throw(3, 100)])
+            publisher.send_records([throw(1, 100), throw(2, 2000), throw(3, 100)])
             await until(lambda: len({body["duration_s"] for body in subscriber.on("east/throws/1")}) == 3)
             outbox.set_own_alarm("MONITOR_CAPTURE_FAILED", {"reason": "x" * 20_000})
             await until(lambda: subscriber.events() and subscriber.latest("east/alarms/east/MONITOR_CAPTURE_FAILED"))

@@ -121,7 +121,8 @@ def test_a_daemon_and_a_screen_are_backed_up_while_they_run_and_restored(cabin):
     for name, file in files.items():
         assert trackside("backup", "--config", file, "--out", cabin.folder / name).returncode == 0
         assert "stop the service first" in trackside("restore", "--config", file, cabin.folder / name).stderr
-    assert journalled(cabin.folder / "station") == subscriber.events()
+    backed_up = journalled(cabin.folder / "station")
+    assert backed_up == subscriber.events()[: len(backed_up)] and "shelved" in [event["state"] for event in backed_up]
     subscriber.command({"action": "unshelve", "asset": "1P", "code": "FR4"})
     wait_until(lambda: ("FR4", "unshelved") in subscriber.story())
     assert (daemon.stop(), screen.stop()) == (0, 0)

@@ -22,10 +22,11 @@ class Context:
     hold_s: float
     channels: Mapping[str, ChannelInfo]  # Only those that have samples. A role on any other is as if not wired.
     rows: Mapping[str, int]  # The place of each of those channels in the frames.
-    memory: Mapping[str, Json] = field(default_factory=dict)  # what was learned before, by asset
+    memory: Mapping[str, Json] = field(default_factory=dict)  # This is what was learned before, by asset.
     in_maintenance: Callable[[str], bool] = lambda asset: False
-    station: str = ""  # the asset of an alarm that belongs to the whole station
-    standing: Mapping[Key, frozenset[str]] = field(default_factory=dict)  # the alarms at the start, with their facets
+    station: str = ""  # It is the asset of an alarm that belongs to the whole station.
+    # These alarms stood at the start, each in these situations.
+    standing: Mapping[Key, frozenset[str]] = field(default_factory=dict)
 
     def is_waveform(self, channel: str) -> bool:
         return channel in self.channels and self.channels[channel].signal == "waveform"
@@ -33,10 +34,11 @@ class Context:
 
 @dataclass(frozen=True)
 class Verdict:
-    observations: Ints  # (conditions, frames), each an Observation
-    evidence: Callable[[int, int], Json]  # for a condition's index and a frame's
+    observations: Ints  # It is shaped (conditions, frames), and each value is an Observation.
+    evidence: Callable[[int, int], Json]  # It takes a condition's index and a frame's.
     records: list[AssetRecord] = field(default_factory=list)
-    facts: Mapping[str, Flags] = field(default_factory=dict)  # for `Frames.facts` of the kinds that are judged later
+    # The kinds that are judged later find these in `Frames.facts`.
+    facts: Mapping[str, Flags] = field(default_factory=dict)
 
 
 def joined(verdicts: Sequence[Verdict], more_facts: Mapping[str, Flags] | None = None) -> Verdict:
@@ -69,7 +71,7 @@ class Diagnostic(ABC):
 
     @abstractmethod
     def statuses(self, frames: Frames) -> dict[str, AssetStatus]:
-        """Each asset at the end of `frames`: the last that were judged, or else a frame with every reading missing."""
+        """Returns each asset at the end of `frames`, which were judged last or else have every reading missing."""
 
     def take_memory(self) -> dict[str, Json]:
         """What has been learned since the last call, by asset. It comes back in the context after a restart."""

@@ -36,20 +36,21 @@ class Fault:
     raised: Event
     from_s: float
     to_s: float
-    standing: bool = True  # at the period's end
-    in_maintenance: bool = False  # it came and went inside a window
+    standing: bool = True  # It still stood at the period's end.
+    in_maintenance: bool = False  # It came and went inside a maintenance window.
 
 
 @dataclass
 class Period:
     from_s: float
     to_s: float
-    records_from_s: float | None = None  # the first time that anything was seen
-    events_from_s: float | None = None  # if older events have been dropped
+    records_from_s: float | None = None  # Nothing was seen before this time.
+    events_from_s: float | None = None  # It is set if older events have been dropped.
     faults: list[Fault] = field(default_factory=list)
     raised_s: list[float] = field(default_factory=list)
     logged: list[Event] = field(default_factory=list)
-    spans: dict[tuple[str, str], list[Span]] = field(default_factory=lambda: defaultdict(list))  # by kind and asset
+    # They are by the kind of span and the asset.
+    spans: dict[tuple[str, str], list[Span]] = field(default_factory=lambda: defaultdict(list))
     records: dict[tuple[str, str], list[tuple[float, Json]]] = field(default_factory=lambda: defaultdict(list))
 
     def blind_spells(self, asset: str) -> list[tuple[float, float]]:

@@ -41,7 +41,7 @@ class Regulation(NamedTuple):
 class Trend:
     asset: str
     quantity: str
-    values: list[tuple[float, float]]  # with their times
+    values: list[tuple[float, float]]  # Each is a time and a value.
     limits: tuple[float | None, float | None] = (None, None)
     bad_way: BadWay = BadWay.EITHER
 

@@ -67,8 +67,8 @@ class AssetConfig(Section):
 
     @abstractmethod
     def limits(self) -> list[tuple[str, str]]:
-        """The limits in force, as a quantity and its healthy range in words."""
+        """Returns the limits in force, each as a quantity and its healthy range in words."""
 
     def regulation(self) -> list[Regulation]:
-        """The readings that the maintenance report sets against their limits."""
+        """Returns the readings that the maintenance report sets against their limits."""
         return []

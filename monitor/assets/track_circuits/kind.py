@@ -45,6 +45,7 @@ TRACK_CIRCUITS = Kind(
     details=CircuitDetails,
     spare_details={"criteria": lambda _: {}},
     tile_details=("occupancy",),
+    day_reading="receiver_v",
     report_tables=report.tables,
     remark_keys=("lost", "no_train"),
 )

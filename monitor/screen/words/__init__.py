@@ -28,7 +28,7 @@ def words(language: str) -> dict[str, Any]:
 
 
 def searchable(event: Event) -> str:
-    """All by which someone might look for it, in either language."""
+    """Returns all the words by which someone might look for the event, in either language."""
     found = [event.station, event.asset, event.code, event.state, event.severity, event.message]
     found += [value for value in event.evidence.values() if isinstance(value, str)]
     ukrainian = words("uk")

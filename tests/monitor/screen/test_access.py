@@ -31,8 +31,8 @@ def visit(story, folder=None, **settings):
 
     async def run():
         with closing(Store(folder, 100)) as store:
-            line = Stations(store)
-            routes = Routes(line, Link(), Feed(line), Access(validated(ScreenSettings, settings), store))
+            stations = Stations(store)
+            routes = Routes(stations, Link(), Feed(stations), Access(validated(ScreenSettings, settings), store))
             async with Client(Server(routes.application(), host="127.0.0.1")) as client:
 
                 async def status(path, body=None, **headers):

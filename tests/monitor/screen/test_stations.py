@@ -27,20 +27,20 @@ EVER = (-1e99, 1e99)
 class Scene:
     def __init__(self, folder=None):
         self.now_s, self.began_s = 100.0, time.time()
-        self.line = Stations(Store(folder, 1000), clock=lambda: self.now_s)
-        self.line.set_connected(True)
-        self.close = self.line.store.close
+        self.stations = Stations(Store(folder, 1000), clock=lambda: self.now_s)
+        self.stations.set_connected(True)
+        self.close = self.stations.store.close
 
     def hear(self, *messages, retained=False):
         for name, payload in messages:
-            self.line.hear(name, payload, retained)
+            self.stations.hear(name, payload, retained)
 
     def beat(self, after_s, **more):
         self.now_s += after_s
         self.hear(payloads.status("east", self.began_s + self.now_s, **more))
 
     def east(self):
-        return self.line.stations["east"].summary(self.now_s)
+        return self.stations.by_name["east"].summary(self.now_s)
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_a_station_with_a_wrong_clock_is_online_while_it_beats_and_its_silent_as
 
 def test_an_alarm_that_went_while_the_broker_was_away_goes_only_once_the_station_is_heard(scene):
     scene.hear(payloads.alarm("east", "1P"), payloads.alarm("east", "2P", 2))
-    scene.line.set_connected(True)
+    scene.stations.set_connected(True)
     scene.hear(payloads.alarm("east", "2P", 2), retained=True)
     assert len(scene.east()["items"]) == 2
     scene.beat(5)
@@ -86,7 +86,7 @@ def test_a_critical_alarm_is_not_folded_under_a_lesser_one_whatever_the_daemon_s
 
 def test_a_station_cannot_put_words_in_anothers_mouth(scene):
     scene.hear(("trackside/east/alarms/1P/FR4", payloads.alarm("west", "1P")[1]))
-    assert list(scene.line.stations) == ["east"] and scene.east()["garbled"] and not scene.east()["items"]
+    assert list(scene.stations.by_name) == ["east"] and scene.east()["garbled"] and not scene.east()["items"]
 
 
 ODD = st.sampled_from([None, True, -1, 10**30, 1e308, float("nan"), "", "\0", "\ud800", "x" * 200, [], {"a": [1e999]}])
@@ -105,9 +105,9 @@ def test_no_value_in_any_field_stops_the_screen_or_spoils_what_it_sends(data):
                 body[key] = data.draw(ODD)
             scene.hear((name, payload), (name, json.dumps(body).encode()))
         scene.now_s += 31
-        scene.line.tick()
+        scene.stations.tick()
         assert json.loads(to_json(scene.east(), inf_nan_mode="null"), parse_constant=pytest.fail)["items"]
-        assert asyncio.run(scene.line.store.search("", "", "", EVER, 0)) and scene.line.store.writable
+        assert asyncio.run(scene.stations.store.search("", "", "", EVER, 0)) and scene.stations.store.writable
 
 
 def test_a_gap_is_asked_for_until_it_is_filled_and_a_lost_tail_shows_in_the_heartbeats():
@@ -140,9 +140,9 @@ def test_the_history_its_readings_and_the_gaps_outlast_a_restart(tmp_path):
         scene.hear(*(payloads.asset("east", "1P", 1000 + s, s / 100) for s in (0, 2, 20)))
         scene.hear(*(payloads.event("east", name, seq, 1010) for seq, name in ((1, "1P"), (1, "1P"), (4, "2-4СП%"))))
         scene.now_s += 31
-        scene.line.tick()
+        scene.stations.tick()
     with closing(Scene(tmp_path)) as scene:
-        store = scene.line.store
+        store = scene.stations.store
         found = {
             text: asyncio.run(store.search(text, "east", "", EVER, 0)) for text in ("", "сп%", "1p HIGH", "_", "'")
         }
@@ -156,7 +156,7 @@ def test_a_stalled_browser_is_dropped_and_holds_up_no_other(scene, monkeypatch):
     monkeypatch.setattr(feed_module, "STALL_S", 0.2)
 
     async def story():
-        feed, received = Feed(scene.line), asyncio.Queue()
+        feed, received = Feed(scene.stations), asyncio.Queue()
         tasks = [
             asyncio.create_task(job)
             for job in (feed.serve(lambda _: asyncio.Event().wait()), feed.serve(received.put), feed.run())
