@@ -29,35 +29,59 @@ _BALANCE: Final = (1.0, 1.01, 0.99)
 
 @dataclass(frozen=True)
 class Drive:
-    series_ohm: complex  # the cable and the stator
+    series_ohm: complex  # This is the impedance of the cable and the stator.
     rotor_ohm: complex
-    magnetising_a: float  # at the full voltage
+    magnetising_a: float  # It is so large at the full voltage.
     saturation: float  # The magnetising current goes with this power of the voltage.
-    travel_w: float  # what the blades and the gears take
+    travel_w: float  # The blades and the gears take this power.
     clutch_ratio: float  # The clutch slips, or the relief valve opens, at so many times that.
     too_tight: float  # A clutch that is clearly too tight holds this share more.
-    leakage: float  # the share of its speed that a pump has lost by then
+    leakage: float  # A pump has lost this share of its speed by then.
     throw_s: float
     cut_off_s: float  # A throw that has not ended is cut off then.
 
 
 DRIVES: Final = {
-    "electric": Drive(17 + 8j, 18 + 8j, 4.4, 6.0, 150.0, 2.6, 2.6, 0.0, 5.2, 7.5),  # like an S700K
-    "hydraulic": Drive(20 + 8j, 14 + 10j, 1.65, 1.8, 165.0, 3.5, 0.6, 0.22, 7.6, 31.0),  # like a ZYJ7
+    # This is like an S700K.
+    "electric": Drive(
+        series_ohm=17 + 8j,
+        rotor_ohm=18 + 8j,
+        magnetising_a=4.4,
+        saturation=6.0,
+        travel_w=150.0,
+        clutch_ratio=2.6,
+        too_tight=2.6,
+        leakage=0.0,
+        throw_s=5.2,
+        cut_off_s=7.5,
+    ),
+    # This is like a ZYJ7.
+    "hydraulic": Drive(
+        series_ohm=20 + 8j,
+        rotor_ohm=14 + 10j,
+        magnetising_a=1.65,
+        saturation=1.8,
+        travel_w=165.0,
+        clutch_ratio=3.5,
+        too_tight=0.6,
+        leakage=0.22,
+        throw_s=7.6,
+        cut_off_s=31.0,
+    ),
 }
 
 
 class Curves(NamedTuple):
-    """At STEP_HZ."""
+    """The curves of one throw, sampled at STEP_HZ."""
 
-    phases_a: Floats  # RMS, shaped (3, steps)
+    phases_a: Floats  # These are RMS currents, shaped (3, steps).
     power_w: Floats
     motor_s: float
     detected: bool  # The blades locked, and their detection works.
 
 
 class _Characteristic(NamedTuple):
-    """At each of _SLIPS. A torque is given as the watts that it would give at the full speed."""
+    """Each array has a value for each of _SLIPS. A torque is given as its watts at the full speed."""
 
     torque_w: Floats
     current_a: Floats
@@ -85,7 +109,7 @@ def three_phase_throw(drive: Drive, how: Circumstances, direction: str) -> Curve
     running = np.vstack((np.outer(shares.get(how.fault or "", _BALANCE), current_a), power_w))
 
     detected = locked and how.fault != "POINT_NO_DETECTION"
-    size = how.supply * (1 + how.severity if how.fault == "POINT_TAIL" else 1)
+    size = how.supply * (1 + how.severity_of("POINT_TAIL"))
     lead_in = _indication(_LEAD_IN_S, "b" if direction == "positive" else "c")
     tail = size * _indication(_TAIL_S if detected else 0.0, "c" if direction == "positive" else "b")
     *phases_a, power_w = np.hstack((lead_in, running, tail))
@@ -108,11 +132,11 @@ def _run(drive: Drive, motor: _Characteristic, how: Circumstances) -> tuple[Floa
     loads = load_nm(_LOCKING, replace(how, severity=_LOAD_SEVERITY * how.severity)) / _LOCKING.travel_nm
     loads = np.minimum(loads, 0.95 * drive.clutch_ratio).tolist()
     cut_at, clutch = ends_of(how)
-    clutch_ratio = drive.clutch_ratio * (
-        1 + drive.too_tight * how.severity if how.fault == "POINT_FRICTION_CURRENT" else 1
-    )
-    throw_s = drive.throw_s * (1 + 0.5 * how.severity if how.fault == "POINT_SLOW" else 1)
-    longest_s = _LOST_PHASE_CUT_S if how.fault == "POINT_PHASE_LOST" else drive.cut_off_s if clutch else _LONGEST_S
+    clutch_ratio = drive.clutch_ratio * (1 + drive.too_tight * how.severity_of("POINT_FRICTION_CURRENT"))
+    throw_s = drive.throw_s * (1 + 0.5 * how.severity_of("POINT_SLOW"))
+    longest_s = drive.cut_off_s if clutch else _LONGEST_S
+    if how.fault == "POINT_PHASE_LOST":
+        longest_s = _LOST_PHASE_CUT_S
     torques_w = motor.torque_w.tolist()
     usual_slip = _SLIPS[np.argmax(motor.torque_w > drive.travel_w)]
     inertia = _RUN_UP_S * float(motor.torque_w.mean())

@@ -14,7 +14,7 @@ def walk(
     faults: Iterable[tuple[float, bool, complex]] = (),
     sections: int = SECTIONS,
 ) -> tuple[Any, Any]:
-    """The volts and amperes at the feed end that drive one ampere through the load. The ballast may be an array.
+    """Returns the volts and amperes at the feed that drive one ampere through the load. The ballast may be an array.
 
     A fault is its share of the way from the feed, whether it lies across the rails or in one of them, and its ohms.
     """

@@ -24,7 +24,7 @@ from monitor.simulation.scenario import (
 from monitor.simulation.traffic import entrances
 from monitor.simulation.trains import RouteError, Run
 
-ROUTINE_TRAINS = 300.0  # a day, at each way in
+ROUTINE_TRAINS = 300.0  # So many trains come in a day, at each way in.
 
 
 def load_scenario(path: Path, config: Config) -> Scenario:
@@ -37,7 +37,7 @@ def load_scenario(path: Path, config: Config) -> Scenario:
 
 
 def routine(config: Config) -> Scenario:
-    """A healthy station: a throw every 30 s of each set of points, and trains.
+    """Returns a healthy station: a throw every 30 s of each set of points, and trains.
 
     A layout gets a busy day's traffic. A circuit that stands alone gets a train every 50 s.
     """
@@ -65,21 +65,21 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
         ("wire", "unit", config.settings.units),
     ]
     for table, key, choices in names:
-        for at, entry in enumerate(getattr(scenario, table)):
+        for index, entry in enumerate(getattr(scenario, table)):
             if (name := getattr(entry, key)) is not None and name not in choices:
-                raise InputError(f"{dotted(table, at, key)}: got {name!r}, {expected(name, choices)}")
+                raise InputError(f"{dotted(table, index, key)}: got {name!r}, {expected(name, choices)}")
     for name in scenario.drives:
         if name not in config.assets["points"]:
             raise InputError(f"drives: got {name!r}, {expected(name, config.assets['points'])}")
-    for at, throw in enumerate(scenario.throws):
+    for index, throw in enumerate(scenario.throws):
         faults = DC_FAULTS if "current" in dict(config.assets["points"][throw.points].roles()) else THREE_PHASE_FAULTS
         faults = (*faults, DETECTION_FAULT)
         if throw.fault not in (None, *faults):
             raise InputError(
-                f"{dotted('throws', at, 'fault')}: got {throw.fault!r}, {expected(throw.fault or '', faults)}"
+                f"{dotted('throws', index, 'fault')}: got {throw.fault!r}, {expected(throw.fault or '', faults)}"
             )
-    for at, fault in enumerate(scenario.faults):
-        key = dotted("faults", at, "code")
+    for index, fault in enumerate(scenario.faults):
+        key = dotted("faults", index, "code")
         if fault.code == "FR16":
             raise InputError(f"{key}: FR16 comes from rain on a circuit with a line table, or from measured_ohm_km")
         if fault.code not in ROLES:
@@ -89,7 +89,7 @@ def check_scenario(scenario: Scenario, config: Config) -> None:
         if fault.code in ("CLEAR_TREND", "SHUNT_TREND") and fault.until_s == math.inf:
             raise InputError(f"{key}: {fault.code} needs until_s")
         if fault.dead and fault.code != "GENERATOR_LEVEL":
-            raise InputError(f"{dotted('faults', at, 'dead')}: got true with {fault.code}, expected GENERATOR_LEVEL")
+            raise InputError(f"{dotted('faults', index, 'dead')}: got true with {fault.code}, expected GENERATOR_LEVEL")
     _check_movements(scenario, config)
 
 
@@ -103,17 +103,19 @@ def lengths_of(config: Config, scenario: Scenario) -> dict[str, float]:
 def _check_movements(scenario: Scenario, config: Config) -> None:
     circuits, layout = config.assets_of(TrackCircuitConfig), Layout(config.assets_of(TrackCircuitConfig))
     named = [(dotted("lengths_m"), name) for name in scenario.lengths_m]
-    named += [(dotted("movements", at, "route"), name) for at, m in enumerate(scenario.movements) for name in m.route]
+    named += [
+        (dotted("movements", index, "route"), name) for index, m in enumerate(scenario.movements) for name in m.route
+    ]
     for key, name in named:
         if name not in circuits:
             raise InputError(f"{key}: got {name!r}, {expected(name, circuits)}")
     for name in scenario.lengths_m:
         if circuits[name].line:
             raise InputError(f"{dotted('lengths_m', name)}: the circuit has a line table, which gives its length")
-    for at, movement in enumerate(scenario.movements):
+    for index, movement in enumerate(scenario.movements):
         try:
             Run(movement, layout, lengths_of(config, scenario))
         except RouteError as error:
-            raise InputError(f"{dotted('movements', at, error.key)}: {error}") from None
+            raise InputError(f"{dotted('movements', index, error.key)}: {error}") from None
     if scenario.traffic and not entrances(layout):
         raise InputError("traffic: no end of any circuit leads out of the monitored area, so no train can come")

@@ -15,12 +15,15 @@ STEP_HZ = 2000
 SUPPLY_V = 160.0
 MILD_C = 15.0
 
-_L_H, _C = 0.06, 1.0
-_UNLOCKED, _LOCKING = 0.12, 0.9  # shares of the throw
+_INDUCTANCE_H, _MOTOR_CONSTANT = 0.06, 1.0  # These are L and c.
+_STONE_SHARE = 0.012  # A stone is felt within this share of the throw.
+_LEAK_A = 0.6  # A clear fault of the cable's insulation passes this at the nominal supply.
+_BAD_SECTIONS_RAD = 0.4  # An armature's bad sections are in circuit for this angle of each half turn.
+_UNLOCKED, _LOCKING = 0.12, 0.9  # The blades are unlocked, and begin to lock, at these shares of the throw.
 _OBSTRUCTED_AT = 0.6
-_GIVE_UP = 2.2  # the operator cuts off a slipping throw after so many normal ones
-_STIFFENING = 0.004  # of the load, for each °C that the grease is colder
-_COPPER = 0.004  # of the resistance, for each °C warmer
+_GIVE_UP = 2.2  # The operator cuts off a slipping throw after the time of so many normal ones.
+_STIFFENING = 0.004  # The load grows by this share for each °C that the grease is colder.
+_COPPER = 0.004  # The resistance grows by this share for each °C that the winding is warmer.
 
 
 @dataclass(frozen=True)
@@ -43,47 +46,51 @@ class Machine:
 @dataclass(frozen=True)
 class Circumstances:
     fault: str | None = None
-    severity: float = 1.0  # 1 is a clear fault
+    severity: float = 1.0  # A severity of 1 is a clear fault.
     load: float = 1.0
-    supply: float = 1.0  # of the nominal
+    supply: float = 1.0  # This is a share of the nominal voltage.
     temperature_c: float = MILD_C
     seed: int = 0
 
+    def severity_of(self, fault: str) -> float:
+        """Returns 0 unless the throw has this fault."""
+        return self.severity if self.fault == fault else 0.0
+
 
 def load_nm(machine: Machine, how: Circumstances) -> Floats:
-    """At each thousandth of the throw."""
+    """Returns the load at each thousandth of the throw."""
     random, done = np.random.default_rng(how.seed), np.arange(1000) / 1000
-    travelling = (done >= _UNLOCKED) * 1.0
+    travelling, locking = np.where(done >= _UNLOCKED, 1.0, 0.0), np.where(done >= _LOCKING, 1.0, 0.0)
     lock_nm = (machine.locking_nm - machine.travel_nm) * random.uniform(0.75, 1.25)
-    load = machine.unlocking_nm + travelling * (machine.travel_nm - machine.unlocking_nm) + (done >= _LOCKING) * lock_nm
+    load = machine.unlocking_nm + travelling * (machine.travel_nm - machine.unlocking_nm) + locking * lock_nm
     load *= 1 + 0.02 * random.normal() + np.interp(done, np.linspace(0, 1, 12), random.normal(0, 0.02, 12))
     extra = np.zeros(len(done))
     if how.fault == "POINT_DIRTY_CHAIRS":
         extra = travelling * (0.4 + 0.6 * done)
     elif how.fault == "POINT_SPRINGING":
         extra = 6 * np.clip((done - 0.78) / 0.22, 0, 1)
-    elif how.fault == "POINT_JERKY":  # stones under the blade, each crushed in turn
+    elif how.fault == "POINT_JERKY":  # Stones lie under the blade, and each is crushed in turn.
         stones = np.linspace(0.32, 0.8, 4) + random.uniform(-0.02, 0.02, 4)
-        extra = sum(random.uniform(3, 5) * (np.abs(done - at) < 0.012) for at in stones) + 0.2 * travelling * done
+        crushing = sum(np.where(np.abs(done - stone) < _STONE_SHARE, random.uniform(3, 5), 0.0) for stone in stones)
+        extra = crushing + 0.2 * travelling * done
     return np.asarray(
         (load + how.severity * machine.travel_nm * extra) * how.load * (1 + _STIFFENING * (MILD_C - how.temperature_c))
     )
 
 
 def ends_of(how: Circumstances) -> tuple[float, float | None]:
-    """The share of the throw at which the supply is cut, and the clutch's torque over the travel's if it slips."""
+    """Returns the share of the throw at which the supply is cut, and a slipping clutch's torque over the travel's."""
     clutch = {"POINT_FRICTION": 1.5, "POINT_FRICTION_CURRENT": 1.8 + 1.5 * how.severity}.get(how.fault or "")
     return (max(0.05, 1 - 0.6 * how.severity) if how.fault == "POINT_INTERRUPTED" else 1.0), clutch
 
 
 def dc_current(machine: Machine, how: Circumstances) -> Floats:
-    """Amperes at STEP_HZ, from switching on until the current has died away."""
-    fault, severity, dt = how.fault, how.severity, 1 / STEP_HZ
-    peak_v = SUPPLY_V * how.supply * math.pi / 2 / (1 + 0.5 * severity * (fault == "POINT_SLOW"))
+    """Returns the amperes at STEP_HZ, from switching on until the current has died away."""
+    dt = 1 / STEP_HZ
+    peak_v = SUPPLY_V * how.supply * math.pi / 2 / (1 + 0.5 * how.severity_of("POINT_SLOW"))
     resistance = machine.resistance_ohm * (1 + _COPPER * (how.temperature_c - MILD_C))
-    leak = severity * (fault == "POINT_START_CURRENT") * 0.6 / SUPPLY_V  # through the cable's insulation, in siemens
-    # Of the armature, while its bad sections are in circuit.
-    shorted = min(0.95, 0.2 * severity) * (fault == "POINT_MOTOR")
+    leak_siemens = how.severity_of("POINT_START_CURRENT") * _LEAK_A / SUPPLY_V
+    shorted_share = min(0.95, 0.2 * how.severity_of("POINT_MOTOR"))
     loads, (cut_at, clutch) = load_nm(machine, how).tolist(), ends_of(how)
     give_up_s = _GIVE_UP * machine.throw_rad * math.sqrt(machine.travel_nm) / (0.9 * SUPPLY_V)
     current = speed = angle = done = 0.0
@@ -100,8 +107,8 @@ def dc_current(machine: Machine, how: Circumstances) -> Floats:
         else:
             done += speed * dt / machine.throw_rad
         angle += speed * dt
-        c = _C * (1 - shorted) if angle % math.pi < 0.4 else _C
-        current = (current + dt * volts / _L_H) / (1 + dt * (resistance + c * speed) / _L_H)
+        c = _MOTOR_CONSTANT * (1 - shorted_share) if angle % math.pi < _BAD_SECTIONS_RAD else _MOTOR_CONSTANT
+        current = (current + dt * volts / _INDUCTANCE_H) / (1 + dt * (resistance + c * speed) / _INDUCTANCE_H)
         speed = max(0.0, speed + dt * (c * current * current - load) / machine.inertia)
-        curve.append(current + leak * volts)
+        curve.append(current + leak_siemens * volts)
     return np.array([*curve, current / 2, 0.0])

@@ -1,5 +1,6 @@
 """Plays the simulated station: on ptys in real time, or into raw dumps as fast as it can."""
 
+import math
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -11,7 +12,7 @@ from firmware_protocol.control import Command, ControlWord
 from monitor.simulation.simulated_station import SimulatedStation
 from monitor.sources.ad7714.config import inputs_of, own_channels
 
-_BATCH_S = 0.016  # as a USB adapter batches its bytes
+_BATCH_S = 0.016  # A USB adapter batches its bytes for so long.
 _BLOCK_S = 20.0
 _DWELL_S = 1.0
 
@@ -33,11 +34,11 @@ def play(ports: list[PtyPort], stop: threading.Event, duration_s: float | None =
 
 
 def dump(station: SimulatedStation, name: str, duration_s: float) -> Iterator[bytes]:
-    """What a host would read that had set the unit up, and scanned it where it uses both inputs."""
+    """Yields what a host would read that had set the unit up, and scanned it where it uses both inputs."""
     unit = station.unit(name, configured=True)
     inputs = inputs_of(own_channels(station.config.channels_of(name)))
     step_s = _DWELL_S if len(inputs) > 1 else _BLOCK_S
-    for step in range(int(-(-duration_s // step_s))):
+    for step in range(math.ceil(duration_s / step_s)):
         if unit.input != (wanted := inputs[step % len(inputs)]):
             unit.receive(ControlWord(Command.SELECT_INPUT, wanted).encode())
         yield unit.advance(min((step + 1) * step_s, duration_s - 1e-9))

@@ -20,7 +20,7 @@ _BEYOND_V: Final = 2.0  # A detected position reads so far past its limit.
 
 
 class _Made(NamedTuple):
-    curves: dict[str, Curve]  # by role
+    curves: dict[str, Curve]  # They are by role.
     motor_s: float
     detected: bool
 
@@ -44,19 +44,19 @@ class PointsModel:
             return self._setting(role, time_s)
         value = np.zeros(len(time_s))
         step_s = float(np.median(np.diff(time_s[-9:]))) or 1e-3
-        for at, throw in enumerate(self._throws):
+        for index, throw in enumerate(self._throws):
             reversed_ = throw.direction == "negative" and role == "current" and not self._config.position
             for turn, since_s in _turns(throw, time_s):
-                value += (-1 if reversed_ else 1) * self._make(at, turn).curves[role].at(since_s, step_s)
+                value += (-1 if reversed_ else 1) * self._make(index, turn).curves[role].at(since_s, step_s)
         return value
 
-    def _make(self, at: int, turn: int) -> _Made:
-        key = at, turn % _VARIANTS
+    def _make(self, index: int, turn: int) -> _Made:
+        key = index, turn % _VARIANTS
         if key not in self._made:
-            t = self._throws[at]
-            seed = self._seed + _VARIANTS * at + turn % _VARIANTS
-            how = Circumstances(t.fault, t.severity, t.load, t.supply, t.temperature_c, seed)
-            self._made[key] = self._dc(how) if self._config.current else self._three_phase(how, t.direction)
+            throw = self._throws[index]
+            seed = self._seed + _VARIANTS * index + turn % _VARIANTS
+            how = Circumstances(throw.fault, throw.severity, throw.load, throw.supply, throw.temperature_c, seed)
+            self._made[key] = self._dc(how) if self._config.current else self._three_phase(how, throw.direction)
         return self._made[key]
 
     def _dc(self, how: Circumstances) -> _Made:
@@ -79,19 +79,19 @@ class PointsModel:
             first = min(self._throws, key=lambda throw: throw.at_s, default=None)
             before = _detected_v(position, at_plus=first is None or first.direction == "negative")
         value, latest_s = np.full(len(time_s), before), np.full(len(time_s), np.inf)
-        for at, throw in enumerate(self._throws):
+        for index, throw in enumerate(self._throws):
             since_s = time_s - throw.at_s + _ORDERED_S
             since_s = np.where(since_s < 0, np.inf, since_s % (throw.every_s or np.inf))
             if not (since_s < latest_s).any():
                 continue
             held: float | Floats = SUPPLY_V * throw.supply if role == "supply_voltage" else throw.temperature_c
             if position:
-                held = self._position_v(position, at, since_s - _ORDERED_S)
+                held = self._position_v(position, index, since_s - _ORDERED_S)
             value, latest_s = np.where(since_s < latest_s, held, value), np.minimum(since_s, latest_s)
         return value
 
-    def _position_v(self, position: Position, at: int, since_s: Floats) -> Floats:
-        made, to_plus = self._make(at, 0), self._throws[at].direction == "positive"
+    def _position_v(self, position: Position, index: int, since_s: Floats) -> Floats:
+        made, to_plus = self._make(index, 0), self._throws[index].direction == "positive"
         neither_v = _detected_v(position, at_plus=False)
         if position.minus_below_v is not None:
             neither_v = (position.minus_below_v + position.plus_above_v) / 2
@@ -108,7 +108,9 @@ def _detected_v(position: Position, at_plus: bool) -> float:
 def _turns(throw: Throw, time_s: Floats) -> Iterator[tuple[int, Floats]]:
     """Yields each repeat of the throw that can touch these times, with the times since it began."""
     period_s = throw.every_s or np.inf
-    first, last = (int(max(0, t - throw.at_s) // period_s) for t in (time_s.min() - _LONGEST_S, time_s.max() + 0.01))
+    first, last = (
+        int(max(0, edge_s - throw.at_s) // period_s) for edge_s in (time_s.min() - _LONGEST_S, time_s.max() + 0.01)
+    )
     for turn in range(first, last + 1):
         since_s = time_s - throw.at_s - (turn * period_s if turn else 0.0)
         if since_s.max() > -0.01 and since_s.min() < _LONGEST_S:

@@ -62,20 +62,20 @@ class FaultSpell(Spell):
 
 class Mains(Section):
     frequency_hz: Annotated[float, Field(ge=40, le=70)] = 50.0
-    drift_hz: Annotated[float, Field(ge=0, le=2)] = 0.05  # RMS
-    hum_v: Annotated[float, Field(ge=0)] = 0.5  # peak, at the units' inputs
-    recording: str | None = None  # measured mains, in place of the made-up one
+    drift_hz: Annotated[float, Field(ge=0, le=2)] = 0.05  # This is the RMS of the drift.
+    hum_v: Annotated[float, Field(ge=0)] = 0.5  # This is the hum's peak, at the units' inputs.
+    recording: str | None = None  # Measured mains from this file takes the place of the made-up one.
 
 
 class Supply(Spell):
-    share: Annotated[float, Field(ge=0, le=1.5)] = 1.0  # of the nominal mains
+    share: Annotated[float, Field(ge=0, le=1.5)] = 1.0  # This is a share of the nominal mains.
     diesel: bool = False
 
 
 class Surge(Section):
     at_s: Seconds
-    volts: float = 1.5  # at the receivers
-    circuit: str | None = None  # by default, all
+    volts: float = 1.5  # The receivers rise by so much.
+    circuit: str | None = None  # Without one, it reaches all the circuits.
 
 
 class Keying(Section):
@@ -86,8 +86,8 @@ class Keying(Section):
 
 
 class Stop(Section):
-    at_m: float  # where the train's front stands, along the route
-    for_s: Positive | None = None  # by default, for good
+    at_m: float  # The train's front stands here, along the route.
+    for_s: Positive | None = None  # Without it, the train stays for good.
     reverse: bool = False
 
 
@@ -95,9 +95,9 @@ class Movement(Section):
     """A train that runs over the layout. What is left out is as its kind has it."""
 
     route: Annotated[list[str], Field(min_length=1)]
-    at_s: Seconds  # when it enters the first circuit, or sets off from `start_m`
+    at_s: Seconds  # The train enters the first circuit then, or sets off from `start_m`.
     kind: Literal["freight", "express", "stopping", "light_engine", "shunting"] = "express"
-    enters_at: Literal["left", "right"] = "left"  # for a route of one circuit
+    enters_at: Literal["left", "right"] = "left"  # Only a route of one circuit needs this.
     start_m: float | None = None
     stops: list[Stop] = Field(default_factory=list)
     length_m: Annotated[float, Field(ge=2, le=5000)] | None = None
@@ -108,7 +108,8 @@ class Movement(Section):
 
 
 class Traffic(Section):
-    trains_per_day: Annotated[float, Field(ge=0, le=1000)] = 50.0  # at each end that leads out of the monitored area
+    # So many come at each end that leads out of the monitored area.
+    trains_per_day: Annotated[float, Field(ge=0, le=1000)] = 50.0
     surroundings: bool = True
 
 
@@ -128,19 +129,19 @@ class Train(Section):
 class Fault(FaultSpell):
     circuit: str
     code: str
-    dead: bool = False  # for GENERATOR_LEVEL: the generator gives nothing at all
+    dead: bool = False  # With GENERATOR_LEVEL, this means that the generator gives nothing at all.
 
 
 class Rain(Spell):
     ballast_ohm_km: Annotated[float, Field(ge=0.05, le=200)]
-    ramp_s: Positive = 600.0  # to soak, and to dry again
-    circuit: str | None = None  # by default, all
+    ramp_s: Positive = 600.0  # The ballast takes so long to soak, and so long to dry again.
+    circuit: str | None = None  # Without one, it rains on all the circuits.
 
 
 class LineFault(FaultSpell):
     circuit: str
     kind: Literal["broken_bond", "broken_rail", "short", "rust"]
-    place: Annotated[float, Field(ge=0, le=1)] = 0.3  # from the feed, as a share of the length
+    place: Annotated[float, Field(ge=0, le=1)] = 0.3  # This is the distance from the feed, as a share of the length.
     ohm: Positive | None = None
 
 
@@ -150,7 +151,7 @@ class Code(FaultSpell):
     transmitter: Literal["KPTSh-5", "KPTSh-7"] = "KPTSh-5"
     fault: Literal["ALSN_LOW_CURRENT", "ALSN_TIMING", "ALSN_LOST", "INTERFERENCE"] | None = None
     current_a: Positive | None = None
-    interference_a: Annotated[float, Field(ge=0)] | None = None  # RMS, shaped as the mains is
+    interference_a: Annotated[float, Field(ge=0)] | None = None  # This is an RMS current, shaped as the mains is.
 
 
 class Throw(Section):
@@ -177,7 +178,7 @@ class Recording(Section):
     at_s: Seconds = 0.0
     rate_hz: Positive | None = None
     scale: float = 1.0
-    source: str = "1"  # the file's channel, by name or number
+    source: str = "1"  # This is the file's channel, by name or number.
 
 
 class Wire(Spell):
@@ -190,7 +191,7 @@ class Wire(Spell):
 class Scenario(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     duration_s: Positive | None = None
-    repeat_s: Positive | None = None  # all but the mains and the wire begins again after this
+    repeat_s: Positive | None = None  # All but the mains and the wire begins again after this.
     crystal_ppm: Annotated[float, Field(ge=-50_000, le=50_000)] = 0.0
     mains: Mains = Mains()
     keying: Keying | None = None
@@ -205,7 +206,8 @@ class Scenario(Section):
     line_faults: Annotated[list[LineFault], Field(max_length=60)] = Field(default_factory=list)
     codes: list[Code] = Field(default_factory=list)
     throws: list[Throw] = Field(default_factory=list)
-    drives: dict[str, Literal["electric", "hydraulic"]] = Field(default_factory=dict)  # of three-phase points
+    # These are the drives of three-phase points.
+    drives: dict[str, Literal["electric", "hydraulic"]] = Field(default_factory=dict)
     levels: list[Level] = Field(default_factory=list)
     recordings: list[Recording] = Field(default_factory=list)
     wire: list[Wire] = Field(default_factory=list)

@@ -17,12 +17,12 @@ from monitor.simulation.rail_line import LineModel
 from monitor.simulation.trains import Run, Stretch, Waver
 
 AXLE_OHM: Final = 0.025
-FILM_OHM: Final = 0.012  # of the contact between wheel and rail, which all the axles share
-FILM_WAVER: Final = 0.5  # as a logarithm, while the train moves
-STANDING_WAVER: Final = 0.1  # of that
+FILM_OHM: Final = 0.012  # This is the contact between wheel and rail, which all the axles share.
+FILM_WAVER: Final = 0.5  # The film's logarithm wavers by so much while the train moves.
+STANDING_WAVER: Final = 0.1  # A standing train wavers by this share of that.
 WAVER_EVERY_S: Final = (0.2, 3.0)
-_SECTIONS: Final = 4  # in each part of the ladder
-_AWAY_M: Final = -1000.0  # before any route
+_SECTIONS: Final = 4  # Each part of the ladder has so many sections.
+_AWAY_M: Final = -1000.0  # This place lies before any route.
 _RECEIVER, _CURRENT, _STRAY = range(3)
 
 
@@ -41,7 +41,8 @@ class _Load:
     nearest_km: Floats
     furthest_km: Floats
     siemens: Floats
-    outside: dict[str, list[tuple[Floats, Floats]]]  # by end: each train's distance in km, and its siemens
+    # By the circuit's end, these are each train's distance in km and its siemens.
+    outside: dict[str, list[tuple[Floats, Floats]]]
     waver: Floats
 
 
@@ -58,14 +59,14 @@ class Shunts:
         self._grid = Gridded(self._solve)
 
     def receiver(self, time_s: Floats) -> Floats | float:
-        """Against what it would be with no train, as is the current."""
+        """Returns the receiver's voltage as a share of what it is with no train. `current` does the same."""
         return self._grid.at(time_s, _RECEIVER) if self._visits else 1.0
 
     def current(self, time_s: Floats) -> Floats | float:
         return self._grid.at(time_s, _CURRENT) if self._visits else 1.0
 
     def stray(self, time_s: Floats) -> Floats | float:
-        """The signal that reaches the receiver past a train by other paths: about 1 under one, and else 0."""
+        """Returns the signal that reaches the receiver past a train by other paths: about 1 under one, and else 0."""
         return self._grid.at(time_s, _STRAY) if self._visits else 0.0
 
     def _solve(self, time_s: Floats) -> Floats:
@@ -97,10 +98,12 @@ class Shunts:
             film_ohm = FILM_OHM * np.exp(wavering)
 
             spacing_m = stock.length_m / (stock.axles - 1)
-            past = [np.clip((front_m - m) // spacing_m + 1, 0, stock.axles) for m in (stretch.from_m, stretch.to_m)]
-            axles = past[0] - past[1]
+            entered, left = (
+                np.clip((front_m - end_m) // spacing_m + 1, 0, stock.axles) for end_m in (stretch.from_m, stretch.to_m)
+            )
+            axles = entered - left
             load.siemens += axles / (AXLE_OHM + axles * (film_ohm + rust_ohm * np.exp(wavering / 4)))
-            load.waver += wavering * (axles > 0)
+            load.waver += np.where(axles > 0, wavering, 0.0)
             ends_km = np.clip((np.array([rear_m, front_m]) - stretch.from_m) / 1000, 0, length_km)
             ends_km = ends_km if stretch.enters_at == "left" else length_km - ends_km[::-1]
             load.nearest_km = np.where(axles > 0, np.minimum(load.nearest_km, ends_km[0]), load.nearest_km)
@@ -111,15 +114,17 @@ class Shunts:
                 before = (front_m > stretch.reach_m[0]) & (rear_m < stretch.from_m)
                 after = (rear_m < stretch.reach_m[1]) & (front_m > stretch.to_m)
                 entry, exit_ = ("left", "right") if stretch.enters_at == "left" else ("right", "left")
-                load.outside[entry].append((np.maximum(stretch.from_m - front_m, 0) / 1000, siemens * before))
-                load.outside[exit_].append((np.maximum(rear_m - stretch.to_m, 0) / 1000, siemens * after))
+                load.outside[entry].append(
+                    (np.maximum(stretch.from_m - front_m, 0) / 1000, np.where(before, siemens, 0.0))
+                )
+                load.outside[exit_].append((np.maximum(rear_m - stretch.to_m, 0) / 1000, np.where(after, siemens, 0.0)))
         load.nearest_km = np.minimum(load.nearest_km, load.furthest_km)
         return load
 
     def _added_siemens(self, trains: Sequence[tuple[Floats, Floats]], ballast_ohm_km: Floats) -> Any:
         """The rails beyond an end are part of that end already, so only what each train adds to them counts."""
         rail_ohm_km = self._line.circuit.rails.ohm_km
-        endless = 1 / np.sqrt(rail_ohm_km * ballast_ohm_km)  # the admittance of rails that go on for ever
+        endless = 1 / np.sqrt(rail_ohm_km * ballast_ohm_km)  # This is the admittance of rails that go on for ever.
 
         def admittance(distance_km: Floats, far_siemens: Any) -> Any:
             volts, amperes = _rails(1.0, far_siemens, distance_km, rail_ohm_km, ballast_ohm_km)
@@ -135,19 +140,20 @@ class Shunts:
         edges_km = [circuit.length_km, *np.linspace(load.furthest_km, load.nearest_km, _SECTIONS + 1), 0.0]
         volts: Any = 1.0
         amperes: Any = 1 / circuit.load_ohm + outside["right"]
-        for at, (far_km, near_km) in enumerate(pairwise(edges_km)):
-            under_the_train = 0 < at <= _SECTIONS
+        for part, (far_km, near_km) in enumerate(pairwise(edges_km)):
+            under_the_train = 0 < part <= _SECTIONS
             for place_km, across, ohm, present in faults:
                 here = present & (near_km <= place_km) & (place_km < far_km)
                 reached_km = np.where(here, place_km, far_km)
                 volts, amperes = _rails(volts, amperes, far_km - reached_km, circuit.rails.ohm_km, ballast_ohm_km)
-                volts, amperes = (
-                    (volts, amperes + here * volts / ohm) if across else (volts + here * amperes * ohm, amperes)
-                )
+                if across:
+                    amperes = amperes + np.where(here, volts / ohm, 0.0)
+                else:
+                    volts = volts + np.where(here, amperes * ohm, 0.0)
                 far_km = reached_km
             sections = 1 if under_the_train else _SECTIONS
             volts, amperes = _rails(volts, amperes, far_km - near_km, circuit.rails.ohm_km, ballast_ohm_km, sections)
-            if at <= _SECTIONS:  # The train's axles are gathered at its two ends, and evenly between them.
+            if part <= _SECTIONS:  # The train's axles are gathered at its two ends, and evenly between them.
                 amperes = amperes + volts * siemens / (_SECTIONS + 1)
         amperes = amperes + volts * outside["left"]
         source_v = volts + amperes * circuit.feed_ohm

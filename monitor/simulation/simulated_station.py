@@ -27,7 +27,7 @@ from monitor.simulation.trains import Run
 from monitor.simulation.waves import Curve, MainsModel
 from monitor.sources.ad7714.config import own_channels
 
-_SUPPLY_SHARE = 0.48  # of the input's range: 24 V at a gain of 5
+_SUPPLY_SHARE = 0.48  # The supply takes this share of the input's range, which is 24 V at a gain of 5.
 
 
 class SimulatedStation:
@@ -59,14 +59,14 @@ class SimulatedStation:
                 [t for t in scenario.throws if t.points == name],
                 scenario.drives.get(name, "electric"),
                 random,
-                typical=not at,
+                typical=index == 0,
             )
-            for at, (name, table) in enumerate(points.items())
+            for index, (name, table) in enumerate(points.items())
         }
         self._recordings = [(played, self._load(played, folder)) for played in scenario.recordings]
 
     def unit(self, name: str, configured: bool = False) -> SimulatedUnit:
-        """As after power-up, or else already at its configured rate."""
+        """Returns the unit as it is after power-up, or else already at its configured rate."""
         units = self.config.settings.units
         return SimulatedUnit(
             partial(self._volts, name),
@@ -77,14 +77,14 @@ class SimulatedStation:
         )
 
     def level(self, name: str, time_s: Floats) -> Floats:
-        """What a channel carries, without its hum. Of a waveform, that is its RMS, or the size of its ripple."""
+        """Returns what a channel carries, without its hum. For a waveform, that is its RMS or its ripple's size."""
         story_s = self._story_s(time_s)
         asset, role = self._roles.get(name, ("", ""))
         value = self.circuits[asset].voltage(role, story_s) if asset in self.circuits else np.zeros(len(time_s))
         if asset in self._points:
             value = self._points[asset].value(role, story_s)
             if role in ("position", "supply_voltage"):
-                value = value * (self._mains.share(story_s) > 0)
+                value = np.where(self._mains.share(story_s) > 0, value, 0.0)
         if role == "coding" and asset in self._codes:
             value = self._coding_v(self._codes[asset], story_s)
         for level in self.scenario.levels:
@@ -94,7 +94,7 @@ class SimulatedStation:
         return value
 
     def hum_v(self, name: str, time_s: Floats) -> Floats | float:
-        """The peak of the hum on a level, at the unit's input."""
+        """Returns the peak of the hum on a level, at the unit's input."""
         (asset, role), story_s = self._roles.get(name, ("", "")), self._story_s(time_s)
         usual_v = float(self._coupling[name]) * self.scenario.mains.hum_v
         if role != "receiver":
@@ -102,7 +102,7 @@ class SimulatedStation:
         return usual_v * self.circuits[asset].hum_gain(story_s) * self._traction.gain(asset, story_s)
 
     def supply_v(self, name: str, time_s: Floats) -> Floats:
-        """The steady voltage under a supply's ripple. A `levels` of 0 takes it away too, as a wire that is off does."""
+        """Returns the steady voltage under a supply's ripple. A `levels` of 0 takes it away, as a loose wire does."""
         channel, story_s = self.config.settings.channels[name], self._story_s(time_s)
         value: Floats = np.full(len(time_s), _SUPPLY_SHARE * 10 * channel.gain + channel.offset) * self._mains.share(
             story_s
@@ -113,7 +113,7 @@ class SimulatedStation:
         return value
 
     def wave(self, name: str, time_s: Floats) -> Floats:
-        """What a channel carries at each instant, without its hum."""
+        """Returns what a channel carries at each instant, without its hum."""
         return self._value(name, time_s, self._angle(time_s))
 
     def _circuit(self, name: str, length_m: float, random: np.random.Generator) -> CircuitModel:

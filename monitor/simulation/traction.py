@@ -8,11 +8,11 @@ import numpy as np
 from monitor.core.arrays import Flags, Floats
 from monitor.simulation.trains import Run, Waver
 
-MOST_HUM: Final = 10.0  # times the hum with no train about
+MOST_HUM: Final = 10.0  # The hum is at most so many times what it is with no train about.
 HUM_RAMP_S: Final = 8.0
 NOTCH_EVERY_S: Final = 15.0  # The driver changes the power about so often.
 COUPLING: Final = (0.6, 1.0)  # Each circuit gets its own share of a train's hum.
-ROUTE_SET_S: Final = 20.0  # before the train comes
+ROUTE_SET_S: Final = 20.0  # A route is set so long before the train comes.
 
 
 class TractionHum:
@@ -31,8 +31,8 @@ class TractionHum:
     def gain(self, circuit: str, time_s: Floats) -> Floats | float:
         """Returns the hum at a receiver, against its size with no train about."""
         gain: Floats | float = 1.0
-        for at in np.flatnonzero((self._spans_s[:, 0] <= time_s.max()) & (self._spans_s[:, 1] >= time_s.min())):
-            run, notches, coupling = self._trains[int(at)]
+        for index in np.flatnonzero((self._spans_s[:, 0] <= time_s.max()) & (self._spans_s[:, 1] >= time_s.min())):
+            run, notches, coupling = self._trains[int(index)]
             about = np.clip(np.minimum(time_s - run.times_s[0], run.times_s[-1] - time_s) / HUM_RAMP_S, 0, 1)
             power = about * run.is_moving(time_s) * (0.7 + 0.3 * notches.at(time_s))
             gain = np.minimum(gain + (run.stock.traction_hum - 1) * coupling[circuit] * power, MOST_HUM)

@@ -13,10 +13,9 @@ from monitor.simulation.trains import Run
 
 DAY_S: Final = 86400.0
 HEADWAY_S: Final = 12.0  # A circuit stays clear for so long between two trains.
-ATTEMPTS: Final = 8  # to find a free path for one train
-INSIDE_M: Final = (
-    15.0  # A train stops with at least so much of it in the monitored area, and so far from a buffer stop.
-)
+ATTEMPTS: Final = 8  # So many tries are made to find a free path for one train.
+# A train stops with at least so much of it in the monitored area, and so far from a buffer stop.
+INSIDE_M: Final = 15.0
 
 # The share of each kind of working. "held" waits just short of a joint.
 WORKINGS: Final = {
@@ -27,7 +26,7 @@ WORKINGS: Final = {
     "held": 0.1,
     "shunting": 0.16,
 }
-STABLED_PER_DAY: Final = 1.0  # at each way in
+STABLED_PER_DAY: Final = 1.0  # So many trains are stabled in a day, at each way in.
 LENGTHS_M: Final = {"freight": (300, 900), "express": (150, 450), "stopping": (60, 220), "shunting": (17, 200)}
 SPEEDS_KMH: Final = {
     "freight": (25, 80),
@@ -77,9 +76,8 @@ class _Timetable:
         ways_in = entrances(self._layout)
         days = len(ways_in) * self._duration_s / DAY_S
         count = round(traffic.trains_per_day * days)
-        stabled = ["stabled"] * min(
-            count, self._random.poisson(STABLED_PER_DAY * days)
-        )  # These need the longest paths.
+        # Stabled trains come first, since they need the longest paths.
+        stabled = ["stabled"] * min(count, self._random.poisson(STABLED_PER_DAY * days))
         for working in [*stabled, *self._random.choice(list(WORKINGS), count - len(stabled), p=[*WORKINGS.values()])]:
             for _ in range(ATTEMPTS):
                 movement = self._draw(str(working), *ways_in[self._random.integers(len(ways_in))])

@@ -13,11 +13,10 @@ from monitor.core.arrays import Floats
 from monitor.simulation.scenario import Movement
 
 OUTSIDE_M: Final = 800.0  # A train is followed from this far before its route to this far beyond it.
-_KNOTS_PER_S: Final = 4  # while it speeds up or slows down
+_KNOTS_PER_S: Final = 4  # A train's place is worked out so often while it speeds up or slows down.
 _WAVER_KNOTS: Final = 512
-_HAIR_M: Final = (
-    1e-6  # A train that has run its course stands on the very edge, and rounding must not bring it back in.
-)
+# A train that has run its course stands on the very edge, and rounding must not bring it back in.
+_HAIR_M: Final = 1e-6
 
 
 class Stock(NamedTuple):
@@ -25,7 +24,7 @@ class Stock(NamedTuple):
     axles: int
     speed_kmh: float
     acceleration_m_s2: float
-    traction_hum: float  # how many times it raises the hum while it draws current
+    traction_hum: float  # The train raises the hum so many times while it draws current.
     coded: bool
 
 
@@ -53,7 +52,7 @@ class Stretch:
     circuit: str
     from_m: float
     to_m: float
-    enters_at: str  # "left" or "right"
+    enters_at: str  # It is "left" or "right".
     # The circuits before it and after it reach so far. A train can pull a jointless circuit down only from those.
     reach_m: tuple[float, float]
 
@@ -96,13 +95,13 @@ class Run:
         turns_s = [self.times_s[0], self.times_s[-1]]
         for edge_m in (low_m, high_m):
             beyond = self.places_m > edge_m
-            for at in np.flatnonzero(beyond[:-1] != beyond[1:]).tolist():
-                share = (edge_m - self.places_m[at]) / (self.places_m[at + 1] - self.places_m[at])
-                turns_s.append(self.times_s[at] + share * (self.times_s[at + 1] - self.times_s[at]))
+            for index in np.flatnonzero(beyond[:-1] != beyond[1:]).tolist():
+                share = (edge_m - self.places_m[index]) / (self.places_m[index + 1] - self.places_m[index])
+                turns_s.append(self.times_s[index] + share * (self.times_s[index + 1] - self.times_s[index]))
         edges_s = np.array([-inf, *sorted(turns_s), inf])
         middles_m = self.front_m((edges_s[:-1] + edges_s[1:]) / 2)
         inside = (middles_m > low_m + _HAIR_M) & (middles_m < high_m - _HAIR_M)
-        return [spell for spell, so in zip(pairwise(edges_s.tolist()), inside, strict=True) if so]
+        return [spell for spell, is_inside in zip(pairwise(edges_s.tolist()), inside, strict=True) if is_inside]
 
     def times_between(self, from_m: float, to_m: float) -> tuple[float, float] | None:
         """Returns when some part of the train is first between these places, and when it is last."""
@@ -125,7 +124,7 @@ class Run:
         else:
             beyond_m = self.stretches[-1].reach_m[1] + self.stock.length_m
             self._add_leg(times_s, places_m, beyond_m if way > 0 else -OUTSIDE_M, standing, stops=False)
-        entered = next((at for at, place_m in enumerate(places_m) if place_m > 0), 0)
+        entered = next((index for index, place_m in enumerate(places_m) if place_m > 0), 0)
         at_s = 0.0
         if movement.start_m is None and entered:
             at_s = float(np.interp(0, places_m[entered - 1 : entered + 1], times_s[entered - 1 : entered + 1]))
@@ -164,8 +163,8 @@ def _stretches(movement: Movement, layout: Layout, lengths_m: Mapping[str, float
     edges_m = [-OUTSIDE_M, *accumulate((lengths_m[name] for name in route), initial=0.0)]
     edges_m.append(edges_m[-1] + OUTSIDE_M)
     return [
-        Stretch(name, edges_m[at + 1], edges_m[at + 2], side, (edges_m[at], edges_m[at + 3]))
-        for at, (name, side) in enumerate(zip(route, _entry_sides(movement, layout), strict=True))
+        Stretch(name, edges_m[index + 1], edges_m[index + 2], side, (edges_m[index], edges_m[index + 3]))
+        for index, (name, side) in enumerate(zip(route, _entry_sides(movement, layout), strict=True))
     ]
 
 

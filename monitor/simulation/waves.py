@@ -47,7 +47,7 @@ class MainsModel:
         return np.asarray(2 * np.pi * self._mains.frequency_hz * time_s + np.interp(time_s, coarse_s, wander))
 
     def share(self, story_s: Floats) -> Floats | float:
-        """Of the nominal voltage."""
+        """Returns the voltage as a share of the nominal one."""
         share: Floats | float = 1.0
         first_s, last_s = story_s.min(), story_s.max()
         for spell in self._supply:
@@ -56,14 +56,14 @@ class MainsModel:
         return share
 
     def hunting(self, story_s: Floats) -> Floats | float:
-        """What diesel generators add to the angle."""
+        """Returns what diesel generators add to the angle."""
         turns = (np.clip(story_s, s.at_s, s.until_s) - s.at_s for s in self._supply if s.diesel)
         return sum(
             (_HUNTING_HZ * _HUNTING_PERIOD_S * (1 - np.cos(2 * np.pi * s / _HUNTING_PERIOD_S)) for s in turns), 0.0
         )
 
     def hum(self, time_s: Floats, angle: Floats) -> Floats:
-        """With a fundamental of peak 1."""
+        """Returns the hum's wave, whose fundamental has a peak of 1."""
         if self._measured:
             return self.voltage(time_s, angle)
         turn = (angle % (2 * np.pi)).astype(np.float32)
@@ -76,7 +76,7 @@ class MainsModel:
 
 
 def _measured_mains(path: Path) -> Curve:
-    from scipy.signal import resample_poly  # a second to import, and seldom needed
+    from scipy.signal import resample_poly  # It takes a second to import, and is seldom needed.
 
     values, rate_hz = read_whole(path, None)
     if not values.std():
