@@ -7,10 +7,10 @@ from monitor.core.json import Json
 
 @dataclass
 class _Episode:
-    evidence: Json | None = None  # of the faulty groups since the last sound one
-    was_sound: bool = False  # Some group of this passage was sound.
-    aspect: str | None = None  # that of the last sound group
-    ignored: bool = False  # The faulty groups until the next sound one are accounted for.
+    evidence: Json | None = None  # It is that of the latest faulty group since the last healthy one.
+    was_healthy: bool = False  # Some group of this passage was healthy.
+    aspect: str | None = None  # The last healthy group had this aspect.
+    ignored: bool = False  # The faulty groups until the next healthy one are accounted for.
 
 
 class Episodes:
@@ -23,18 +23,22 @@ class Episodes:
         episode = self._episodes.setdefault(code, _Episode())
         episode.evidence = None if episode.ignored else evidence
 
-    def note_sound(self, code: str, aspect: str | None) -> Json | None:
+    def note_healthy(self, code: str, aspect: str | None) -> Json | None:
         """Returns the evidence of the episode that this group ends, if there is one."""
         episode = self._episodes.get(code, _Episode())
-        self._episodes[code] = _Episode(was_sound=True, aspect=aspect)
+        self._episodes[code] = _Episode(was_healthy=True, aspect=aspect)
         # A change of aspect cuts a group in two, and is no fault. It may also have come just before the first group.
         return episode.evidence if aspect == episode.aspect else None
 
     def end_passage(self, code: str) -> Json | None:
-        """Returns the evidence if no group was sound. A code that fails only at the end was cut off behind the head."""
+        """Returns the evidence if no group was healthy.
+
+        A code that fails only at the end was cut off behind the head of the train.
+        """
         episode = self._episodes.pop(code, _Episode())
-        return None if episode.was_sound else episode.evidence
+        return None if episode.was_healthy else episode.evidence
 
     def forget(self, code: str) -> None:
+        """Drops the present episode, since an alarm or another cause accounts for it."""
         episode = self._episodes.setdefault(code, _Episode())
         episode.evidence, episode.ignored = None, True
