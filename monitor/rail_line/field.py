@@ -5,12 +5,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 from monitor.rail_line.twoport import Rails, polar
 
-Method = Callable[..., Rails]  # takes the readings
+Method = Callable[..., Rails]  # A method takes the readings, and returns the line that gives them.
 
-MAX_BALLAST_DEG = 60.0  # ballast is a leak: nearly a resistance
+MAX_BALLAST_DEG = 60.0  # Ballast is a leak, and so nearly a resistance.
+_MAX_GAMMA_PER_KM = 1e6  # A larger answer comes only from dividing by nearly nothing.
 
 
 def open_short(length_km: float, opened: complex, shorted: complex) -> Rails:
@@ -26,9 +28,9 @@ def two_shorts(length_km: float, near: complex, far: complex) -> Rails:
 
 def two_loads(length_km: float, loads: Sequence[complex], first: complex, second: complex) -> Rails:
     """Zin (1 + R / Zopen) = R + Zshort is linear in 1 / Zopen and Zshort."""
-    one, two = loads
-    over_open = (one - two - first + second) / (first * one - second * two)
-    return open_short(length_km, 1 / over_open, first * (1 + one * over_open) - one)
+    first_load, second_load = loads
+    over_open = (first_load - second_load - first + second) / (first * first_load - second * second_load)
+    return open_short(length_km, 1 / over_open, first * (1 + first_load * over_open) - first_load)
 
 
 def long_line(short_km: float, whole: complex, shorted: complex) -> Rails:
@@ -43,16 +45,28 @@ def near_short(short_km: float, shorted: complex, wave: complex) -> Rails:
 
 def _rails(length_km: float, wave: complex, tanh: complex) -> Rails:
     """The inverse tanh repeats every jπ. Ballast is a resistance, so γ has the angle of Zw, which picks the branch."""
-    turn = cmath.atanh(tanh)
-    turn += 1j * math.pi * round((turn.real * math.tan(cmath.phase(wave)) - turn.imag) / math.pi)
-    return Rails(wave * turn / length_km, wave * length_km / turn)
+    gamma_length = cmath.atanh(tanh)
+    gamma_length += (
+        1j * math.pi * round((gamma_length.real * math.tan(cmath.phase(wave)) - gamma_length.imag) / math.pi)
+    )
+    return Rails(wave * gamma_length / length_km, wave * length_km / gamma_length)
+
+
+class Errors(NamedTuple):
+    rail_percent: float
+    rail_deg: float
+    ballast_percent: float
+
+    @property
+    def worst_percent(self) -> float:
+        return max(self.rail_percent, self.ballast_percent)
 
 
 @dataclass(frozen=True)
 class Answer:
     rails: Rails
-    errors: tuple[float, float, float]  # at worst within the meter's error: of z in % and in degrees, and of r in %
-    passive: bool  # else only readings within the meter's error of these are
+    errors: Errors  # These are the worst that the meter's error can cause.
+    passive: bool  # If it is not, then only readings within the meter's error of these give a passive line.
 
 
 def measure(method: Method, readings: Sequence[complex], size_share: float, angle_deg: float) -> Answer:
@@ -60,14 +74,16 @@ def measure(method: Method, readings: Sequence[complex], size_share: float, angl
     for reading in readings:
         if reading.real <= 0:
             raise ValueError(f"got {math.degrees(cmath.phase(reading)):.0f}°, and a passive line stays within ±90°")
-    if (rails := _tried(method, readings)) is None:
+    if (rails := _try_method(method, readings)) is None:
         raise ValueError(
             "these readings leave the line undetermined: they agree too closely; measure a shorter stretch"
         )
-    slips = [polar(1 + size, angle) for size, angle in product((-size_share, size_share), (-angle_deg, angle_deg))]
+    meter_errors = [
+        polar(1 + size, angle) for size, angle in product((-size_share, size_share), (-angle_deg, angle_deg))
+    ]
     others = [
-        _tried(method, [reading * slip for reading, slip in zip(readings, corner, strict=True)])
-        for corner in product(slips, repeat=len(readings))
+        _try_method(method, [reading * meter_error for reading, meter_error in zip(readings, corner, strict=True)])
+        for corner in product(meter_errors, repeat=len(readings))
     ]
     found = [other for other in others if other]
     if not any(map(is_passive, (rails, *found))):
@@ -79,11 +95,11 @@ def measure(method: Method, readings: Sequence[complex], size_share: float, angl
     return Answer(rails, worst_errors(rails, found), is_passive(rails))
 
 
-def worst_errors(rails: Rails, others: Sequence[Rails]) -> tuple[float, float, float]:
-    return (
-        max(100 * abs(abs(other.ohm_km / rails.ohm_km) - 1) for other in others),
-        max(abs(math.degrees(cmath.phase(other.ohm_km / rails.ohm_km))) for other in others),
-        max(100 * abs(abs(other.ballast_ohm_km / rails.ballast_ohm_km) - 1) for other in others),
+def worst_errors(rails: Rails, others: Sequence[Rails]) -> Errors:
+    return Errors(
+        rail_percent=max(100 * abs(abs(other.ohm_km / rails.ohm_km) - 1) for other in others),
+        rail_deg=max(abs(math.degrees(cmath.phase(other.ohm_km / rails.ohm_km))) for other in others),
+        ballast_percent=max(100 * abs(abs(other.ballast_ohm_km / rails.ballast_ohm_km) - 1) for other in others),
     )
 
 
@@ -92,10 +108,10 @@ def is_passive(rails: Rails) -> bool:
     return bool(rails.ohm_km.real > 0 and rails.ohm_km.imag >= 0 and abs(ballast_deg) <= MAX_BALLAST_DEG)
 
 
-def _tried(method: Method, readings: Sequence[complex]) -> Rails | None:
+def _try_method(method: Method, readings: Sequence[complex]) -> Rails | None:
     try:
         rails = method(*readings)
     except (ArithmeticError, ValueError):
         return None
-    sound = all(cmath.isfinite(value) and value for value in (rails.ohm_km, rails.ballast_ohm_km))
-    return rails if sound and abs(rails.gamma) < 1e6 else None
+    is_finite_and_not_zero = all(cmath.isfinite(value) and value != 0 for value in (rails.ohm_km, rails.ballast_ohm_km))
+    return rails if is_finite_and_not_zero and abs(rails.gamma) < _MAX_GAMMA_PER_KM else None

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-Value = Any  # a complex number, or an array of them
+Value = Any  # A value is a complex number, or an array of them.
 
 TEST_SHUNT_OHM = 0.06
-# Ω/km and degrees, by carrier. All but the angle at 25 Hz are unverified.
+# This gives the rails' impedance at each carrier, in Ω/km and degrees. All but the angle at 25 Hz are unverified.
 RAILS = {
     25: (0.5, 52),
     50: (0.8, 65),
@@ -51,7 +51,7 @@ class TwoPort:
         )
 
     def load_current(self, load: Value) -> Value:
-        """For one volt at the input."""
+        """Returns the current in the load for one volt at the input."""
         return 1 / (self.a * load + self.b)
 
     def input_impedance(self, load: Value) -> Value:
@@ -63,22 +63,23 @@ def series(impedance: Value) -> TwoPort:
 
 
 def across(impedance: Value) -> TwoPort:
-    """A train's shunt, a short, or the main winding of a choke transformer."""
+    """Returns an impedance across the rails: a train's shunt, a short, or the main winding of a choke transformer."""
     return TwoPort(1, 0, 1 / impedance, 1)
 
 
 def transformer(ratio: float) -> TwoPort:
-    """An ideal one that steps down by `ratio`. With `across` on its rail side it is a choke transformer."""
+    """Returns an ideal one that steps down by `ratio`. With `across` on its rail side it is a choke transformer."""
     return TwoPort(ratio, 0, 0, 1 / ratio)
 
 
 @dataclass(frozen=True)
 class Rails:
-    ohm_km: Value  # z, of the loop of both rails
-    ballast_ohm_km: Value  # r
+    ohm_km: Value  # This is z, the impedance of the loop of both rails.
+    ballast_ohm_km: Value  # This is r.
 
     @property
     def gamma(self) -> Value:
+        """Returns the propagation constant γ, for one kilometre."""
         return np.sqrt(self.ohm_km / self.ballast_ohm_km + 0j)
 
     @property
@@ -86,11 +87,12 @@ class Rails:
         return self.gamma * self.ballast_ohm_km
 
     def stretch(self, km: Value) -> TwoPort:
+        """Returns a length of this line, as a two-port."""
         cosh, sinh = np.cosh(self.gamma * km), np.sinh(self.gamma * km)
         return TwoPort(cosh, self.wave_ohm * sinh, sinh / self.wave_ohm, cosh)
 
     def broken(self, before_km: Value, after_km: Value, ends: str) -> TwoPort:
-        """A break in one rail. The current gets round it through the ballast and the earth.
+        """Returns a break in one rail. The current gets round it through the ballast and the earth.
 
         Both rails together are a second line against the earth, taken to have the same constants. At the circuit's
         ends that line is open at insulated joints, earthed through chokes, or goes on where there are no joints.

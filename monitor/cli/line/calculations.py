@@ -14,8 +14,16 @@ from monitor.rail_line.circuit import Circuit
 from monitor.rail_line.code_current import Loop, saturated_choke
 from monitor.rail_line.twoport import TEST_SHUNT_OHM, Rails, usual_rails
 
-_FINE = 201
-_MAX_ATTENUATION = 200  # nepers; beyond it the hyperbolic functions overflow
+_PLOT_POINTS = 201
+_POINTS_PER_ROW = 10  # A table shows only one in this many of the points that are plotted.
+_BALLAST_POINTS = 25
+_MODES_ROWS = np.s_[::6, ::20]  # The table of `modes` shows five of the ballasts, each at eleven places.
+# The table of a pulse has this many rows for each period of the carrier, and the plot has more points for each row.
+_PULSE_ROWS_PER_PERIOD = 8
+_FEWEST_PULSE_ROWS = 10
+_PULSE_POINTS_PER_ROW = 4
+_END_SHARE = 1e-6  # A break is kept this share of the length from either end, where its formula has no value.
+_MAX_ATTENUATION_NEPERS = 200  # Beyond this the hyperbolic functions overflow.
 _rail = option("--rail", Z, "Ω/km. Default: the usual figure at the carrier.", required=False)
 _loop = options(
     option("--carrier", Size(10_000), "Hz.", 25.0),
@@ -50,29 +58,35 @@ def modes(length_km: float, carrier: float, min_ballast: float, max_ballast: flo
     if min_ballast >= max_ballast or not given["shunt_max_v"] < given["min_v"] < given["max_v"]:
         raise InputError("expected --min-ballast below --max-ballast, and --shunt-max-v below --min-v below --max-v")
     rail = _rails(carrier, given["rail"], min_ballast, length_km).ohm_km
-    ballast, at_km = np.geomspace(min_ballast, max_ballast, 25)[:, None], np.linspace(0, length_km, _FINE)
+    # Each array of voltages has a row for each ballast, and a column for each place.
+    ballast = np.geomspace(min_ballast, max_ballast, _BALLAST_POINTS)[:, None]
+    at_km = np.linspace(0, length_km, _PLOT_POINTS)
     circuit = Circuit(
         length_km,
         Rails(rail, ballast),
-        *(given[key] for key in ("feed", "load", "feed_ratio", "receiver_ratio", "choke")),
+        feed_ohm=given["feed"],
+        load_ohm=given["load"],
+        feed_ratio=given["feed_ratio"],
+        receiver_ratio=given["receiver_ratio"],
+        choke_ohm=given["choke"],
     )
     ends = given["ends"] or ("chokes" if given["choke"] else "insulated")
     clear, shunted = np.abs(circuit.clear_v()), np.abs(circuit.shunted_v(at_km, given["shunt"]))
-    broken = np.abs(circuit.broken_v(np.clip(at_km, 1e-6 * length_km, (1 - 1e-6) * length_km), ends))
+    broken = np.abs(circuit.broken_v(np.clip(at_km, _END_SHARE * length_km, (1 - _END_SHARE) * length_km), ends))
     least_v = given["min_v"] / clear.min()
     bounds_v = {
         "the shunt": given["shunt_max_v"] / shunted.max(),
         "a broken rail": given["shunt_max_v"] / broken.max(),
         "the receiver's maximum": given["max_v"] / clear.max(),
     }
-    tightest, feed_v = min(bounds_v, key=bounds_v.__getitem__), given["feed_v"] or least_v
+    tightest = min(bounds_v, key=bounds_v.__getitem__)
+    feed_v = given["feed_v"] or least_v
     possible = bool(least_v <= bounds_v[tightest])
     volts = {"clear_v": clear * feed_v, "shunted_v": shunted * feed_v, "broken_v": broken * feed_v}
-    rows = np.s_[::6, ::20]
     columns = {"ballast_ohm_km": ballast, "at_km": at_km, **volts}
     limits = {"min_v": given["min_v"], "shunt_max_v": given["shunt_max_v"]}
     sheet = Sheet(
-        {name: np.broadcast_to(column, shunted.shape)[rows].ravel() for name, column in columns.items()},
+        {name: np.broadcast_to(column, shunted.shape)[_MODES_ROWS].ravel() for name, column in columns.items()},
         {
             "feed_v": feed_v,
             "min_feed_v": least_v,
@@ -85,15 +99,15 @@ def modes(length_km: float, carrier: float, min_ballast: float, max_ballast: flo
                 "ballast, Ω·km",
                 "V, at the worst place",
                 ballast[:, 0],
-                {n: v.max(axis=1) for n, v in volts.items()},
+                {name: values_v.max(axis=1) for name, values_v in volts.items()},
                 limits,
-                True,
+                logarithmic=True,
             ),
             Curves(
                 "km from the feed",
                 "V, at the worst ballast",
                 at_km,
-                {n: volts[n].max(axis=0) for n in ("shunted_v", "broken_v")},
+                {name: volts[name].max(axis=0) for name in ("shunted_v", "broken_v")},
                 limits,
             ),
         ],
@@ -110,7 +124,7 @@ def modes(length_km: float, carrier: float, min_ballast: float, max_ballast: flo
 @sheet_options
 def code_current(length_km: float, min_current: float, step_m: float | None, **given: Any) -> None:
     """The code current under a locomotive, along the circuit."""
-    loop, at_km = _loop_of(given, length_km), np.linspace(0, length_km, _FINE)
+    loop, at_km = _loop_of(given, length_km), np.linspace(0, length_km, _PLOT_POINTS)
     current = loop.current_a(at_km)
     summary = {"entry_a": abs(current[-1]), "min_source_v": loop.source_v * min_current / np.abs(current).min()}
     if step_m:
@@ -120,11 +134,8 @@ def code_current(length_km: float, min_current: float, step_m: float | None, **g
     columns = {"at_km": at_km, "current_a": np.abs(current), "current_deg": np.angle(current, deg=True)}
     curves = Curves("km from the source", "A", at_km, {"current_a": np.abs(current)}, {"least": min_current})
     warning = f"the current falls below {min_current:g} A" if np.abs(current).min() < min_current else None
-    show(
-        Sheet({n: column[::10] for n, column in columns.items()}, summary, [curves], warning),
-        given["as_json"],
-        given["plot"],
-    )
+    table = {name: column[::_POINTS_PER_ROW] for name, column in columns.items()}
+    show(Sheet(table, summary, [curves], warning), given["as_json"], given["plot"])
 
 
 @click.command("moving-shunt")
@@ -139,19 +150,21 @@ def moving_shunt(at_km: float, speed: float, pulse_s: float, phase: float, **giv
     if speed * pulse_s > 1000 * at_km:
         raise InputError(f"in {pulse_s:g} s the train would pass the source, {1000 * at_km:g} m away")
     loop = _loop_of(given, at_km)
-    time_s = np.linspace(0, pulse_s, 4 * max(10, round(8 * loop.carrier_hz * pulse_s)) + 1)
+    rows = max(_FEWEST_PULSE_ROWS, round(_PULSE_ROWS_PER_PERIOD * loop.carrier_hz * pulse_s))
+    time_s = np.linspace(0, pulse_s, _PULSE_POINTS_PER_ROW * rows + 1)
     try:
         current, steady = loop.moving_a(at_km, speed, phase, time_s)
     except ValueError as error:
         raise InputError(str(error)) from None
-    last = time_s >= pulse_s - 1 / loop.carrier_hz
+    last_period = time_s >= pulse_s - 1 / loop.carrier_hz
+    difference_a = np.abs(current - steady)[last_period].max()
     summary = {
         "peak_a": np.abs(current).max(),
         "steady_peak_a": np.abs(steady).max(),
-        "last_period_difference_percent": 100 * np.abs(current - steady)[last].max() / np.abs(steady[last]).max(),
+        "last_period_difference_percent": 100 * difference_a / np.abs(steady[last_period]).max(),
     }
     both = {"current_a": current, "steady_a": steady}
-    columns = {name: column[::4] for name, column in {"time_s": time_s, **both}.items()}
+    columns = {name: column[::_PULSE_POINTS_PER_ROW] for name, column in {"time_s": time_s, **both}.items()}
     show(Sheet(columns, summary, [Curves("s", "A", time_s, both, {})]), given["as_json"], given["plot"])
 
 
@@ -172,17 +185,21 @@ def choke(choke_km: float, at_km: float, traction_a: float, min_current: float, 
         raise InputError(f"--choke-km ({choke_km:g}) must not be beyond --at-km ({at_km:g})")
     if given["choke"].imag <= 0:
         raise InputError("--choke: expected an angle above 0, since a choke is an inductance")
-    behind = partial(_loop_of(given, at_km).behind_choke_a, choke_km, at_km)
-    traction = np.linspace(0, traction_a, _FINE)
+    current_behind_a = partial(_loop_of(given, at_km).behind_choke_a, choke_km, at_km)
+    traction = np.linspace(0, traction_a, _PLOT_POINTS)
     ohms = saturated_choke(given["choke"], traction * given["asymmetry"] / given["half_a"], given["tuned"])
-    current = np.abs(behind(ohms))
-    loss, lost = 100 * (1 - current / current[0]), traction[current < min_current]
-    columns = {"traction_a": traction, "choke_ohm": np.abs(ohms), "current_a": current, "loss_percent": loss}
+    current = np.abs(current_behind_a(ohms))
+    loss_percent = 100 * (1 - current / current[0])
+    lost_from_a = warning = None
+    if (too_low := current < min_current).any():
+        lost_from_a = traction[too_low][0]
+        warning = f"the code falls below {min_current:g} A from {lost_from_a:g} A of traction current"
+    columns = {"traction_a": traction, "choke_ohm": np.abs(ohms), "current_a": current, "loss_percent": loss_percent}
     sheet = Sheet(
-        {name: column[::10] for name, column in columns.items()},
-        {"max_loss_percent": loss.max(), "code_lost_from_a": lost[0] if len(lost) else None},
+        {name: column[::_POINTS_PER_ROW] for name, column in columns.items()},
+        {"max_loss_percent": loss_percent.max(), "code_lost_from_a": lost_from_a},
         [Curves("traction current, A", "code current, A", traction, {"current_a": current}, {"least": min_current})],
-        f"the code falls below {min_current:g} A from {lost[0]:g} A of traction current" if len(lost) else None,
+        warning,
     )
     show(sheet, given["as_json"], given["plot"])
 
@@ -192,7 +209,7 @@ def _rails(carrier_hz: float, rail: complex | None, ballast: float, length_km: f
         rails = Rails(rail or usual_rails(carrier_hz), ballast)
     except ValueError as error:
         raise InputError(f"{error}; give --rail") from None
-    if rails.gamma.real * length_km > _MAX_ATTENUATION:
+    if rails.gamma.real * length_km > _MAX_ATTENUATION_NEPERS:
         raise InputError(f"no signal gets through {length_km:g} km of such a line")
     return rails
 

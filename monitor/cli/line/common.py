@@ -13,7 +13,7 @@ _SMALLEST, _LARGEST = 1e-6, 1e6
 
 
 class Size(Number):
-    """Above zero, and within what the arithmetic can carry."""
+    """A number above zero, and within what the arithmetic can carry."""
 
     def __init__(self, largest: float = _LARGEST, zero: bool = False) -> None:
         super().__init__(above=0, zero=zero)
@@ -35,7 +35,8 @@ class Impedance(click.ParamType[complex]):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> complex:
         size, *angle = re.split("[@∠]", str(value).replace("−", "-").strip().removesuffix("°"), maxsplit=1)
         try:
-            ohms, degrees = self._size.convert(size, param, ctx), Number().convert((*angle, 0)[0], param, ctx)
+            ohms = self._size.convert(size, param, ctx)
+            degrees = Number().convert(angle[0] if angle else 0, param, ctx)
         except click.BadParameter:
             self.fail(f"got {value!r}, expected ohms above 0 at degrees, such as 0.52@31", param, ctx)
         if abs(degrees) >= 90:
@@ -47,6 +48,8 @@ KM, SIZE, Z = Size(20), Size(), Impedance()
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Joins several options into one decorator."""
+
     def decorate(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -56,6 +59,6 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 def option(name: str, type_: Any, text: str, default: object = None, **more: Any) -> Callable[[Any], Any]:
-    """Required unless it has a default, or says otherwise."""
+    """Returns an option that is required unless it has a default, or says otherwise."""
     given = {"required": True} if default is None else {"default": default, "show_default": True}
     return click.option(*name.split(), type=type_, help=text, **given | more)

@@ -17,9 +17,13 @@ from monitor.core.json import Json, json_number, to_json
 from monitor.rail_line import field
 from monitor.rail_line.twoport import Rails
 
+# A warning is given beyond each of these three.
 ILL_CONDITIONED_PERCENT = 10.0
+METHOD_ERROR_PERCENT = 5.0
+BALLAST_ANGLE_DEG = 15
+UNEVEN_SHARE = 0.5  # The ballast is uneven if one ISB-1 reading is under this share of the mean.
 ISB_ERROR_PERCENT = 10.0
-_OPEN = 1e12
+_OPEN_OHM = 1e12
 
 _meter = options(
     option("--meter-error size_percent", Size(20, zero=True), "Of each reading's size, in percent.", 1.0),
@@ -73,12 +77,12 @@ def long_line(length_km: float, whole: complex, shorted: complex, line_km: float
     if line_km <= length_km:
         raise InputError(f"--length-km ({length_km:g}) must be below --line-km ({line_km:g})")
 
-    def again(rails: Rails) -> list[Rails]:
+    def on_exact_readings(rails: Rails) -> list[Rails]:
         short = rails.stretch(length_km).input_impedance(0)
-        wholes = (rails.stretch(line_km).input_impedance(end) for end in (0, _OPEN))
+        wholes = (rails.stretch(line_km).input_impedance(end) for end in (0, _OPEN_OHM))
         return [field.long_line(length_km, whole, short) for whole in wholes]
 
-    _answer(partial(field.long_line, length_km), (whole, shorted), again, **meter)
+    _answer(partial(field.long_line, length_km), (whole, shorted), on_exact_readings, **meter)
 
 
 @click.command("near-short")
@@ -89,10 +93,10 @@ def long_line(length_km: float, whole: complex, shorted: complex, line_km: float
 def near_short(length_km: float, shorted: complex, wave: complex, **meter: Any) -> None:
     """From a short at 50 m, and the wave impedance. Approximate."""
 
-    def again(rails: Rails) -> list[Rails]:
+    def on_exact_readings(rails: Rails) -> list[Rails]:
         return [field.near_short(length_km, rails.stretch(length_km).input_impedance(0), rails.wave_ohm)]
 
-    _answer(partial(field.near_short, length_km), (shorted, wave), again, **meter)
+    _answer(partial(field.near_short, length_km), (shorted, wave), on_exact_readings, **meter)
 
 
 @click.command("isb")
@@ -102,58 +106,70 @@ def isb(readings: tuple[float, ...], as_json: bool) -> None:
     """From the readings of an ISB-1 meter, evenly spread along the circuit. Approximate."""
     ballast = statistics.harmonic_mean(readings)
     warnings = []
-    if min(readings) < ballast / 2:
+    if min(readings) < UNEVEN_SHARE * ballast:
         warnings.append(f"the ballast is uneven: reading {readings.index(min(readings)) + 1} is under half the mean")
-    found = {"rail_ohm_km": None, "rail_deg": None, "ballast_ohm_km": json_number(ballast, 5)}
-    _print(
-        found | dict.fromkeys(("ballast_error_percent", "method_error_percent"), ISB_ERROR_PERCENT), warnings, as_json
-    )
+    found = {
+        "rail_ohm_km": None,
+        "rail_deg": None,
+        "ballast_ohm_km": json_number(ballast, 5),
+        "ballast_error_percent": ISB_ERROR_PERCENT,
+        "method_error_percent": ISB_ERROR_PERCENT,
+    }
+    _print(found, warnings, as_json)
 
 
 def _answer(
     method: field.Method,
     readings: Sequence[complex],
-    again: Callable[[Rails], list[Rails]] | None = None,
+    on_exact_readings: Callable[[Rails], list[Rails]] | None = None,
     *,
     size_percent: float,
     angle_deg: float,
     as_json: bool,
 ) -> None:
-    """`again` applies an approximate method to exact readings of the line that it found, which shows its own error."""
+    """Applies a method to the readings, and prints the line that it finds.
+
+    `on_exact_readings` applies an approximate method to exact readings of that line, which shows its own error.
+    """
     try:
         answer = field.measure(method, readings, size_percent / 100, angle_deg)
-        rails, (z_percent, z_deg, r_percent) = answer.rails, answer.errors
-        own_percent = max(field.worst_errors(rails, again(rails))[::2]) if again else 0.0
+        rails, errors = answer.rails, answer.errors
+        method_percent = field.worst_errors(rails, on_exact_readings(rails)).worst_percent if on_exact_readings else 0.0
     except (ValueError, ArithmeticError) as error:
         raise InputError(str(error)) from None
-    r_deg = math.degrees(cmath.phase(rails.ballast_ohm_km))
-    doubts = {
-        f"ill-conditioned: meter errors of {size_percent:g} % and {angle_deg:g}° can move the answer by "
-        f"{max(z_percent, r_percent):.0f} %": max(z_percent, r_percent) > ILL_CONDITIONED_PERCENT,
-        f"the method itself may be out by {own_percent:.0f} % on this line": own_percent > ILL_CONDITIONED_PERCENT / 2,
-        "as they stand these readings fit no passive line, though some within the meter's error do": not answer.passive,
-        f"the ballast comes out at {r_deg:.0f}°, not as a resistance: check the readings": abs(r_deg) > 15,
-    }
+    ballast_deg = math.degrees(cmath.phase(rails.ballast_ohm_km))
+    warnings = []
+    if errors.worst_percent > ILL_CONDITIONED_PERCENT:
+        warnings.append(
+            f"ill-conditioned: meter errors of {size_percent:g} % and {angle_deg:g}° can move the answer by "
+            f"{errors.worst_percent:.0f} %"
+        )
+    if method_percent > METHOD_ERROR_PERCENT:
+        warnings.append(f"the method itself may be out by {method_percent:.0f} % on this line")
+    if not answer.passive:
+        warnings.append("as they stand these readings fit no passive line, though some within the meter's error do")
+    if abs(ballast_deg) > BALLAST_ANGLE_DEG:
+        warnings.append(f"the ballast comes out at {ballast_deg:.0f}°, not as a resistance: check the readings")
     found = {
         "rail_ohm_km": json_number(abs(rails.ohm_km), 5),
         "rail_deg": round(math.degrees(cmath.phase(rails.ohm_km)), 2),
         "ballast_ohm_km": json_number(abs(rails.ballast_ohm_km), 5),
-        "ballast_deg": round(r_deg, 2) + 0.0,
+        "ballast_deg": round(ballast_deg, 2) + 0.0,  # Adding zero turns -0.0 into 0.0.
         "wave_ohm": json_number(abs(rails.wave_ohm), 5),
         "wave_deg": round(math.degrees(cmath.phase(rails.wave_ohm)), 2),
-        "rail_error_percent": json_number(z_percent, 2),
-        "rail_error_deg": json_number(z_deg, 2),
-        "ballast_error_percent": json_number(r_percent, 2),
-        "method_error_percent": json_number(own_percent, 2),
+        "rail_error_percent": json_number(errors.rail_percent, 2),
+        "rail_error_deg": json_number(errors.rail_deg, 2),
+        "ballast_error_percent": json_number(errors.ballast_percent, 2),
+        "method_error_percent": json_number(method_percent, 2),
     }
-    _print(found, [text for text, so in doubts.items() if so], as_json)
+    _print(found, warnings, as_json)
 
 
 def _print(found: Json, warnings: list[str], as_json: bool) -> None:
     if as_json:
         click.echo(to_json(found | {"warnings": warnings}))
     else:
-        print_table([pair for pair in found.items() if pair[1] is not None])
+        print_table([(name, value) for name, value in found.items() if value is not None])
     for warning in warnings:
         click.echo(f"warning: {warning}", err=True)
 

@@ -19,10 +19,10 @@ sheet_options = options(
 
 
 class Curves(NamedTuple):
-    across: str
-    up: str
+    x_label: str
+    y_label: str
     x: Floats
-    lines: dict[str, Floats]
+    series: dict[str, Floats]
     limits: dict[str, float]
     logarithmic: bool = False
 
@@ -36,7 +36,7 @@ class Sheet:
 
 
 def show(sheet: Sheet, as_json: bool, plot: Path | None) -> None:
-    """As JSON it is one line: the summary, with the table as `rows`."""
+    """Prints the sheet, and draws it if asked. As JSON it is one line: the summary, with the table as `rows`."""
     if plot:
         form = image_form(plot)
         with whole_file(plot) as partial:
@@ -55,6 +55,7 @@ def show(sheet: Sheet, as_json: bool, plot: Path | None) -> None:
 
 
 def _rounded(value: object) -> object:
+    # Adding zero turns -0.0 into 0.0.
     return float(f"{value:.5g}") + 0.0 if isinstance(value, float) else value
 
 
@@ -63,12 +64,12 @@ def _draw(plots: list[Curves], path: Path, form: str) -> None:
 
     figure = Figure((9, 3.8 * len(plots)), layout="constrained")
     for axes, curves in zip(figure.subplots(len(plots), squeeze=False)[:, 0], plots, strict=True):
-        for (name, values), style in zip(curves.lines.items(), ("-", "--", "-."), strict=False):
+        for (name, values), style in zip(curves.series.items(), ("-", "--", "-."), strict=False):
             axes.plot(curves.x, values, style, label=name)
         for name, limit in curves.limits.items():
             axes.axhline(limit, color="#777", linewidth=0.8)
             axes.text(0.005, limit, name, transform=axes.get_yaxis_transform(), color="#555", va="bottom")
-        axes.set(xlabel=curves.across, ylabel=curves.up, xscale="log" if curves.logarithmic else "linear")
+        axes.set(xlabel=curves.x_label, ylabel=curves.y_label, xscale="log" if curves.logarithmic else "linear")
         axes.grid(alpha=0.2)
         axes.legend()
     figure.savefig(path, format=form, dpi=100)
