@@ -10,23 +10,25 @@ Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 MODULES = 4
-CLOCK_HZ = 19200  # every rate is this over a whole number, the divider
+CLOCK_HZ = 19200  # Every rate is this over a whole number, which is called the divider.
 POWER_UP_DIVIDER = 128
-SETTLING_SAMPLES = 3  # after the input or the rate changes
+SETTLING_SAMPLES = 3  # This many samples are wrong after the input or the rate has changed.
+RATE_ROUNDING = 0.003  # A rate that is given within this share of one of the unit's rates means that rate.
 
 FULL_SCALE_V = 10.0
 ZERO_CODE = 1 << 23
 TOP_CODE = (1 << 24) - 1
 
-# The unit's rates by their usual names. No divider gives 250 Hz: 77 is the nearest, and a unit may use 76.
+# The keys are the usual names of the rates. No divider gives 250 Hz: 77 is the nearest, and a unit may use 76.
 DIVIDERS = {10: 1920, 25: 768, 50: 384, 75: 256, 100: 192, 150: 128, 171.4286: 112, 250: 77, 252.63: 76}
+# The converter's own noise depends on the divider.
 NOISE_RMS_CODES = {1920: 17, 768: 21, 384: 20, 256: 34, 192: 44, 128: 151, 112: 230, 77: 396, 76: 396}
 
 
 def divider_for(rate_hz: float) -> int:
-    """The divider of a rate, however it was rounded: 171, 171.43 and 171.4286 are one rate."""
+    """Returns the divider of a rate, however it was rounded: 171, 171.43 and 171.4286 are one rate."""
     for divider in DIVIDERS.values():
-        if abs(rate_hz * divider / CLOCK_HZ - 1) < 0.003:
+        if abs(rate_hz * divider / CLOCK_HZ - 1) < RATE_ROUNDING:
             return divider
     rates = ", ".join(str(rate) for rate in DIVIDERS)
     raise ValueError(f"the unit has no rate of {rate_hz:g} Hz; expected one of {rates}")
@@ -46,5 +48,5 @@ def is_clipped(codes: Ints) -> Flags:
 
 
 def response(frequency_hz: ArrayLike, rate_hz: float) -> Floats:
-    """The sinc³ filter's gain. It is negative where the filter turns the phase over."""
+    """Returns the sinc³ filter's gain. It is negative where the filter turns the phase over."""
     return np.asarray(np.sinc(np.asarray(frequency_hz) / rate_hz) ** 3)

@@ -13,8 +13,13 @@ from monitor.core.arrays import Floats
 from monitor.dsp.spectral_lines import CLEAR_OF_DC_HZ, SEARCH_HZ
 from monitor.dsp.tracker import HARMONICS
 
-BLOCK_S = 2048 * 112 / 19200  # as published: 2048 samples at 171.43 Hz
-_SHORTEST = 16
+BLOCK_S = 2048 * 112 / 19200  # The published block is 2048 samples at 171.43 Hz.
+MIN_BLOCK_SAMPLES = 16  # A shorter block passes as it is.
+MIN_SEARCH_BINS = 2  # A harmonic is looked for at least this far to each side of where it should be.
+SOLVING_ROUNDS = 4
+# A sinusoid is within half a bin of its largest bin. Noise solves to anywhere, even to a null that needs a vast size.
+MAX_OFFSET_BINS = 0.6
+FIT_RCOND = 1e-3
 
 
 def cancel_in_blocks(
@@ -24,11 +29,13 @@ def cancel_in_blocks(
     harmonics: Sequence[int] = HARMONICS,
     length: int = 0,
 ) -> Iterator[Floats]:
-    length = length or max(_SHORTEST, round(BLOCK_S * rate_hz))
+    """Yields the samples without their hum, in blocks of `length`. By default a block lasts as long as published."""
+    length = length or max(MIN_BLOCK_SAMPLES, round(BLOCK_S * rate_hz))
     held: Floats | None = None
     for block in blocks:
         held = block if held is None else np.hstack((held, block))
-        while held.shape[1] >= length + length // 4:  # a short rest joins the last block
+        # If less than a quarter of a block is left at the end, it joins the last block.
+        while held.shape[1] >= length + length // 4:
             yield np.array([_cancel(row, rate_hz, mains_hz, harmonics) for row in held[:, :length]])
             held = held[:, length:]
     if held is not None:
@@ -36,43 +43,56 @@ def cancel_in_blocks(
 
 
 def _cancel(samples: Floats, rate_hz: float, mains_hz: float, harmonics: Sequence[int]) -> Floats:
+    """Returns one block of one channel without its hum."""
     length, lost = len(samples), np.isnan(samples)
-    if length < _SHORTEST or lost.all():
+    if length < MIN_BLOCK_SAMPLES or lost.all():
         return samples
     level = samples[~lost].mean()
     rest = np.where(lost, 0, samples - level)
-    fundamental, reach = mains_hz * length / rate_hz, SEARCH_HZ * length / rate_hz  # in bins
+    fundamental_bin = mains_hz * length / rate_hz
+    uncertainty_bins = SEARCH_HZ * length / rate_hz
     for order in sorted(harmonics):
-        centre = round(order * fundamental)
-        if min(centre % length, -centre % length) * rate_hz / length <= CLEAR_OF_DC_HZ:
+        centre = round(order * fundamental_bin)
+        folded_hz = min(centre % length, -centre % length) * rate_hz / length
+        if folded_hz <= CLEAR_OF_DC_HZ:
             continue
-        width = min(max(2, round(order * reach)), length // 4)
-        bins = np.arange(centre - width - 1, centre + width + 2)
-        near = fft.fft(rest)[bins % length]
-        peak = 1 + int(np.abs(near[1:-1]).argmax())
-        pair = [peak, peak + (1 if abs(near[peak + 1]) > abs(near[peak - 1]) else -1)]
-        place, phasor = _solve(bins[pair], near[pair], length)
-        rest -= 2 * (phasor * np.exp(2j * np.pi * place / length * np.arange(length))).real * ~lost
+        reach = min(max(MIN_SEARCH_BINS, round(order * uncertainty_bins)), length // 4)
+        bins = np.arange(centre - reach - 1, centre + reach + 2)
+        values = fft.fft(rest)[bins % length]
+        peak = 1 + int(np.abs(values[1:-1]).argmax())
+        neighbour = peak + 1 if abs(values[peak + 1]) > abs(values[peak - 1]) else peak - 1
+        found_bin, phasor = _solve(bins[[peak, neighbour]], values[[peak, neighbour]], length)
+        sinusoid = 2 * (phasor * np.exp(2j * np.pi * found_bin / length * np.arange(length))).real
+        rest -= np.where(lost, 0, sinusoid)
         if order == 1:
-            fundamental, reach = place, 0
+            fundamental_bin, uncertainty_bins = found_bin, 0
     return np.where(lost, np.nan, rest + level)
 
 
 def _solve(bins: np.ndarray, values: np.ndarray, length: int) -> tuple[float, complex]:
-    """The frequency in bins, and half the amplitude with its phase. The line's mirror image is taken off by turns."""
+    """Returns the sinusoid that gives these two bins: its frequency in bins, and half its amplitude with its phase.
 
-    def shape(place: float) -> np.ndarray:
-        off = (place - bins + length / 2) % length - length / 2
-        return np.asarray(length * np.sinc(off) / np.sinc(off / length) * np.exp(1j * np.pi * off * (1 - 1 / length)))
+    Its mirror image at the negative frequency leaks into them too, so each round takes off the last estimate of that.
+    """
 
-    place, phasor = float(bins[0]), 0j
-    for _ in range(4):
-        line = values - np.conj(phasor) * shape(-place)
-        turn = (line[0] - line[1]) * np.conj(line[0] - line[1] * np.exp(2j * np.pi * (bins[0] - bins[1]) / length))
-        # A line is within half a bin of its largest. Noise solves to anywhere, even a null that needs a vast size.
-        place = bins[0] + float(np.clip(np.angle(turn) * length / (2 * np.pi), -0.6, 0.6))
-        waves = np.column_stack((shape(place) + shape(-place), 1j * (shape(place) - shape(-place))))
-        phasor = complex(
-            *np.linalg.lstsq(np.vstack((waves.real, waves.imag)), np.append(values.real, values.imag), 1e-3)[0]
-        )
-    return place, phasor
+    def leakage(from_bin: float) -> np.ndarray:
+        """Returns what a phasor of size 1 at this frequency puts into the two bins."""
+        offset = (from_bin - bins + length / 2) % length - length / 2
+        size = length * np.sinc(offset) / np.sinc(offset / length)
+        return np.asarray(size * np.exp(1j * np.pi * offset * (1 - 1 / length)))
+
+    peak_bin, neighbour_bin = bins
+    found_bin, phasor = float(peak_bin), 0j
+    for _ in range(SOLVING_ROUNDS):
+        peak, neighbour = values - np.conj(phasor) * leakage(-found_bin)
+        turned_neighbour = neighbour * np.exp(2j * np.pi * (peak_bin - neighbour_bin) / length)
+        offset_bins = np.angle((peak - neighbour) * np.conj(peak - turned_neighbour)) * length / (2 * np.pi)
+        found_bin = peak_bin + float(np.clip(offset_bins, -MAX_OFFSET_BINS, MAX_OFFSET_BINS))
+
+        # With the frequency fixed, the phasor's real and imaginary parts are fitted by least squares.
+        direct, image = leakage(found_bin), leakage(-found_bin)
+        terms = np.column_stack((direct + image, 1j * (direct - image)))
+        equations, wanted = np.vstack((terms.real, terms.imag)), np.append(values.real, values.imag)
+        (real, imaginary), *_ = np.linalg.lstsq(equations, wanted, FIT_RCOND)
+        phasor = complex(real, imaginary)
+    return found_bin, phasor

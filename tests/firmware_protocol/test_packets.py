@@ -105,6 +105,6 @@ def test_the_quick_way_for_sound_bytes_finds_what_the_general_one_does(cuts, dam
     quick, general, found = Decoder(), Decoder(), b""
     for first, last in pairwise([0, *sorted(cuts), None]):
         piece = bytes(data[first:last])
-        found += sound if (sound := quick.feed_sound(piece)) is not None else quick.feed(piece).data.tobytes()
+        found += clean if (clean := quick.feed_if_clean(piece)) is not None else quick.feed(piece).data.tobytes()
     assert found == general.feed(bytes(data)).data.tobytes()
     assert (quick.packets, quick.lost_packets) == (general.packets, general.lost_packets)

@@ -1,6 +1,10 @@
-"""Takes lanes from slots to frames. Like lanes are stacked, so that each step is one call to numpy for all of them.
+"""Turns the slots that wait in input buffers into frames.
 
-Arrays are shaped (lanes, channels, samples). A lane's result does not depend on which others it is stacked with.
+The steps are: decode the slots, repair lost and wild samples, cancel the hum, judge each sample's quality, calibrate,
+measure the AC, and sum the samples up as frames.
+
+A call to numpy costs as much for a few samples as for thousands, so like buffers go through each step together, as a
+batch. Arrays are shaped (buffers, channels, samples). A buffer's result does not depend on the others in its batch.
 """
 
 from collections import defaultdict
@@ -13,114 +17,158 @@ from monitor.alsn.carrier import code_envelope
 from monitor.core.arrays import Flags, Floats, Ints
 from monitor.core.frames import Measure, Quality
 from monitor.dsp.tracker import Cancelled
-from monitor.sources.ad7714.framer import Samples
-from monitor.sources.ad7714.input_buffer import InputBuffer
+from monitor.sources.ad7714.framer import SampleTable
+from monitor.sources.ad7714.input_buffer import Calibration, InputBuffer, Repeats
 from monitor.sources.ad7714.packet_slots import unpack
 
-STUCK_S = 1.0  # the quietest converter has 17 codes of noise, and never repeats itself for so long
-MIN_STRETCH_S = 0.5  # the hum in a shorter one cannot be estimated
-_STACK_SAMPLES = 1 << 15  # of all lanes together; more would only take memory
+STUCK_S = 1.0  # The quietest converter has 17 codes of noise, and never repeats one code for this long.
+MIN_STRETCH_S = 0.5  # The hum in a shorter stretch cannot be estimated.
+MAX_BATCH_SLOTS = 1 << 15  # A larger batch would be no quicker, and would only take memory.
 
 
-def advance(lanes: Iterable[InputBuffer]) -> None:
-    """As far as each can go."""
+def advance(buffers: Iterable[InputBuffer]) -> None:
+    """Makes all the frames that each buffer's slots allow so far."""
     alike = defaultdict(list)
-    for lane in lanes:
-        if count := lane.ready():
-            alike[count, lane.design, len(lane.names), lane.mended - lane.done].append(lane)
-    for (count, *_), stack in alike.items():
-        height = max(1, _STACK_SAMPLES // count)
-        for first in range(0, len(stack), height):
-            _work(stack[first : first + height], count)
+    for buffer in buffers:
+        if count := buffer.slots_ready():
+            held_by_canceller = buffer.repaired - buffer.framed
+            alike[count, buffer.filters, len(buffer.names), held_by_canceller].append(buffer)
+    for (count, *_), group in alike.items():
+        batch_size = max(1, MAX_BATCH_SLOTS // count)
+        for first in range(0, len(group), batch_size):
+            _process(group[first : first + batch_size], count)
 
 
-def end_stretch(lane: InputBuffer, discard: bool = False) -> None:
-    if not lane.count:
+def end_stretch(buffer: InputBuffer, distrust_recent: bool = False) -> None:
+    """Makes frames of the samples that were waiting for later ones, and begins a new stretch.
+
+    Those frames are missing if the canceller's samples are distrusted, or are too few for it.
+    """
+    if not buffer.received:
         return
-    if lane.tracker and (discard or lane.count < MIN_STRETCH_S * lane.design.rate_hz):
-        advance([lane])
-        lane.framer.blind_until(lane.last_s())
+    too_short = buffer.received < MIN_STRETCH_S * buffer.filters.rate_hz
+    if buffer.tracker and (distrust_recent or too_short):
+        advance([buffer])
+        buffer.framer.blind_until(buffer.last_slot_s())
     else:
-        _work([lane], lane.count - lane.mended, end=True)
-    for _, tap in lane.coded.values():
-        tap.mark_break()
-    lane.begin()
+        _process([buffer], buffer.received - buffer.repaired, stretch_ends=True)
+    for coded in buffer.coded_channels:
+        coded.waveform.mark_break()
+    buffer.begin_stretch()
 
 
-def _work(lanes: Sequence[InputBuffer], count: int, end: bool = False) -> None:
-    first, design = lanes[0], lanes[0].design
-    margin = design.repairer.margin
-    codes, real = _unpacked(lanes, [lane.slots(lane.mended - margin, lane.mended + count + margin) for lane in lanes])
-    volts = design.repairer.mend(to_volts(codes), real)
-    done = count
-    if design.canceller:
-        held = np.concatenate([lane.tracker.take(v, end) for lane, v in zip(lanes, volts, strict=True) if lane.tracker])
-        hum = design.canceller.cancel(held)
-        done = min(hum.clean.shape[1], first.count - first.done)
-        volts = hum.clean[:, :done].reshape(len(lanes), -1, done)
+def _process(buffers: Sequence[InputBuffer], to_repair: int, stretch_ends: bool = False) -> None:
+    """Repairs the next slots of each buffer, and frames as many samples as then come out of the canceller."""
+    filters = buffers[0].filters
+    volts = _repaired_volts(buffers, to_repair)
+    to_frame = to_repair
+    if filters.canceller:
+        with_hum = np.concatenate(
+            [b.tracker.take(rows, stretch_ends) for b, rows in zip(buffers, volts, strict=True) if b.tracker]
+        )
+        cancelled = filters.canceller.cancel(with_hum)
+        # At the end of a stretch the canceller fills its last hop with made-up samples, which are not wanted.
+        to_frame = min(cancelled.clean.shape[1], buffers[0].received - buffers[0].framed)
+        volts = cancelled.clean[:, :to_frame].reshape(len(buffers), -1, to_frame)
 
-    samples = Samples([lane.framer for lane in lanes], done)
-    codes, samples.real[:] = _unpacked(lanes, [lane.slots(lane.done, lane.done + done) for lane in lanes])
-    samples.time_s[:], rates_hz = _times(lanes, done)
-    planes = samples.planes
-    gains, offsets, _ = scales = np.stack([lane.scales for lane in lanes], axis=1)[:, :, :, None]
-    planes[Measure.QUALITY] = np.where(is_clipped(codes), Quality.CLIPPED, _stuck(lanes, codes) * Quality.STUCK)
-    planes[Measure.LEVEL] = planes[Measure.FAST] = volts * gains + offsets
+    table = SampleTable([buffer.framer for buffer in buffers], to_frame)
+    codes, table.is_real[:] = _decode(buffers, [b.slots(b.framed, b.framed + to_frame) for b in buffers])
+    table.time_s[:], rates_hz = _times_and_rates(buffers, to_frame)
+    calibration = Calibration(*np.stack([buffer.calibration for buffer in buffers], axis=1)[:, :, :, None])
+
+    planes = table.planes
+    stuck_or_good = np.where(_is_stuck(buffers, codes), Quality.STUCK, Quality.GOOD)
+    planes[Measure.QUALITY] = np.where(is_clipped(codes), Quality.CLIPPED, stuck_or_good)
+    planes[Measure.LEVEL] = planes[Measure.FAST] = volts * calibration.gain + calibration.offset
     planes[Measure.AC_RMS : Measure.FAST] = np.nan
-    if design.canceller:
-        _measure_ac(lanes, samples, held[:, : design.canceller.behind + done], hum, scales, rates_hz)
-    samples.frame()
-    for lane in lanes:
-        lane.move_on(count, done)
+    if filters.canceller:
+        with_hum = with_hum[:, : filters.canceller.behind + to_frame]
+        _measure_ac(buffers, table, with_hum, cancelled, calibration, rates_hz)
+    table.make_frames()
+    for buffer in buffers:
+        buffer.move_on(to_repair, to_frame)
 
 
-def _unpacked(lanes: Sequence[InputBuffer], slots: list[bytes]) -> tuple[Ints, Flags]:
-    codes, real = unpack(b"".join(slots))
-    modules = np.array([lane.modules for lane in lanes])
-    return codes.reshape(len(lanes), -1, MODULES)[np.arange(len(lanes))[:, None], :, modules], real.reshape(
-        len(lanes), -1
-    )
+def _repaired_volts(buffers: Sequence[InputBuffer], count: int) -> Floats:
+    repairer = buffers[0].filters.repairer
+    slots = [b.slots(b.repaired - repairer.margin, b.repaired + count + repairer.margin) for b in buffers]
+    codes, is_real = _decode(buffers, slots)
+    return repairer.mend(to_volts(codes), is_real)
 
 
-def _times(lanes: Sequence[InputBuffer], count: int) -> tuple[Floats, Floats]:
-    """Of the next samples, with the rate as it was measured then."""
-    clocks = np.array([clock for lane in lanes for clock in lane.clocks(count)]).T
-    first, origin_s, period_s, rate_hz = clocks[1:].repeat(clocks[0].astype(int), axis=1).reshape(4, -1, count)
+def _decode(buffers: Sequence[InputBuffer], slots: list[bytes]) -> tuple[Ints, Flags]:
+    """Returns the codes of each buffer's own channels, and whether each of its slots held a real packet."""
+    codes, is_real = unpack(b"".join(slots))
+    codes = codes.reshape(len(buffers), -1, MODULES)
+    each_buffer = np.arange(len(buffers))[:, None]
+    its_modules = np.array([buffer.modules for buffer in buffers])
+    return codes[each_buffer, :, its_modules], is_real.reshape(len(buffers), -1)
+
+
+def _times_and_rates(buffers: Sequence[InputBuffer], count: int) -> tuple[Floats, Floats]:
+    """Returns the time of each of the next samples, and the unit's rate as it was measured then."""
+    spans = [span for buffer in buffers for span in buffer.next_clocks(count)]
+    lengths = [length for length, _ in spans]
+    clock_of_each_sample = np.array([clock for _, clock in spans]).T.repeat(lengths, axis=1)
+    first, origin_s, period_s, rate_hz = clock_of_each_sample.reshape(-1, len(buffers), count)
     return origin_s + (first + np.arange(count)) * period_s, rate_hz
 
 
-def _stuck(lanes: Sequence[InputBuffer], codes: Ints) -> Flags:
-    last, before = np.stack([lane.repeats for lane in lanes], axis=1)[:, :, :, None]
-    changed = codes != np.concatenate((last, codes[:, :, :-1]), axis=2)
-    places = np.arange(codes.shape[2])
-    repeats = places - np.maximum.accumulate(np.where(changed, places, -1 - before), axis=2)
-    for lane, state in zip(lanes, np.stack((codes[:, :, -1], repeats[:, :, -1]), axis=1), strict=True):
-        lane.repeats = state
-    return np.asarray(repeats >= STUCK_S * lanes[0].design.rate_hz)
+def _is_stuck(buffers: Sequence[InputBuffer], codes: Ints) -> Flags:
+    """A channel is stuck once it has given the very same code for `STUCK_S`. Each buffer keeps the count going."""
+    before = Repeats(*np.stack([buffer.repeats for buffer in buffers], axis=1)[:, :, :, None])
+    changed = codes != np.concatenate((before.code, codes[:, :, :-1]), axis=2)
+    index = np.arange(codes.shape[2])
+    last_change = np.maximum.accumulate(np.where(changed, index, -1 - before.times), axis=2)
+    repeats = index - last_change
+    for buffer, last_code, times in zip(buffers, codes[:, :, -1].copy(), repeats[:, :, -1].copy(), strict=True):
+        buffer.repeats = Repeats(last_code, times)
+    return np.asarray(repeats >= STUCK_S * buffers[0].filters.rate_hz)
 
 
 def _measure_ac(
-    lanes: Sequence[InputBuffer], samples: Samples, held: Floats, hum: Cancelled, scales: Floats, rates_hz: Floats
+    buffers: Sequence[InputBuffer],
+    table: SampleTable,
+    with_hum: Floats,
+    cancelled: Cancelled,
+    calibration: Calibration,
+    rates_hz: Floats,
 ) -> None:
-    """`held` are the samples with their hum, and those before them. It and `hum` have a row for each channel."""
-    design, planes, count = lanes[0].design, samples.planes, samples.time_s.shape[1]
-    assert design.canceller
-    hop, sizes, channels = design.canceller.hop, np.abs(scales[0]), len(lanes[0].names)
-    if design.sees_hum:
-        hum_rms = np.abs(hum.phasors[:, :, 0]).reshape(len(lanes), channels, -1) / (np.sqrt(2) * design.mains_gain)
-        planes[Measure.AC_RMS] = (hum_rms * sizes).repeat(hop, axis=2)[:, :, :count]
-    if not len(rows := np.flatnonzero(scales[2])):
+    """Fills in the hum of each level, and the AC measures and the envelope of each waveform.
+
+    `with_hum` holds the table's samples as they were before the canceller, after some earlier ones. It and `cancelled`
+    have one row for each channel of each buffer.
+    """
+    filters, planes = buffers[0].filters, table.planes
+    assert filters.canceller
+    hop, count, channels = filters.canceller.hop, table.time_s.shape[1], len(buffers[0].names)
+
+    def for_each_sample(for_each_hop: Floats) -> Floats:
+        return for_each_hop.repeat(hop, axis=-1)[..., :count]
+
+    abs_gain = np.abs(calibration.gain)
+    if filters.can_measure_hum:
+        hum_peak_v = np.abs(cancelled.phasors[:, :, 0]).reshape(len(buffers), channels, -1)
+        hum_rms_v = hum_peak_v / (np.sqrt(2) * filters.mains_gain)
+        planes[Measure.AC_RMS] = for_each_sample(hum_rms_v * abs_gain)
+
+    waveform_rows = np.flatnonzero(calibration.is_waveform)
+    if waveform_rows.size == 0:
         return
-    at = np.divmod(rows, channels)
-    measures = design.ac_meter.measure(hum.first(count), rows).repeat(hop, axis=2)[:, :, :count]
-    planes[Measure.AC_RMS][at] = measures[0] * sizes[at]
-    planes[Measure.AC_HZ][at] = measures[1] * (rates_hz[at[0]] / design.rate_hz)
-    planes[Measure.RIPPLE][at] = measures[2] * sizes[at]
-    envelope = design.envelope.of(held[rows, 1 - design.envelope.length - count :])
-    planes[Measure.FAST][at] = envelope * (sizes[at] / design.mains_gain)
-    for place, lane in enumerate(lanes):
-        for row, (carrier_hz, tap) in lane.coded.items():
-            values = held[place * channels + row] * lane.scales[0, row]
-            gain = abs(response(carrier_hz, design.rate_hz))
-            planes[Measure.FAST, place, row] = code_envelope(values, count, carrier_hz, design.rate_hz) / gain
-            tap.add(samples.time_s[place], values[-count:])
+    waveforms = buffer_of_row, _ = np.divmod(waveform_rows, channels)
+    measures = filters.ac_meter.measure(cancelled.first(count), waveform_rows)
+    planes[Measure.AC_RMS][waveforms] = for_each_sample(measures.rms_v) * abs_gain[waveforms]
+    # The meter assumes the configured rate, but the unit's crystal may be a little off.
+    rate_ratio = rates_hz[buffer_of_row] / filters.rate_hz
+    planes[Measure.AC_HZ][waveforms] = for_each_sample(measures.frequency_hz) * rate_ratio
+    planes[Measure.RIPPLE][waveforms] = for_each_sample(measures.ripple_v) * abs_gain[waveforms]
+    envelope_v = filters.envelope.of(with_hum[waveform_rows, -(count + filters.envelope.length - 1) :])
+    planes[Measure.FAST][waveforms] = envelope_v * (abs_gain[waveforms] / filters.mains_gain)
+
+    # A channel with a cab signal code is traced at its own carrier, and its samples are kept for the decoder.
+    for index, buffer in enumerate(buffers):
+        for row, carrier_hz, waveform in buffer.coded_channels:
+            values = with_hum[index * channels + row] * buffer.calibration.gain[row]
+            carrier_gain = abs(response(carrier_hz, filters.rate_hz))
+            planes[Measure.FAST, index, row] = code_envelope(values, count, carrier_hz, filters.rate_hz) / carrier_gain
+            waveform.add(table.time_s[index], values[-count:])

@@ -22,19 +22,22 @@ from monitor.sources.base import ChannelConfig, UnitConfig
 
 
 def exact_rate_hz(rate_hz: float) -> float:
+    """Returns the rate at which the unit really runs when it is configured with this rounded one."""
     return CLOCK_HZ / divider_for(rate_hz)
 
 
-def _port(port: str) -> str:
-    if "://" in port:
-        try:
-            url = urlsplit(port)
-            sound = url.scheme in ("socket", "rfc2217") and url.hostname and url.port
-        except ValueError:
-            sound = False
-        if not sound:
-            raise ValueError(f"got {port!r}, expected a device, socket://HOST:PORT or rfc2217://HOST:PORT")
+def _check_port(port: str) -> str:
+    if "://" in port and not _is_port_url(port):
+        raise ValueError(f"got {port!r}, expected a device, socket://HOST:PORT or rfc2217://HOST:PORT")
     return port
+
+
+def _is_port_url(port: str) -> bool:
+    try:
+        url = urlsplit(port)
+        return url.scheme in ("socket", "rfc2217") and bool(url.hostname) and bool(url.port)
+    except ValueError:
+        return False
 
 
 def gain_at(rate_hz: float, frequency_hz: float) -> float:
@@ -57,13 +60,16 @@ class Ad7714Channel(ChannelConfig):
 class Ad7714Unit(UnitConfig):
     possible_rates_hz: ClassVar[Sequence[float]] = tuple(DIVIDERS)
 
-    port: Annotated[Text, AfterValidator(_port)]
+    port: Annotated[Text, AfterValidator(_check_port)]
     rate_hz: Annotated[float, AfterValidator(exact_rate_hz)] = CLOCK_HZ / POWER_UP_DIVIDER
 
     def channel_info(self, channels: Mapping[str, Ad7714Channel]) -> dict[str, ChannelInfo]:
-        breaks = "is scanned, since it uses both inputs" if len(inputs_of(channels)) > 1 else None
+        why_not_continuous = "is scanned, since it uses both inputs" if len(inputs_of(channels)) > 1 else None
         gain = partial(gain_at, self.rate_hz)
-        return {name: ChannelInfo(c.signal, self.rate_hz, gain, c.offset, breaks) for name, c in channels.items()}
+        return {
+            name: ChannelInfo(channel.signal, self.rate_hz, gain, channel.offset, why_not_continuous)
+            for name, channel in channels.items()
+        }
 
     def in_words(self, channels: Mapping[str, Ad7714Channel]) -> str:
         return f"{super().in_words(channels)}, input {' and '.join(map(str, inputs_of(channels)))}"

@@ -1,4 +1,4 @@
-"""The filters that all lanes at one rate share. They keep no state."""
+"""The filters that all input buffers at one rate share. They keep no state."""
 
 import math
 from functools import cache, cached_property, partial
@@ -12,22 +12,30 @@ from monitor.dsp.repair import Repairer
 from monitor.dsp.short_filters import Envelope, ripple_null
 from monitor.dsp.tracker import HumTracker
 
-# The level is two running means in a row. 0.25 s nulls the keying at 8 and 12 Hz, and 0.1 s what is left of the mains.
-LEVEL_MEANS_S = (0.25, 0.1)
+MAINS_HZ = 50
+MIN_CANCELLER_RATE_HZ = 60  # At the rates below this, the converter itself nulls the mains.
+# When the rate is this near to twice the mains' frequency, the size of the sampled hum depends on its phase.
+NEAR_TWICE_MAINS_HZ = 5
+
+# The level is two running means, one after the other.
+KEYING_MEAN_S = 0.25  # This one nulls the keying at 8 and 12 Hz.
+MAINS_MEAN_S = 0.1  # This one nulls what is left of the mains.
 
 
 class Filters:
     def __init__(self, rate_hz: float, scanned: bool) -> None:
-        self.rate_hz, self.scanned = rate_hz, scanned
+        self.rate_hz = rate_hz
+        self.scanned = scanned
         self.repairer = Repairer(rate_hz)
-        # At 50 Hz and below the converter itself nulls the mains; a scanned input's dwell is too short to track it.
-        self.canceller = HumTracker(rate_hz, 0) if rate_hz > 60 and not scanned else None
+        # A scanned unit dwells on each input too briefly for the hum to be tracked.
+        needs_canceller = rate_hz > MIN_CANCELLER_RATE_HZ and not scanned
+        self.canceller = HumTracker(rate_hz, channels=0) if needs_canceller else None
         self.envelope = Envelope(rate_hz)
-        self.mains_gain = abs(float(response(50, rate_hz)))
-        self.sees_hum = abs(rate_hz - 100) > 5  # on half the rate, its size depends on its phase
-        kernel = np.convolve(_box(LEVEL_MEANS_S[0] * rate_hz), _box(LEVEL_MEANS_S[1] * rate_hz))
+        self.mains_gain = abs(float(response(MAINS_HZ, rate_hz)))
+        self.can_measure_hum = abs(rate_hz - 2 * MAINS_HZ) > NEAR_TWICE_MAINS_HZ
+        kernel = np.convolve(_running_mean(KEYING_MEAN_S * rate_hz), _running_mean(MAINS_MEAN_S * rate_hz))
         self.level_kernel = kernel / kernel.sum()
-        self.trace_taps = ripple_null(rate_hz)
+        self.trace_kernel = ripple_null(rate_hz)
 
     @cached_property
     def ac_meter(self) -> AcMeter:
@@ -38,10 +46,10 @@ class Filters:
 filters_for = cache(Filters)
 
 
-def _box(length: float) -> Floats:
-    """A running mean over a length that need not be whole."""
-    whole = math.ceil(length)
-    box = np.ones(whole)
-    box[0] -= (whole - length) / 2
-    box[-1] -= (whole - length) / 2
-    return box
+def _running_mean(samples: float) -> Floats:
+    """Returns the unscaled weights of a running mean. Its length need not be whole: the two ends then weigh less."""
+    whole = math.ceil(samples)
+    weights = np.ones(whole)
+    weights[0] -= (whole - samples) / 2
+    weights[-1] -= (whole - samples) / 2
+    return weights

@@ -1,6 +1,11 @@
-"""Works out which input each packet was read from. A packet does not say, so only the unit's echo can."""
+"""Works out which input each packet was read from.
+
+A packet does not say, so only the unit's echo of a control word can. From when another input is asked for until the
+echo comes, and for a few samples more while the converters settle, the packets belong to no input.
+"""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,63 +15,85 @@ from firmware_protocol.packets import Packets
 from monitor.core.arrays import Ints
 
 NO_INPUT = -1
+POWER_UP_INPUT = 0
+MAX_PENDING_WORDS = 1000  # Words would pile up without end while a unit sends no packets.
+
+
+class _PlacedWord(NamedTuple):
+    """A control word that was sent or echoed when the unit's stream had reached this offset."""
+
+    offset: int
+    is_echo: bool
+    word: ControlWord
 
 
 class InputTracker:
     def __init__(self) -> None:
-        self.confirmed = False  # the unit has answered some control word
-        self._input = 0  # as after power-up
-        self._awaited: int | None = None
-        self._settling = 0
+        self.confirmed = False  # It becomes true when the unit first answers a control word.
+        self._input = POWER_UP_INPUT
+        self._awaited_input: int | None = None
+        self._settling_samples = 0
         self._divider: int | None = None
-        self._words: deque[tuple[int, bool, ControlWord]] = deque(maxlen=1000)  # offset, whether an echo, word
+        self._pending: deque[_PlacedWord] = deque(maxlen=MAX_PENDING_WORDS)  # No packet has followed these yet.
 
     @property
-    def steady(self) -> int | None:
-        """The input of all packets until the next control word; None while one is still to take effect."""
-        return None if self._words or self._settling else self._input
+    def steady_input(self) -> int | None:
+        """Returns the input of all packets until the next control word, or None while one is still to take effect."""
+        return None if self._pending or self._settling_samples else self._input
 
     def sent(self, offset: int, word: ControlWord) -> None:
-        """The word was sent when the stream had been read up to `offset`."""
-        self._words.append((offset, False, word))
+        """Notes that the word was sent when the stream had been read up to `offset`."""
+        self._pending.append(_PlacedWord(offset, False, word))
 
     def follow(self, packets: Packets) -> tuple[Ints, list[int]]:
-        """Each packet's input, and the packets that are the first after the rate was set."""
-        words = sorted([*self._words, *((at, True, word) for at, word in packets.echoes)], key=lambda w: w[:2])
-        self.confirmed |= bool(packets.echoes)
-        self._words.clear()
+        """Returns each packet's input, and the indices of the packets that are the first after the rate was set."""
+        echoes = [_PlacedWord(offset, True, word) for offset, word in packets.echoes]
+        if echoes:
+            self.confirmed = True
+        words = sorted([*self._pending, *echoes], key=lambda placed: (placed.offset, placed.is_echo))
+        self._pending.clear()
+
         inputs = np.empty(len(packets.ends), np.int8)
-        rate_set, done = [], 0
-        for offset, is_echo, word in words:
-            at = int(np.searchsorted(packets.ends, offset, "right"))
-            if at == len(inputs):
-                self._words.append((offset, is_echo, word))
+        first_after_rate_set = []
+        labelled = 0
+        for placed in words:
+            next_packet = int(np.searchsorted(packets.ends, placed.offset, "right"))
+            if next_packet == len(inputs):
+                self._pending.append(placed)
                 continue
-            self._fill(inputs[done:at])
-            done = at
-            if word.command is Command.SELECT_INPUT:
-                self._select(word.argument, is_echo)
-            elif is_echo and word.command is Command.SET_RATE:
-                rate_set.append(at)
-                if word.argument != self._divider:
-                    self._divider, self._settling = word.argument, SETTLING_SAMPLES
-            elif is_echo and word.command is Command.RESTART:
-                self._settling = SETTLING_SAMPLES
-        self._fill(inputs[done:])
-        return inputs, rate_set
+            self._label(inputs[labelled:next_packet])
+            labelled = next_packet
+            if placed.is_echo:
+                self._note_echo(placed.word)
+                if placed.word.command is Command.SET_RATE:
+                    first_after_rate_set.append(next_packet)
+            elif placed.word.command is Command.SELECT_INPUT:
+                self._note_request(placed.word.argument)
+        self._label(inputs[labelled:])
+        return inputs, first_after_rate_set
 
-    def _select(self, wanted: int, is_echo: bool) -> None:
-        if is_echo:
-            if wanted != self._input:
-                self._settling = SETTLING_SAMPLES
-            self._input, self._awaited = wanted, None
-            return
-        # A unit that has stopped answering may have restarted, and be back on input 0.
-        if wanted != self._input or self._awaited == 1:
+    def _note_request(self, wanted_input: int) -> None:
+        # A unit that did not answer the last request for input 1 may have restarted, and be back on input 0.
+        may_have_restarted = self._awaited_input == 1
+        if wanted_input != self._input or may_have_restarted:
             self._input = NO_INPUT
-        self._awaited = wanted
+        self._awaited_input = wanted_input
 
-    def _fill(self, inputs: Ints) -> None:
+    def _note_echo(self, word: ControlWord) -> None:
+        """The converters must settle after a restart, and after any real change of input or of rate."""
+        if word.command is Command.SELECT_INPUT:
+            if word.argument != self._input:
+                self._settling_samples = SETTLING_SAMPLES
+            self._input, self._awaited_input = word.argument, None
+        elif word.command is Command.SET_RATE:
+            if word.argument != self._divider:
+                self._settling_samples = SETTLING_SAMPLES
+            self._divider = word.argument
+        elif word.command is Command.RESTART:
+            self._settling_samples = SETTLING_SAMPLES
+
+    def _label(self, inputs: Ints) -> None:
+        """Writes the inputs of the next packets, among which no control word came."""
         inputs[:] = self._input
-        inputs[: self._settling] = NO_INPUT
-        self._settling = max(0, self._settling - len(inputs))
+        inputs[: self._settling_samples] = NO_INPUT
+        self._settling_samples = max(0, self._settling_samples - len(inputs))

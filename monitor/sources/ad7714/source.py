@@ -24,18 +24,20 @@ class Ad7714Source(Source):
 
     def __init__(self, setup: Setup[Ad7714Unit, Ad7714Channel]) -> None:
         self._units = {name: Unit(name, setup) for name in setup.units}
-        self._buffers = [buffer for unit in self._units.values() for buffer in unit.lanes.values()]
-        self._wanted = setup.first_frame
+        self._buffers = [buffer for unit in self._units.values() for buffer in unit.buffers.values()]
+        self._next_to_take = setup.first_frame
         names = [name for buffer in self._buffers for name in buffer.names]
         self.channels = [name for name in names if name != NO_CHANNEL]
         self._is_channel = np.array([name != NO_CHANNEL for name in names])
-        rows_of_each_unit = [sum(len(buffer.names) for buffer in unit.lanes.values()) for unit in self._units.values()]
+        rows_of_each_unit = [
+            sum(len(buffer.names) for buffer in unit.buffers.values()) for unit in self._units.values()
+        ]
         self._unit_of_row = np.repeat(np.arange(len(self._units)), rows_of_each_unit)
 
     def feed(self, ticks: Sequence[Tick]) -> None:
         for unit in self._units.values():
             unit.feed(ticks)
-        if all(buffer.framer.next_frame > self._wanted or buffer.ready() for buffer in self._buffers):
+        if all(buffer.framer.next_frame > self._next_to_take or buffer.slots_ready() for buffer in self._buffers):
             advance(self._buffers)
 
     def feed_dumps(self, blocks: Mapping[str, bytes]) -> None:
@@ -44,20 +46,22 @@ class Ad7714Source(Source):
         advance(self._buffers)
 
     def next_frame(self, unit: str | None = None) -> int:
-        buffers = self._buffers if unit is None else self._units[unit].lanes.values()
+        buffers = self._buffers if unit is None else self._units[unit].buffers.values()
         return min(buffer.framer.next_frame for buffer in buffers)
 
     def take(self, first: int, count: int) -> SourceFrames:
-        self._wanted = first + count
-        links, time_s = Links.blank(len(self._units), count), np.arange(first, first + count) * FRAME_S
+        self._next_to_take = first + count
+        frames_s = np.arange(first, first + count) * FRAME_S
+        links = Links.blank(len(self._units), count)
         for row, unit in enumerate(self._units.values()):
-            unit.describe(links, row, time_s)
+            unit.describe_link(links, row, frames_s)
         values = np.concatenate([buffer.framer.take(count) for buffer in self._buffers], axis=1)
-        values[Measure.QUALITY, links.damaged_share[self._unit_of_row] > MAX_DAMAGED_SHARE] = Quality.DAMAGED
+        too_damaged = links.damaged_share[self._unit_of_row] > MAX_DAMAGED_SHARE
+        values[Measure.QUALITY, too_damaged] = Quality.DAMAGED
         waves = {
-            buffer.names[row]: waveform.take(float(time_s[-1]))
+            buffer.names[coded.row]: coded.waveform.take(float(frames_s[-1]))
             for buffer in self._buffers
-            for row, (_, waveform) in buffer.coded.items()
+            for coded in buffer.coded_channels
         }
         return SourceFrames(values.compress(self._is_channel, axis=1), links, waves)
 
@@ -67,13 +71,15 @@ class Ad7714Source(Source):
     def finish(self, units: Collection[str]) -> None:
         advance(self._buffers)
         for name in units:
-            for buffer in self._units[name].lanes.values():
+            for buffer in self._units[name].buffers.values():
                 end_stretch(buffer)
         # A scanned unit's two inputs end at different times, and the later one must still be judged.
         for name in units:
-            last = max(buffer.framer.next_frame for buffer in self._units[name].lanes.values())
+            last = max(buffer.framer.next_frame for buffer in self._units[name].buffers.values())
             self.fill_with_missing([name], last)
 
     def fill_with_missing(self, units: Collection[str], next_frame: int) -> None:
+        # A time halfway between two frames is safe from rounding.
+        until_s = (next_frame - 0.5) * FRAME_S
         for name in units:
-            self._units[name].finish((next_frame - 0.5) * FRAME_S)
+            self._units[name].blind_until(until_s)
