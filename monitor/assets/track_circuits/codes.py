@@ -2,6 +2,7 @@
 
 from monitor.alarms.catalogue import FaultCode, Supply
 
+# The module `diagnostic` says where each rule is. FR1 to FR16 are the rows of the fault table in `table`.
 CODES = {
     "FR1": FaultCode(
         "major",
@@ -133,7 +134,7 @@ CODES = {
     "CIRCUIT_RELEARN": FaultCode("info", "The circuit's usual levels and hum are being learned again", "None."),
 }
 
-# What `cause` in the evidence puts before the advised action.
+# When an alarm's evidence names a `cause`, its sentence is put before the advised action.
 CAUSES = {
     "broken_rail": "The feed's current fell too: look for a broken rail or bond.",
     "short": "The feed's current rose: look for a short between the rails.",

@@ -15,6 +15,10 @@ from monitor.rail_line.ballast import BallastGauge
 from monitor.rail_line.circuit import Circuit
 from monitor.rail_line.twoport import Rails, polar, usual_rails
 
+# The mains is in range between these shares of its nominal voltage.
+MAINS_MIN_SHARE = 0.90
+MAINS_MAX_SHARE = 1.05
+
 
 class Feed(Role):
     """The generator or the filter."""
@@ -33,8 +37,8 @@ class Receiver(Role):
     min_v: Positive
     max_v: Positive
     near_share: Annotated[float, Field(ge=0, lt=0.5)] = 0.1
-    max_hum_v: Positive | None = None  # RMS
-    brief_s: Annotated[float, Field(ge=0, le=30)] | None = None  # a shorter change of state is no train
+    max_hum_v: Positive | None = None  # This is an RMS value.
+    brief_s: Annotated[float, Field(ge=0, le=30)] | None = None  # A shorter change of state is no train.
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -43,13 +47,13 @@ class Receiver(Role):
 
     @property
     def normal_v(self) -> tuple[float, float]:
-        """The bounds of k33."""
+        """Returns the bounds of k33, the normal clear level."""
         near_v = self.near_share * (self.max_v - self.min_v)
         return self.min_v + near_v, self.max_v - near_v
 
     @property
     def edges_v(self) -> tuple[float, ...]:
-        """Between k37, k36 and so on up to k31."""
+        """Returns the edges between the zones, from k37 up to k31."""
         return self.shunt_min_v, self.shunt_max_v, self.min_v, *self.normal_v, self.max_v
 
 
@@ -65,7 +69,7 @@ class Relay(Role):
 
 
 class Supply(Role):
-    # A sound rectifier ripples at twice the mains' frequency, and one that has lost a diode at the mains' own.
+    # A healthy rectifier ripples at twice the mains' frequency, and one that has lost a diode at the mains' own.
     needs: ClassVar[Mapping[Signal, Need]] = {"waveform": Need(measures_hz=(MAINS_HZ, 2 * MAINS_HZ), continuous=True)}
     max_ripple_v: Positive = 0.9
 
@@ -77,7 +81,7 @@ class CodeTransformer(Role):
         "waveform": Need(continuous=True),
     }
     min_v: Positive
-    carrier_hz: CodeCarrier | None = None  # for a waveform
+    carrier_hz: CodeCarrier | None = None  # Only a waveform needs this.
 
     @property
     def code_carrier_hz(self) -> float | None:
@@ -94,11 +98,11 @@ class Mains(Role):
 
     @property
     def min_v(self) -> float:
-        return 0.90 * self.nominal_v
+        return MAINS_MIN_SHARE * self.nominal_v
 
     @property
     def max_v(self) -> float:
-        return 1.05 * self.nominal_v
+        return MAINS_MAX_SHARE * self.nominal_v
 
 
 class Ballast(Section):
@@ -139,7 +143,7 @@ class Line(Section):
         return self
 
     def circuit(self) -> Circuit:
-        """As it was at the calibration."""
+        """Returns the model of the circuit as it was at the calibration."""
         ohm_km = self.rail_ohm_km or abs(usual_rails(self.carrier_hz))
         deg = degrees(phase(usual_rails(self.carrier_hz))) if self.rail_deg is None else self.rail_deg
         ends = polar(self.feed_ohm, self.feed_deg), polar(self.load_ohm, self.load_deg)
@@ -176,45 +180,59 @@ class TrackCircuitConfig(AssetConfig):
 
     @property
     def feed(self) -> Feed | None:
-        """The voltage that is measured nearest to the rails."""
+        """Returns the role whose voltage is measured nearest to the rails."""
         return self.filter or self.generator
 
     @property
-    def k8(self) -> Ballast | None:
+    def ballast_limits(self) -> Ballast | None:
+        """Returns the limits for k8. A ballast that is estimated has the default ones, unless others are given."""
         return self.ballast or (Ballast() if self.line else None)
 
     def edges(self) -> dict[str, tuple[float, ...]]:
-        """For each criterion that is wired, the limits between its zones, rising."""
-        edges = {
-            "k1": self.generator and (self.generator.min_v, self.generator.max_v),
-            "k2": self.filter and (self.filter.min_v, self.filter.max_v),
-            "k3": self.receiver.edges_v,
-            "k4": self.relay and (self.relay.dropped_max_v, self.relay.min_v, self.relay.max_v),
-            "k5": self.supply and (-inf, self.supply.max_ripple_v),
-            "k6": self.code_transformer and (self.code_transformer.min_v, inf),
-            "k7": self.mains and (self.mains.min_v, self.mains.max_v),
-            "k8": self.k8 and (self.k8.min_ohm_km, inf),
-            "k9": self.occupancy and self.occupancy.picked_v,
-        }
-        return {criterion: limits for criterion, limits in edges.items() if isinstance(limits, tuple)}
+        """Returns, for each criterion that is wired, the limits between its zones, rising."""
+        edges: dict[str, tuple[float, ...]] = {}
+        if self.generator:
+            edges["k1"] = (self.generator.min_v, self.generator.max_v)
+        if self.filter:
+            edges["k2"] = (self.filter.min_v, self.filter.max_v)
+        edges["k3"] = self.receiver.edges_v
+        if self.relay:
+            edges["k4"] = (self.relay.dropped_max_v, self.relay.min_v, self.relay.max_v)
+        if self.supply:
+            edges["k5"] = (-inf, self.supply.max_ripple_v)
+        if self.code_transformer:
+            edges["k6"] = (self.code_transformer.min_v, inf)
+        if self.mains:
+            edges["k7"] = (self.mains.min_v, self.mains.max_v)
+        if self.ballast_limits:
+            edges["k8"] = (self.ballast_limits.min_ohm_km, inf)
+        if self.occupancy:
+            edges["k9"] = self.occupancy.picked_v
+        return edges
 
     def regulation(self) -> list[Regulation]:
-        receiver, relay, code, ballast = self.receiver, self.relay, self.code_transformer, self.k8
-        rows = [
-            self.generator and Regulation("generator_v", "clear", round(self.generator.min_v, 6), self.generator.max_v),
-            self.filter and Regulation("filter_v", "clear", round(self.filter.min_v, 6), self.filter.max_v),
+        receiver = self.receiver
+        rows = []
+        for reading, feed in (("generator_v", self.generator), ("filter_v", self.filter)):
+            if feed:
+                rows.append(Regulation(reading, "clear", round(feed.min_v, 6), feed.max_v))
+        rows += [
             Regulation("receiver_v", "clear", receiver.min_v, receiver.max_v, "clear voltage, V"),
             Regulation(
                 "receiver_v", "occupied", receiver.shunt_min_v, receiver.shunt_max_v, "shunted voltage, V", BadWay.RISE
             ),
-            relay and Regulation("relay_v", "clear", relay.min_v, relay.max_v),
-            relay and Regulation("relay_v", "occupied", None, relay.dropped_max_v),
-            code and Regulation("code_v", "occupied", code.min_v, None),
-            ballast and Regulation("ballast_ohm_km", "clear", ballast.min_ohm_km, None, "ballast, Ω·km", BadWay.FALL),
         ]
-        return [row for row in rows if isinstance(row, Regulation)]
+        if self.relay:
+            rows.append(Regulation("relay_v", "clear", self.relay.min_v, self.relay.max_v))
+            rows.append(Regulation("relay_v", "occupied", None, self.relay.dropped_max_v))
+        if self.code_transformer:
+            rows.append(Regulation("code_v", "occupied", self.code_transformer.min_v, None))
+        if ballast := self.ballast_limits:
+            rows.append(Regulation("ballast_ohm_km", "clear", ballast.min_ohm_km, None, "ballast, Ω·km", BadWay.FALL))
+        return rows
 
     def limits(self) -> list[tuple[str, str]]:
+        # The numbers in each text are places among that criterion's edges.
         words = {
             "k1": ("generator", "{0:g} to {1:g} V"),
             "k2": ("filter", "{0:g} to {1:g} V"),

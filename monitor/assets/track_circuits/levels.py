@@ -12,7 +12,7 @@ from monitor.core.frames import Frames, Measure, frames_in
 from monitor.core.history import Since
 
 WORKING_SHARE: Final = 0.5  # A generator or a filter under this share of its lower limit has stopped working.
-RECOVERY_S: Final = 1.0  # The receiver is back so long after its feed.
+RECOVERY_S: Final = 1.0  # The receiver is back this long after its feed.
 
 
 class Levels(NamedTuple):
@@ -31,8 +31,11 @@ class Levels(NamedTuple):
 class LevelReader:
     def __init__(self, circuits: Sequence[TrackCircuitConfig], context: Context) -> None:
         self._circuits = circuits
-        self.rows: dict[str, Ints] = {  # of each circuit's channel in the frames; -1 for none
-            role: np.array([context.rows.get(getattr(getattr(c, role), "channel", ""), -1) for c in circuits])
+        # For each role, this has the row of each circuit's channel in the frames, or -1 if there is none.
+        self.rows: dict[str, Ints] = {
+            role: np.array(
+                [context.rows.get(getattr(getattr(circuit, role), "channel", ""), -1) for circuit in circuits]
+            )
             for role in (*Levels._fields, "mains")
         }
         self._stacked = np.array([self.rows[role] for role in Levels._fields])
@@ -60,13 +63,13 @@ class LevelReader:
         return levels.filter >= self._filter_works_v
 
     def is_fed(self, levels: Levels) -> Flags:
-        """Where any reading shows that the circuit has power."""
+        """Returns where any reading shows that the circuit has power."""
         return (levels.generator >= self._generator_works_v) | self.filter_works(levels) | self.is_clear(levels)
 
     def feed_has_stopped(self, levels: Levels) -> Flags:
         return (levels.generator < self._generator_works_v) | (levels.filter < self._filter_works_v)
 
     def lately_unfed(self, levels: Levels) -> Flags:
-        """Where the receiver cannot show a train, for want of a feed. Each frame must be given once."""
+        """Returns where the receiver cannot show a train, for want of a feed. Each frame must be given once."""
         stopped = self.feed_has_stopped(levels) & ~self.is_clear(levels)
         return self._since_stopped.frames(stopped) <= frames_in(RECOVERY_S)

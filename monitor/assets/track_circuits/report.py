@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from monitor.assets.base.period import Period
 from monitor.assets.base.report import Cell, Table
 from monitor.assets.track_circuits.config import TrackCircuitConfig
+from monitor.core.json import Json
 
 
 def tables(assets: Mapping[str, TrackCircuitConfig], period: Period) -> list[Table]:
@@ -31,18 +32,18 @@ def _passages(assets: Mapping[str, TrackCircuitConfig], period: Period) -> Itera
     raised = Counter((fault.raised.asset, fault.raised.code) for fault in period.faults)
     for name in assets:
         passages = [passage for _, passage in period.records["passages", name]]
-        clear_v = min((p["clear_v"] for p in passages if p["clear_v"] is not None), default=None)
-        shunted_v = max((p["shunted_v"] for p in passages), default=None)
+        clear_v = min((passage["clear_v"] for passage in passages if passage["clear_v"] is not None), default=None)
+        shunted_v = max((passage["shunted_v"] for passage in passages), default=None)
         yield name, len(passages), clear_v, shunted_v, raised[name, "SHUNT_LOSS"], raised[name, "FALSE_OCCUPANCY"]
 
 
 def _shunt_tests(period: Period) -> Iterator[tuple[Cell, ...]]:
     for test in (event for event in period.logged if event.code == "SHUNT_TEST"):
-        found = test.evidence
-        yield (
-            test.asset,
-            test.time,
-            found["residual_v"],
-            found["shunt_max_v"],
-            "within" if found["passed"] else "OUTSIDE" if found.get("relay_dropped", True) else "RELAY STAYED UP",
-        )
+        evidence = test.evidence
+        yield test.asset, test.time, evidence["residual_v"], evidence["shunt_max_v"], _verdict(evidence)
+
+
+def _verdict(evidence: Json) -> str:
+    if evidence["passed"]:
+        return "within"
+    return "OUTSIDE" if evidence.get("relay_dropped", True) else "RELAY STAYED UP"

@@ -8,37 +8,50 @@ from typing import Final
 
 from monitor.core.frames import frames_in
 
-UNKNOWN, SHUNTED, BETWEEN, CLEAR = range(4)  # the zones of a receiver
+# These are the zones of a receiver's level: under `shunt_max_v`, between the two limits, and from `min_v` up.
+# A circuit whose zone is UNKNOWN is called blind.
+UNKNOWN, SHUNTED, BETWEEN, CLEAR = range(4)
 
-HANDOVER: Final = frames_in(2.0)  # A dead section, or a slow transducer, can leave a train on no circuit for so long.
-TOGETHER: Final = frames_in(0.5)  # Two changes that are no further apart may have come in either order.
-MOMENT: Final = frames_in(1.0)  # Two changes that are further apart are separate events.
-SURELY_CLEAR: Final = frames_in(0.6)  # A surge lifts a shunted receiver into the clear zone for less.
-STABLED: Final = frames_in(300.0)  # A train that has been on one circuit for longer is standing there.
+# A dead section, or a slow transducer, can leave a train on no circuit for this long.
+HANDOVER_FRAMES: Final = frames_in(2.0)
+TOGETHER_FRAMES: Final = frames_in(0.5)  # Two changes that are no further apart may have come in either order.
+MOMENT_FRAMES: Final = frames_in(1.0)  # Two changes that are further apart are separate events.
+SURELY_CLEAR_FRAMES: Final = frames_in(0.6)  # A surge lifts a shunted receiver into the clear zone for less.
+STABLED_FRAMES: Final = frames_in(300.0)  # A train that has been on one circuit for longer is standing there.
+
+NO_READINGS: Final = -1  # This is the index of a neighbour whose receiver is not read.
 
 
 class Origin(Enum):
+    """Says what an occupancy is put down to."""
+
     TRAIN = auto()  # A train can have come, or the circuit was already occupied when it was first seen.
     UNEXPLAINED = auto()  # No train can have come, and it is not yet decided what that means.
-    FALSE = auto()
+    FALSE = auto()  # It has been reported as a false occupancy.
     TEST = auto()  # It is a technician's shunt.
 
 
 @dataclass(eq=False)
 class Occupancy:
+    """One spell in which a circuit shows occupied. It goes on across a loss of shunt, if it is still the same train."""
+
     began: float
     origin: Origin
-    sources: list["Circuit"]  # the neighbours that held a train, or may have, when it began
-    shunted_until: float = inf  # When the receiver last left the shunted band.
-    shunted_again_at: float = -inf  # When it last came back into that band, without having been clear.
-    ended: float = inf  # When the receiver was clear again.
-    first_gap_at: float = inf  # When the receiver was first clear for a time, before it showed the train again.
-    beside_v: dict["Circuit", float] = field(default_factory=dict)  # the neighbours' receivers when it began
+    sources: list["Circuit"]  # These neighbours held a train, or may have, when it began.
+    shunted_until: float = inf  # The receiver last left the shunted band in this frame. It is inf while it is there.
+    shunted_again_at: float = -inf  # The receiver last came back into that band then, without having been clear.
+    ended: float = inf  # The receiver was clear again in this frame. It is inf while the occupancy lasts.
+    first_gap_at: float = inf  # The receiver was first clear for a time then, before it showed the train again.
+    neighbours_v: dict["Circuit", float] = field(default_factory=dict)  # These were their levels when it began.
     follows_another: bool = False  # It is a second train, close behind the one before.
     unwitnessed: bool = False  # It began or ended while the circuit or a neighbour was blind, and is yet to be judged.
-    settled: bool = False  # Nothing more is to be said of where its train went.
-    trains_through: int = 0  # So many have run on through the circuit, and left it occupied.
-    counted: "Occupancy | None" = None  # The last of those, on the neighbour by which it left.
+    departure_judged: bool = False  # Nothing more is to be said of where its train went.
+    trains_through: int = 0  # This many trains have run on through the circuit, and left it occupied.
+    last_train_through: "Occupancy | None" = None  # This is the last of those, on the neighbour by which it left.
+
+    @property
+    def has_ended(self) -> bool:
+        return self.ended < inf
 
 
 @dataclass
@@ -51,26 +64,30 @@ class Dip:
 
 @dataclass(eq=False)
 class Circuit:
+    """A track circuit, with its neighbours and its recent past."""
+
     name: str
-    at: int  # its row; -1 for a neighbour that has no readings
-    brief: int = 0  # A change of state that is over sooner is a lapse.
+    index: int  # This is its row in the arrays of readings, or NO_READINGS.
+    brief_frames: int = 0  # A change of state that is over sooner is a lapse, and no train.
     jointless: bool = False
-    is_open: bool = False  # One of its ends leads out of the monitored area.
-    ends: list[list["Circuit"]] = field(default_factory=list)
+    has_open_end: bool = False  # One of its ends leads out of the monitored area.
+    ends: list[list["Circuit"]] = field(default_factory=list)  # Each end has a list of the neighbours joined there.
 
     zone: int = UNKNOWN
     zone_since: float = -inf
     blind_from: float = -inf
-    blind_until: float = inf
-    latest: Occupancy | None = None
+    blind_until: float = inf  # It is inf while the circuit is blind.
+    latest: Occupancy | None = None  # This occupancy may have ended.
     dip: Dip | None = None
     lost_a_train: bool = False  # The train may still be there, unseen.
     was_skipped: bool = False  # That train never shunted it at all.
-    reported_at: float = -inf  # When it last got a finding of its own.
-    false_at: float = -inf  # When it was last found to have shown occupied with no train.
-    doubted_at: float = -inf  # When it last showed occupied for a moment, with a train beside it.
-    flickered_at: float = -inf  # When it last changed its state and back, faster than any train can make it.
-    cleared_unexplained_at: float = -inf  # When it last cleared with no neighbour newly taking the train.
+
+    # Each of these is the frame in which the thing last happened.
+    reported_at: float = -inf  # A loss of shunt or a false occupancy was reported on it.
+    false_at: float = -inf  # It was found to have shown occupied with no train.
+    doubted_at: float = -inf  # It showed occupied for a moment, with a train beside it.
+    flickered_at: float = -inf  # It changed its state and back, faster than any train can make it.
+    cleared_unexplained_at: float = -inf  # It cleared with no neighbour newly taking the train.
 
     def __repr__(self) -> str:
         return self.name
@@ -85,7 +102,7 @@ class Circuit:
 
     @property
     def occupancy(self) -> Occupancy | None:
-        """The one that lasts now."""
+        """Returns the occupancy that has not yet ended, if there is one."""
         return self.latest if self.latest and self.latest.ended == inf else None
 
     @property
@@ -97,11 +114,12 @@ class Circuit:
 
     def is_reliable_since(self, frame: float) -> bool:
         """A circuit that has been blind, or has lately been at fault itself, is no witness against another."""
-        lately_at_fault = max(self.flickered_at, self.false_at) >= frame - STABLED
+        lately_at_fault = max(self.flickered_at, self.false_at) >= frame - STABLED_FRAMES
         return not (self.was_blind_since(frame) or self.lost_a_train or lately_at_fault)
 
     def holds_a_moving_train(self, frame: float) -> bool:
-        return bool(self.latest and MOMENT < frame - self.latest.began < STABLED)
+        """Whether its latest occupancy is old enough to be an event of its own, and too new for a standing train."""
+        return bool(self.latest and MOMENT_FRAMES < frame - self.latest.began < STABLED_FRAMES)
 
     def may_have_held_a_train_since(self, frame: float) -> bool:
         return self.was_blind_since(frame) or self.has_shown_a_train_since(frame)
@@ -110,7 +128,7 @@ class Circuit:
         if self.lost_a_train:
             return True
         # A train from outside that shunts poorly leaves only this sign.
-        if self.is_open and self.zone == BETWEEN and self.zone_since <= frame and not self.occupancy:
+        if self.has_open_end and self.zone == BETWEEN and self.zone_since <= frame and not self.occupancy:
             return True
         if self.latest is None or self.latest.ended < frame:
             return False
@@ -118,7 +136,7 @@ class Circuit:
 
     def _may_hide_a_train(self, test: Occupancy) -> bool:
         """A technician's shunt is no train, but one may have run in on top of it."""
-        return self.is_open or any(
+        return self.has_open_end or any(
             other.latest and other.latest.origin is Origin.TRAIN and other.latest.ended >= test.began
             for other in self.neighbours
         )

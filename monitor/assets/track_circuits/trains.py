@@ -6,11 +6,22 @@ A train can come onto a circuit only from a neighbour or through an open end, an
 - A circuit that clears with nowhere for its train to have gone has lost its shunt.
 - A train that turns up two circuits further on has skipped the one between, which never shunted.
 
-A neighbour that is blind may hold a train or not, so nothing is concluded beside it until it sees again. The same goes
-for one that is falsely occupied, and for one that has lost a train.
+The last two raise SHUNT_LOSS, and the first raises FALSE_OCCUPANCY. `occupancy` passes them on to the alarm layer.
 
-The follower is told of each change in the order of time. What cannot be decided at once is an open question, and is
-looked at again on every tick until it can be.
+The follower is told of each change of a receiver's zone, in the order of time. An occupancy begins when the receiver is
+shunted, and ends when it is surely clear. At each beginning the follower asks where the train came from, and at each
+end it asks where the train went. The answer often lies a few seconds ahead, so the circuit is put among the open
+questions, and each tick tries one of the `_decide_...` methods on it until there is an answer. Those hold the rules.
+
+Some words have a fixed meaning here:
+
+- A circuit is *blind* while its receiver cannot show a train. It may hold one or not, so nothing is concluded beside it
+  until it sees again. The same goes for one that is falsely occupied, and for one that has lost a train.
+- A *lapse* is a change of state that is over too soon to be a train. It is judged in `lapses`, and not here.
+- A circuit is *dimmed* while its level stays low after a sudden dip, as under a train that fails to shunt it.
+- A circuit is *unsteady* for some minutes after a false occupancy. What it shows meanwhile is no proof of a train.
+
+All times are frames since the start.
 """
 
 from collections.abc import Callable
@@ -29,12 +40,13 @@ from monitor.assets.track_circuits.run_through import (
 from monitor.assets.track_circuits.traffic import (
     BETWEEN,
     CLEAR,
-    HANDOVER,
-    MOMENT,
+    HANDOVER_FRAMES,
+    MOMENT_FRAMES,
+    NO_READINGS,
     SHUNTED,
-    STABLED,
-    SURELY_CLEAR,
-    TOGETHER,
+    STABLED_FRAMES,
+    SURELY_CLEAR_FRAMES,
+    TOGETHER_FRAMES,
     UNKNOWN,
     Circuit,
     Dip,
@@ -44,12 +56,14 @@ from monitor.assets.track_circuits.traffic import (
 from monitor.core.frames import FRAME_S, frames_in
 from monitor.core.json import Json
 
-TURNING_BACK: Final = frames_in(8.0)  # No train leaves a circuit, stops, and is back on it in less.
-CROSSING: Final = frames_in(120.0)  # A train that is unseen on one circuit is expected on the next within this.
-SKIP_SHOWS: Final = frames_in(60.0)  # An occupancy that may be such a train is given so long to show it.
+TURNING_BACK_FRAMES: Final = frames_in(8.0)  # No train leaves a circuit, stops, and is back on it in less.
+# A train that is unseen on one circuit is expected on the next within this time.
+CROSSING_FRAMES: Final = frames_in(120.0)
+SKIP_PROOF_FRAMES: Final = frames_in(60.0)  # An occupancy that may be such a train is given this long to show it.
 DIMMED_SHARE: Final = 0.85  # A circuit is dimmed while its level stays under this share of what it was before a dip.
 HINTING_SHARE: Final = 0.93  # Where a train is known to be lost, even so slight a fall says where to look.
-_EDGES: Final = frames_in(0.3)  # A state seems so much shorter by its zone than a lapse does by its half height.
+# A lapse is timed at half its height, and a state by its zone. The ramps make the state seem shorter by this much.
+_RAMP_FRAMES: Final = frames_in(0.3)
 
 
 class Finding(Enum):
@@ -58,10 +72,17 @@ class Finding(Enum):
     TRAIN_FOUND = auto()  # The train that a circuit seemed to lose had gone on, and another circuit is at fault.
 
 
-class Said(NamedTuple):
+class Conclusion(NamedTuple):
     finding: Finding
     circuit: Circuit
     evidence: Json
+
+
+class SkipSuspect(NamedTuple):
+    """A train may have crossed the clear circuit `skipped` unseen, after it showed on `last_seen_on`."""
+
+    skipped: Circuit
+    last_seen_on: Circuit
 
 
 class Readings(Protocol):
@@ -71,39 +92,48 @@ class Readings(Protocol):
 
 
 class TrainFollower:
-    def __init__(self, readings: Readings, say: Callable[[int, Said], None]) -> None:
+    def __init__(self, readings: Readings, report: Callable[[int, Conclusion], None]) -> None:
         self._readings = readings
-        self._say = say
-        self.open_questions: dict[Circuit, None] = {}  # in the order in which they arose
+        self._report = report
+        self.open_questions: dict[Circuit, None] = {}  # A dict keeps them in the order in which they arose.
         self.became_or_ceased_false: set[Circuit] = set()  # The caller empties this.
 
     def zone_changed(self, circuit: Circuit, zone: int, frame: int) -> None:
-        """A circuit is given as CLEAR only once it has been so for SURELY_CLEAR, and until then as BETWEEN."""
-        was, circuit.zone, circuit.zone_since = circuit.zone, zone, frame
-        if zone == UNKNOWN and not circuit.was_blind_since(frame - HANDOVER):
-            circuit.blind_from = frame
-        if UNKNOWN in (was, zone):
-            circuit.blind_until = inf if zone == UNKNOWN else frame
-        if zone == SHUNTED and circuit.occupancy:
-            if frame - circuit.occupancy.shunted_until > HANDOVER:
-                circuit.occupancy.shunted_again_at = frame
-            circuit.occupancy.shunted_until = inf
+        """A circuit is given as CLEAR only once it has been so for SURELY_CLEAR_FRAMES, and until then as BETWEEN."""
+        old_zone = circuit.zone
+        circuit.zone, circuit.zone_since = zone, frame
+        if zone == UNKNOWN:
+            if not circuit.was_blind_since(frame - HANDOVER_FRAMES):
+                circuit.blind_from = frame
+            circuit.blind_until = inf
+        elif old_zone == UNKNOWN:
+            circuit.blind_until = frame
+
+        occupancy = circuit.occupancy
+        if occupancy is None:
+            if zone == SHUNTED:
+                self._on_shunted(circuit, frame)
         elif zone == SHUNTED:
-            self._begin(circuit, frame)
-        elif circuit.occupancy:
-            circuit.occupancy.shunted_until = min(circuit.occupancy.shunted_until, frame)
+            if frame - occupancy.shunted_until > HANDOVER_FRAMES:
+                occupancy.shunted_again_at = frame
+            occupancy.shunted_until = inf
+        else:
+            occupancy.shunted_until = min(occupancy.shunted_until, frame)
             if zone == CLEAR:
-                self._end(circuit, circuit.occupancy, frame)
+                self._end_occupancy(circuit, occupancy, frame)
 
     def dipped(self, circuit: Circuit, from_v: float, frame: int) -> None:
+        """Notes a sudden fall of a clear level, which may be a train that fails to shunt."""
         if circuit.neighbours and not circuit.occupancy and not self._is_dimmed(circuit, frame):
             circuit.dip = Dip(frame, from_v)
 
     def rose(self, circuit: Circuit, frame: int) -> None:
+        """Forgets the dip if the level has come back."""
         if not self._is_dimmed(circuit, frame):
             circuit.dip = None
 
     def tick(self, frame: int) -> None:
+        """Tries each open question again. Each `_decide_...` method returns whether the question is now closed."""
         for circuit in list(self.open_questions):
             occupancy = circuit.latest
             assert occupancy
@@ -112,88 +142,107 @@ class TrainFollower:
             elif occupancy.origin is Origin.UNEXPLAINED:
                 answered = self._decide_unexplained(circuit, occupancy, frame)
             elif occupancy.origin is Origin.TEST:
-                answered = occupancy.ended < inf
-                if not answered and not self._readings.under_test(circuit, frame):
-                    occupancy.origin = Origin.UNEXPLAINED if not _can_be_reached(circuit, frame) else Origin.TRAIN
+                answered = self._decide_test(circuit, occupancy, frame)
+            elif occupancy.has_ended:
+                answered = self._decide_departure(circuit, occupancy, frame)
             else:
-                answered = occupancy.ended == inf or self._decide_departure(circuit, occupancy, frame)
+                answered = True  # A train is on the circuit, so there is nothing to ask until it leaves.
             if answered:
                 del self.open_questions[circuit]
 
-    def _begin(self, circuit: Circuit, frame: int) -> None:
-        last, seen = circuit.latest, not circuit.was_blind_since(frame - HANDOVER)
-        close_behind = last is not None and last.origin in (Origin.TRAIN, Origin.TEST) and _too_soon(circuit, frame)
-        is_the_same = last and close_behind and not _one_train_follows_another(circuit, last)
-        still_spanned = last and (train_spans if circuit.lost_a_train else had_no_time_to_divide)(circuit, last)
-        if last and (is_the_same or still_spanned) and not _is_unsteady(circuit, frame):
-            self._resume(circuit, last, frame)
-            return
+    def _on_shunted(self, circuit: Circuit, frame: int) -> None:
+        """A clear circuit has become shunted, either by the train that it had before or by something new."""
+        last = circuit.latest
+        if last and _is_still_the_same_train(circuit, last, frame):
+            self._resume_occupancy(circuit, last, frame)
+        else:
+            self._begin_occupancy(circuit, frame)
 
-        sources = [other for other in circuit.neighbours if other.may_have_held_a_train_since(frame - HANDOVER)]
-        skipped = [] if sources or not seen else self._skipped_on_the_way_to(circuit, frame)
+    def _begin_occupancy(self, circuit: Circuit, frame: int) -> None:
+        """Notes where the train can have come from, and opens a question if that is in doubt."""
+        just_before = frame - HANDOVER_FRAMES
+        was_blind = circuit.was_blind_since(just_before)
+        sources = [other for other in circuit.neighbours if other.may_have_held_a_train_since(just_before)]
+        skipped = None if sources or was_blind else self._skipped_on_the_way_to(circuit, frame)
         found_again = circuit.lost_a_train and not _is_unsteady(circuit, frame)
-        explained = circuit.is_open or found_again or not seen or bool(sources or skipped)
-        origin = Origin.TRAIN if explained else Origin.UNEXPLAINED
-        if self._readings.under_test(circuit, frame) and not any(
-            other.holds_a_moving_train(frame) for other in sources
-        ):
+        needs_no_source = circuit.has_open_end or found_again or skipped is not None
+
+        moving_train_beside = any(other.holds_a_moving_train(frame) for other in sources)
+        if self._readings.under_test(circuit, frame) and not moving_train_beside:
             origin = Origin.TEST
-        beside_v = {other: self._readings.receiver_v(other, frame) for other in circuit.neighbours if other.at >= 0}
-        circuit.latest = Occupancy(frame, origin, sources, beside_v=beside_v, follows_another=close_behind)
-        witnessed = bool(skipped) or any(other.has_shown_a_train_since(frame - HANDOVER) for other in sources)
-        circuit.latest.unwitnessed = origin is Origin.TRAIN and not (circuit.is_open or found_again or witnessed)
-        circuit.dip, circuit.lost_a_train = None, False
-        for other in skipped:
-            self._skip(other, frame)
+        elif sources or needs_no_source or was_blind:
+            origin = Origin.TRAIN
+        else:
+            origin = Origin.UNEXPLAINED
+
+        witnessed = needs_no_source or any(other.has_shown_a_train_since(just_before) for other in sources)
+        read_neighbours = [other for other in circuit.neighbours if other.index != NO_READINGS]
+        circuit.latest = Occupancy(
+            frame,
+            origin,
+            sources,
+            neighbours_v={other: self._readings.receiver_v(other, frame) for other in read_neighbours},
+            follows_another=_is_close_behind_a_train(circuit, frame),
+            unwitnessed=origin is Origin.TRAIN and not witnessed,
+        )
+        circuit.dip = None
+        circuit.lost_a_train = False
+        if skipped:
+            self._report_skipped(skipped, frame)
         if origin is not Origin.TRAIN or circuit.latest.unwitnessed:
             self.open_questions[circuit] = None
 
-    def _skipped_on_the_way_to(self, circuit: Circuit, frame: int) -> list[Circuit]:
-        dimmed = [other for other in circuit.neighbours if self._was_skipped(other, frame, arrived=circuit)]
-        return (dimmed or [near for near, far in self._suspects(circuit, frame) if far.lost_a_train])[:1]
+    def _skipped_on_the_way_to(self, circuit: Circuit, frame: int) -> Circuit | None:
+        """Returns the neighbour that a train has surely crossed unseen to get here, if there is one."""
+        for other in circuit.neighbours:
+            if self._was_skipped(other, frame, arrived=circuit):
+                return other
+        for suspect in self._skip_suspects(circuit, frame):
+            if suspect.last_seen_on.lost_a_train:
+                return suspect.skipped
+        return None
 
-    def _suspects(self, circuit: Circuit, frame: int) -> list[tuple[Circuit, Circuit]]:
+    def _skip_suspects(self, circuit: Circuit, frame: int) -> list[SkipSuspect]:
         """Of parallel roads, the one whose level has fallen furthest since the train came near is named first."""
-
         return sorted(
-            _possibly_skipped(circuit, frame), key=lambda pair: self._share_left(pair[0], pair[1].latest, frame)
+            _possibly_skipped(circuit, frame),
+            key=lambda suspect: self._share_of_level_left(suspect.skipped, suspect.last_seen_on.latest, frame),
         )
 
-    def _share_left(self, circuit: Circuit, beside: Occupancy | None, frame: int) -> float:
-        """The circuit's level, as a share of what it was when that occupancy of its neighbour began."""
-        before_v = beside.beside_v.get(circuit) if beside else None
+    def _share_of_level_left(self, circuit: Circuit, beside: Occupancy | None, frame: int) -> float:
+        """Returns the circuit's level, as a share of what it was when that occupancy of its neighbour began."""
+        before_v = beside.neighbours_v.get(circuit) if beside else None
         share = self._readings.receiver_v(circuit, frame) / before_v if before_v else nan
         return 1.0 if isnan(share) else share
 
     def _dimmed_neighbour(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> Circuit | None:
         """Returns the neighbour whose level hints that the train which vanished from the circuit is there."""
         for other in circuit.neighbours:
-            if self._is_dimmed(other, frame) or self._share_left(other, occupancy, frame) < HINTING_SHARE:
+            if self._is_dimmed(other, frame) or self._share_of_level_left(other, occupancy, frame) < HINTING_SHARE:
                 return other
         return None
 
-    def _resume(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> None:
+    def _resume_occupancy(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> None:
         """The train that the circuit seemed to have lost is still there."""
-        gap = frame - occupancy.ended
-        seen = not circuit.was_blind_since(occupancy.ended - HANDOVER)
-        # A shorter gap is a lapse, which is reported with its curve.
-        unreported = gap > circuit.brief + 1 and not circuit.is_open and not circuit.lost_a_train
-        was_a_train = occupancy.ended - occupancy.began > circuit.brief
-        if unreported and was_a_train and seen and occupancy.origin is Origin.TRAIN:
-            self._lose(circuit, frame, {"lost": "came_back", "duration_s": round(gap * FRAME_S, 1)})
+        if _showed_clear_under_its_train(circuit, occupancy, frame):
+            gap_s = round((frame - occupancy.ended) * FRAME_S, 1)
+            self._report_shunt_loss(circuit, frame, {"lost": "came_back", "duration_s": gap_s})
         circuit.flickered_at = frame
+        circuit.lost_a_train = False
         occupancy.first_gap_at = min(occupancy.first_gap_at, occupancy.ended)
         occupancy.ended = occupancy.shunted_until = inf
-        occupancy.settled = occupancy.unwitnessed = circuit.lost_a_train = False
+        occupancy.departure_judged = occupancy.unwitnessed = False
         self.open_questions[circuit] = None
         if occupancy.origin is Origin.TRAIN and flickers_behind_a_train(circuit, occupancy, frame):
-            self._declare_false(circuit, occupancy, frame, "train_left")
+            self._report_false_occupancy(circuit, occupancy, frame, "train_left")
 
-    def _end(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> None:
-        occupancy.ended = frame - SURELY_CLEAR
-        occupancy.settled = circuit.was_blind_since(occupancy.shunted_until - HANDOVER)
+    def _end_occupancy(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> None:
+        """Opens the question of where the train went, and sees what its leaving proves about the circuits nearby."""
+        occupancy.ended = frame - SURELY_CLEAR_FRAMES
+        cleared_while_blind = circuit.was_blind_since(occupancy.shunted_until - HANDOVER_FRAMES)
         was_a_train = occupancy.origin is Origin.TRAIN and not occupancy.unwitnessed
-        occupancy.unwitnessed = was_a_train and occupancy.settled and not _is_unsteady(circuit, frame)
+        occupancy.departure_judged = cleared_while_blind
+        occupancy.unwitnessed = was_a_train and cleared_while_blind and not _is_unsteady(circuit, frame)
         if occupancy.origin is Origin.FALSE:
             self.became_or_ceased_false.add(circuit)
             return
@@ -202,142 +251,216 @@ class TrainFollower:
             circuit.cleared_unexplained_at = frame
         for other in circuit.neighbours:
             if self._was_skipped(other, frame):
-                self._skip(other, frame)
-        for other in dict.fromkeys(c for near in circuit.neighbours for c in (near, *near.beyond(circuit))):
-            here = other.occupancy
-            if here and here.origin is Origin.TRAIN and other.zone == SHUNTED and trains_have_run_through(other):
-                self._declare_false(other, here, frame, "train_left")
+                self._report_skipped(other, frame)
+        for other in _within_two_joints(circuit):
+            there = other.occupancy
+            if there and there.origin is Origin.TRAIN and other.zone == SHUNTED and trains_have_run_through(other):
+                self._report_false_occupancy(other, there, frame, "train_left")
+
+    def _decide_test(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
+        """A shunt that stays on after the announced time of its test is judged like any other occupancy."""
+        if occupancy.has_ended:
+            return True
+        if not self._readings.under_test(circuit, frame):
+            occupancy.origin = Origin.TRAIN if _can_be_reached(circuit, frame) else Origin.UNEXPLAINED
+        return False
 
     def _decide_unwitnessed(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
-        has_ended = occupancy.ended < inf
-        changed_at = occupancy.ended if has_ended else occupancy.began
-        changed_from = occupancy.shunted_until if has_ended else occupancy.began
+        """Judges a change that came while circuits were blind, once they see again.
+
+        If no train can have made it, a clearing is a SHUNT_LOSS and a new occupancy is a FALSE_OCCUPANCY.
+        """
+        if occupancy.has_ended:
+            changed_from, changed_at = occupancy.shunted_until, occupancy.ended
+        else:
+            changed_from = changed_at = occupancy.began
         possible = train_was_possible(circuit, changed_from, changed_at, frame)
-        if possible is None or frame - changed_at < circuit.brief + _EDGES:
+        may_be_a_lapse = frame - changed_at < circuit.brief_frames + _RAMP_FRAMES
+        if possible is None or may_be_a_lapse:
             return False
         occupancy.unwitnessed = False
-        if not possible and has_ended:
-            self._lose(circuit, frame, {"lost": "vanished"})
-        elif not possible:
-            self._declare_false(circuit, occupancy, frame, "no_train_near")
+        if possible:
+            return True
+        if occupancy.has_ended:
+            self._report_shunt_loss(circuit, frame, {"lost": "vanished"})
+        else:
+            self._report_false_occupancy(circuit, occupancy, frame, "no_train_near")
         return True
 
     def _decide_unexplained(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
+        """An occupancy with no train beside it is a FALSE_OCCUPANCY once it has lasted longer than a lapse.
+
+        If a train may have skipped a neighbour to get here, the report waits up to SKIP_PROOF_FRAMES for proof of that.
+        With such proof, it is the neighbour that gets a SHUNT_LOSS.
+        """
         if circuit.was_blind_since(occupancy.began) and circuit.zone != SHUNTED:
-            return occupancy.ended < inf
+            return occupancy.has_ended
         # A test shunt near the end of a jointless circuit can drop its neighbour a moment before itself.
-        tested = any(other.occupancy and other.occupancy.origin is Origin.TEST for other in circuit.neighbours)
-        if tested and circuit.jointless:
-            occupancy.origin, occupancy.settled = Origin.TRAIN, True
+        test_beside = any(other.occupancy and other.occupancy.origin is Origin.TEST for other in circuit.neighbours)
+        if test_beside and circuit.jointless:
+            occupancy.origin = Origin.TRAIN
+            occupancy.departure_judged = True
             return True
-        suspects = [] if _is_unsteady(circuit, frame) else self._suspects(circuit, frame)
-        for skipped, last_seen_on in suspects:
-            if self._skip_is_proved(circuit, occupancy, skipped, last_seen_on, frame):
+        suspects = [] if _is_unsteady(circuit, frame) else self._skip_suspects(circuit, frame)
+        for suspect in suspects:
+            if self._skip_is_proved(circuit, occupancy, suspect, frame):
                 occupancy.origin = Origin.TRAIN
-                self._skip(skipped, frame)
+                self._report_skipped(suspect.skipped, frame)
                 return False
-        lasted = min(frame, occupancy.ended) - occupancy.began
-        if lasted < max(circuit.brief - _EDGES, MOMENT):
-            return occupancy.ended < inf  # It was a lapse.
-        if suspects and occupancy.ended == inf and lasted < SKIP_SHOWS:
+        lasted_frames = min(frame, occupancy.ended) - occupancy.began
+        if lasted_frames < max(circuit.brief_frames - _RAMP_FRAMES, MOMENT_FRAMES):
+            return occupancy.has_ended  # If it is over so soon, it was a lapse.
+        if suspects and not occupancy.has_ended and lasted_frames < SKIP_PROOF_FRAMES:
             return False
-        self._declare_false(circuit, occupancy, frame, "no_train_near")
+        self._report_false_occupancy(circuit, occupancy, frame, "no_train_near")
         return True
 
-    def _skip_is_proved(
-        self, circuit: Circuit, occupancy: Occupancy, skipped: Circuit, last_seen_on: Circuit, frame: int
-    ) -> bool:
-        before = last_seen_on.latest
-        assert before
-        vanished = frame - before.ended >= MOMENT and not _is_accounted_for(last_seen_on, before)
+    def _skip_is_proved(self, circuit: Circuit, occupancy: Occupancy, suspect: SkipSuspect, frame: int) -> bool:
+        """Whether the train vanished from where it was last seen, or dimmed the circuit between, or has moved on."""
+        skipped, last_seen_on = suspect
+        last_seen = last_seen_on.latest
+        assert last_seen
+        vanished = frame - last_seen.ended >= MOMENT_FRAMES and not _is_accounted_for(last_seen_on, last_seen)
         dipped_first = skipped.dip is not None and skipped.dip.began < occupancy.began
         dimmed = dipped_first and not skipped.jointless and self._is_dimmed(skipped, frame)
         return vanished or dimmed or _moved_on(circuit, occupancy, skipped)
 
     def _decide_departure(self, circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
-        if occupancy.settled or occupancy.origin is Origin.FALSE or _is_unsteady(circuit, frame):
+        """A circuit that has cleared gets a SHUNT_LOSS if its train can be nowhere else, or cannot yet have left it.
+
+        Where there is a sign that the train went on into a neighbour unseen, that neighbour gets the alarm instead.
+        """
+        if occupancy.departure_judged or occupancy.origin is Origin.FALSE or _is_unsteady(circuit, frame):
             return True
-        if frame - occupancy.ended < max(circuit.brief + _EDGES, HANDOVER):
+        # The clearing may yet turn out to be a lapse, or the train may yet show on the next circuit.
+        if frame - occupancy.ended < max(circuit.brief_frames + _RAMP_FRAMES, HANDOVER_FRAMES):
             return False
         if cleared_ahead_of_the_tail(circuit, occupancy):
-            self._lose(circuit, frame, {"lost": "vanished"})
+            self._report_shunt_loss(circuit, frame, {"lost": "vanished"})
             return True
-        if _is_accounted_for(circuit, occupancy):
-            return True
-        if _went_unseen_together(circuit, occupancy):
+        if _is_accounted_for(circuit, occupancy) or _went_unseen_together(circuit, occupancy):
             return True
         if _came_behind_a_leaving_train(circuit, occupancy):
-            self._declare_false(circuit, occupancy, frame, "train_left")
-        elif dimmed := self._dimmed_neighbour(circuit, occupancy, frame):
-            self._skip(dimmed, frame)
-        elif entered := _entered_and_lost(circuit, occupancy) or _jumped_over(circuit, occupancy):
-            self._skip(entered, frame)
+            self._report_false_occupancy(circuit, occupancy, frame, "train_left")
+            return True
+        hiding_the_train = (
+            self._dimmed_neighbour(circuit, occupancy, frame)
+            or _entered_and_lost(circuit, occupancy)
+            or _jumped_over(circuit, occupancy)
+        )
+        if hiding_the_train:
+            self._report_skipped(hiding_the_train, frame)
         else:
-            self._lose(circuit, frame, {"lost": "vanished"})
+            self._report_shunt_loss(circuit, frame, {"lost": "vanished"})
         return True
 
     def _is_dimmed(self, circuit: Circuit, frame: int) -> bool:
         dip = circuit.dip
-        if dip is None or frame - dip.began > STABLED or circuit.zone not in (CLEAR, BETWEEN):
+        if dip is None or frame - dip.began > STABLED_FRAMES or circuit.zone not in (CLEAR, BETWEEN):
             return False
         return self._readings.receiver_v(circuit, frame) < DIMMED_SHARE * dip.from_v
 
     def _was_skipped(self, circuit: Circuit, frame: int, arrived: Circuit | None = None) -> bool:
-        """Whether the circuit has been dimmed while a train left it on one side and appeared on the other."""
+        """Whether the circuit has been dimmed while a train left it on one side and appeared on the other.
+
+        `arrived` is a neighbour that is becoming occupied in this very frame.
+        """
         dip = circuit.dip
-        if dip is None or not self._is_dimmed(circuit, frame - MOMENT if arrived else frame):
+        if dip is None or not self._is_dimmed(circuit, frame - MOMENT_FRAMES if arrived else frame):
             return False
         for entry in circuit.neighbours:
-            before = entry.latest
-            if not before or not before.began <= dip.began + TOGETHER <= before.ended + HANDOVER < inf:
+            on_entry = entry.latest
+            if not on_entry or not on_entry.has_ended:
                 continue
+            if not on_entry.began <= dip.began + TOGETHER_FRAMES <= on_entry.ended + HANDOVER_FRAMES:
+                continue  # That train was not there when the level dipped.
             # Two trains, one on each side, dim a jointless circuit too. Only one that is alone on it proves a skip.
-            if circuit.jointless and (arrived is None or frame - before.ended < HANDOVER):
+            if circuit.jointless and (arrived is None or frame - on_entry.ended < HANDOVER_FRAMES):
                 continue
-            if any(
+            took_another_road = any(
                 other is not circuit and other not in entry.beyond(circuit)
-                for other, _ in entry.neighbours_occupied_after(before.began)
-            ):
-                continue  # The train took another road.
-            later = [
-                other for other, there in circuit.neighbours_occupied_after(dip.began + MOMENT) if not there.sources
-            ]
+                for other, _ in entry.neighbours_occupied_after(on_entry.began)
+            )
+            if took_another_road:
+                continue
+            occupied_since_the_dip = circuit.neighbours_occupied_after(dip.began + MOMENT_FRAMES)
+            occupied_from_nowhere = [other for other, there in occupied_since_the_dip if not there.sources]
             witnesses = (other for other in circuit.beyond(entry) if other.is_reliable_since(dip.began))
-            if any(other is arrived or other in later for other in witnesses):
+            if any(other is arrived or other in occupied_from_nowhere for other in witnesses):
                 return True
         return False
 
-    def _skip(self, circuit: Circuit, frame: int) -> None:
+    def _report_skipped(self, circuit: Circuit, frame: int) -> None:
+        """Reports a SHUNT_LOSS on the circuit, and takes back any that its neighbours got for the same train."""
         for other in circuit.neighbours:
-            if other.lost_a_train and frame - other.reported_at <= CROSSING and not other.was_skipped:
+            if other.lost_a_train and frame - other.reported_at <= CROSSING_FRAMES and not other.was_skipped:
                 other.lost_a_train = False
-                self._say(frame, Said(Finding.TRAIN_FOUND, other, {}))
-            if other.latest and other.latest.ended < inf:
-                other.latest.settled = True
-        self._lose(circuit, frame, {"lost": "skipped"})
-        circuit.dip, circuit.was_skipped = None, True
+                self._report(frame, Conclusion(Finding.TRAIN_FOUND, other, {}))
+            if other.latest and other.latest.has_ended:
+                other.latest.departure_judged = True
+        self._report_shunt_loss(circuit, frame, {"lost": "skipped"})
+        circuit.dip = None
+        circuit.was_skipped = True
 
-    def _lose(self, circuit: Circuit, frame: int, evidence: Json) -> None:
-        circuit.lost_a_train, circuit.was_skipped, circuit.reported_at = True, False, frame
+    def _report_shunt_loss(self, circuit: Circuit, frame: int, evidence: Json) -> None:
+        circuit.lost_a_train = True
+        circuit.was_skipped = False
+        circuit.reported_at = frame
         if circuit.latest:
-            circuit.latest.settled = True
-        self._say(frame, Said(Finding.SHUNT_LOSS, circuit, evidence))
+            circuit.latest.departure_judged = True
+        self._report(frame, Conclusion(Finding.SHUNT_LOSS, circuit, evidence))
 
-    def _declare_false(self, circuit: Circuit, occupancy: Occupancy, frame: int, why: str) -> None:
-        occupancy.origin, circuit.reported_at, circuit.false_at = Origin.FALSE, frame, frame
+    def _report_false_occupancy(self, circuit: Circuit, occupancy: Occupancy, frame: int, reason: str) -> None:
+        occupancy.origin = Origin.FALSE
+        circuit.reported_at = circuit.false_at = frame
         self.became_or_ceased_false.add(circuit)
         duration_s = round((min(frame, occupancy.ended) - occupancy.began) * FRAME_S, 1)
-        self._say(frame, Said(Finding.FALSE_OCCUPANCY, circuit, {"no_train": why, "duration_s": duration_s}))
+        evidence = {"no_train": reason, "duration_s": duration_s}
+        self._report(frame, Conclusion(Finding.FALSE_OCCUPANCY, circuit, evidence))
 
 
-def _too_soon(circuit: Circuit, frame: int) -> bool:
+def _is_still_the_same_train(circuit: Circuit, last: Occupancy, frame: int) -> bool:
+    """Whether a new shunt is the last train again: it is back too soon, or the train still stands on both sides."""
+    if _is_unsteady(circuit, frame):
+        return False
+    if _is_close_behind_a_train(circuit, frame) and not _one_train_follows_another(circuit, last):
+        return True
+    if circuit.lost_a_train:
+        return train_spans(circuit, last)
+    return had_no_time_to_divide(circuit, last)
+
+
+def _showed_clear_under_its_train(circuit: Circuit, occupancy: Occupancy, frame: int) -> bool:
+    """Whether the gap that has just ended in a train's occupancy is a SHUNT_LOSS that is not reported otherwise."""
+    # A shorter gap is a lapse, which is reported with its curve.
+    longer_than_a_lapse = frame - occupancy.ended > circuit.brief_frames + 1
+    was_a_train = occupancy.origin is Origin.TRAIN and occupancy.ended - occupancy.began > circuit.brief_frames
+    may_have_left_unseen = circuit.has_open_end or circuit.was_blind_since(occupancy.ended - HANDOVER_FRAMES)
+    already_reported = circuit.lost_a_train
+    return longer_than_a_lapse and was_a_train and not may_have_left_unseen and not already_reported
+
+
+def _is_close_behind_a_train(circuit: Circuit, frame: int) -> bool:
+    last = circuit.latest
+    return last is not None and last.origin in (Origin.TRAIN, Origin.TEST) and _is_back_too_soon(circuit, frame)
+
+
+def _within_two_joints(circuit: Circuit) -> list[Circuit]:
+    """Returns the neighbours, and the circuits beyond them."""
+    return list(dict.fromkeys(other for near in circuit.neighbours for other in (near, *near.beyond(circuit))))
+
+
+def _is_back_too_soon(circuit: Circuit, frame: int) -> bool:
     """Whether the circuit is occupied again too soon for its train to have left it and come back."""
     ended = circuit.latest.ended if circuit.latest else -inf
-    if frame - ended <= circuit.brief + MOMENT:
+    if frame - ended <= circuit.brief_frames + MOMENT_FRAMES:
         return True
     # One train can let go of a jointless circuit as it leaves a neighbour, just before the next takes hold of it.
-    left_beside = any(other.latest and ended - HANDOVER <= other.latest.ended < inf for other in circuit.neighbours)
-    return frame - ended <= TURNING_BACK and not circuit.is_open and not (circuit.jointless and left_beside)
+    left_beside = any(
+        other.latest and ended - HANDOVER_FRAMES <= other.latest.ended < inf for other in circuit.neighbours
+    )
+    may_be_another_train = circuit.has_open_end or (circuit.jointless and left_beside)
+    return frame - ended <= TURNING_BACK_FRAMES and not may_be_another_train
 
 
 def _one_train_follows_another(circuit: Circuit, occupancy: Occupancy) -> bool:
@@ -350,13 +473,13 @@ def _one_train_follows_another(circuit: Circuit, occupancy: Occupancy) -> bool:
 
 def _is_unsteady(circuit: Circuit, frame: int) -> bool:
     """A circuit that has lately shown occupied with no train is no proof of one."""
-    return frame - circuit.false_at <= STABLED
+    return frame - circuit.false_at <= STABLED_FRAMES
 
 
 def _went_unseen_together(circuit: Circuit, occupancy: Occupancy) -> bool:
     """Whether its train vanished at the same moment from the next circuit too, which then answers for it."""
     return any(
-        abs(there.shunted_until - occupancy.shunted_until) <= TOGETHER and there.origin is Origin.TRAIN
+        abs(there.shunted_until - occupancy.shunted_until) <= TOGETHER_FRAMES and there.origin is Origin.TRAIN
         for _, there in circuit.neighbours_occupied_after(occupancy.began)
     )
 
@@ -365,11 +488,8 @@ def _entered_and_lost(circuit: Circuit, occupancy: Occupancy) -> Circuit | None:
     """Returns the neighbour that the train had begun to shunt, and that cleared again as the train went on into it."""
     for other, there in circuit.neighbours_occupied_after(occupancy.began):
         only_from_here = there.sources == [circuit] and there.origin is Origin.TRAIN
-        if (
-            only_from_here
-            and occupancy.ended - CROSSING < there.ended < occupancy.ended
-            and not _moved_on(other, there, circuit)
-        ):
+        cleared_first = occupancy.ended - CROSSING_FRAMES < there.ended < occupancy.ended
+        if only_from_here and cleared_first and not _moved_on(other, there, circuit):
             return other
     return None
 
@@ -378,27 +498,27 @@ def _jumped_over(circuit: Circuit, occupancy: Occupancy) -> Circuit | None:
     """Returns the clear neighbour beyond which a train has appeared, on a circuit whose open end explained it."""
     for near in circuit.neighbours:
         for far, there in near.neighbours_occupied_after(occupancy.began):
-            if far in near.beyond(circuit) and far.is_open and not there.sources and not near.occupancy:
+            if far in near.beyond(circuit) and far.has_open_end and not there.sources and not near.occupancy:
                 return near
     return None
 
 
 def _can_be_reached(circuit: Circuit, frame: int) -> bool:
-    return circuit.is_open or any(other.may_have_held_a_train_since(frame) for other in circuit.neighbours)
+    return circuit.has_open_end or any(other.may_have_held_a_train_since(frame) for other in circuit.neighbours)
 
 
 def _is_accounted_for(circuit: Circuit, occupancy: Occupancy, visited: tuple[Circuit, ...] = ()) -> bool:
     """Whether its train can be somewhere: on a neighbour, further on, or out of the monitored area."""
-    if circuit.is_open or occupancy.ended == inf or occupancy.origin is not Origin.TRAIN:
+    if circuit.has_open_end or not occupancy.has_ended or occupancy.origin is not Origin.TRAIN:
         return True
-    left = occupancy.shunted_until - TOGETHER
+    left_at = occupancy.shunted_until - TOGETHER_FRAMES
     for other in circuit.neighbours:
-        if other.was_blind_since(left) or other.lost_a_train:
+        if other.was_blind_since(left_at) or other.lost_a_train:
             return True
         there = other.latest
-        if there and there.shunted_until >= left and other not in visited:
+        if there and there.shunted_until >= left_at and other not in visited:
             # A train that got further is the next circuit's to account for.
-            got_further = there.shunted_until > occupancy.shunted_until + TOGETHER
+            got_further = there.shunted_until > occupancy.shunted_until + TOGETHER_FRAMES
             if got_further or _is_accounted_for(other, there, (*visited, circuit)):
                 return True
     return False
@@ -418,23 +538,23 @@ def _came_behind_a_leaving_train(circuit: Circuit, occupancy: Occupancy) -> bool
 
 def _moved_on(circuit: Circuit, occupancy: Occupancy, came_from: Circuit) -> bool:
     """Whether the occupancy has gone on to the next circuit, as only a train does."""
-    for other, onward in circuit.neighbours_occupied_after(occupancy.began + TOGETHER):
-        only_from_here = onward.sources == [circuit] and not other.is_open
+    for other, onward in circuit.neighbours_occupied_after(occupancy.began + TOGETHER_FRAMES):
+        only_from_here = onward.sources == [circuit] and not other.has_open_end
         took_over = onward.began <= occupancy.ended < onward.ended
         if other in circuit.beyond(came_from) and (only_from_here or took_over):
             return True
     return False
 
 
-def _possibly_skipped(circuit: Circuit, frame: int) -> list[tuple[Circuit, Circuit]]:
+def _possibly_skipped(circuit: Circuit, frame: int) -> list[SkipSuspect]:
     """Returns each clear neighbour over which a train may have come unseen, with where that train was last seen."""
     suspects = []
     for near in circuit.neighbours:
         if near.occupancy:
             continue
         for far in (near, *near.beyond(circuit)):
-            just_vanished = frame - far.cleared_unexplained_at <= CROSSING
+            just_vanished = frame - far.cleared_unexplained_at <= CROSSING_FRAMES
             coming = far.occupancy and far.holds_a_moving_train(frame)
             if far.latest and (just_vanished or coming) and not _is_unsteady(far, frame):
-                suspects.append((near, far))
+                suspects.append(SkipSuspect(skipped=near, last_seen_on=far))
     return suspects
