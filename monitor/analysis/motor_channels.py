@@ -44,7 +44,7 @@ class MotorChannels(NamedTuple):
 
     @property
     def currents(self) -> int:
-        return len(self.recording.channels) - (1 if self.has_power else 0)
+        return len(self.recording.channels) - 1 if self.has_power else len(self.recording.channels)
 
 
 def motor_channels(recording: Recording, scale: float | None, is_power: bool = False) -> MotorChannels:
@@ -78,16 +78,19 @@ def motor_channels(recording: Recording, scale: float | None, is_power: bool = F
         notes.append(f"{recording.channels[power[0]].name} is not as long as the currents, and was left out")
         power = []
     factors = [
-        _in_amperes(recording.channels[row], largest[currents].max(), scale, len(currents) == 1, notes)
+        _factor_to_amperes(recording.channels[row], largest[currents].max(), scale, len(currents) == 1, notes)
         for row in currents
     ]
-    factors += [_in_watts(recording.channels[row], largest[row], None if currents else scale, notes) for row in power]
-    kept, times = [*currents, *power], np.array(factors)[:, None]
+    factors += [
+        _factor_to_watts(recording.channels[row], largest[row], None if currents else scale, notes) for row in power
+    ]
+    kept = [*currents, *power]
+    factor_column = np.array(factors)[:, None]
     chosen = replace(
         recording,
         samples=int(lengths[kept[0]]) if len(currents) == 3 else recording.samples,
         channels=tuple(recording.channels[row] for row in kept),
-        read=lambda first, count: recording.read(first, count)[kept] * times,
+        read=lambda first, count: recording.read(first, count)[kept] * factor_column,
     )
     as_phases = len(currents) == 3 and (bool(power) or _are_phases([recording.channels[row].name for row in currents]))
     return MotorChannels(chosen, bool(power), as_phases, list(dict.fromkeys(notes)))
@@ -111,7 +114,8 @@ def _unit(channel: Trace) -> str:
     return in_the_name[1] if in_the_name and not _PHASE_W.fullmatch(channel.name.lower()) else ""
 
 
-def _in_amperes(channel: Trace, largest: float, scale: float | None, is_alone: bool, notes: list[str]) -> float:
+def _factor_to_amperes(channel: Trace, largest: float, scale: float | None, is_alone: bool, notes: list[str]) -> float:
+    """Returns the factor that brings the channel to amperes. A guess is added to `notes`."""
     if scale is None and not _unit(channel) and largest > MILLIAMPERES_ABOVE:
         if is_alone and quantity_of(channel) is Quantity.UNKNOWN:
             notes.append(
@@ -123,7 +127,8 @@ def _in_amperes(channel: Trace, largest: float, scale: float | None, is_alone: b
     return AMPERES.get(_unit(channel), 1.0) if scale is None else scale
 
 
-def _in_watts(channel: Trace, largest: float, scale: float | None, notes: list[str]) -> float:
+def _factor_to_watts(channel: Trace, largest: float, scale: float | None, notes: list[str]) -> float:
+    """Returns the factor that brings the channel to watts. A guess is added to `notes`."""
     if scale is None and not _unit(channel) and 0 < largest < KILOWATTS_BELOW:
         notes.append(f"{channel.name} has no unit and stays under {KILOWATTS_BELOW:g}, so it was taken as kW")
         return WATTS["kw"]
@@ -133,12 +138,12 @@ def _in_watts(channel: Trace, largest: float, scale: float | None, notes: list[s
 def _largest_and_lengths(recording: Recording) -> tuple[Floats, Floats]:
     """Returns each channel's largest level, which a few wild samples do not move, and where its samples end."""
     largest, lengths = np.zeros((2, len(recording.channels)))
-    done = 0
+    samples_seen = 0
     for block in recording.blocks():
         known = ~np.isnan(block)
         largest = np.maximum(largest, np.percentile(np.abs(np.where(known, block, 0)), 98, axis=1))
-        done += block.shape[1]
-        lengths = np.where(known.any(axis=1), done - known[:, ::-1].argmax(axis=1), lengths)
+        samples_seen += block.shape[1]
+        lengths = np.where(known.any(axis=1), samples_seen - known[:, ::-1].argmax(axis=1), lengths)
     return largest, lengths
 
 
@@ -149,7 +154,7 @@ def _require_equal_lengths(names: list[str], lengths: list[float]) -> None:
 
 
 def _are_phases(names: list[str]) -> bool:
-    """Whether the names differ only in one letter, and those letters are the three phases'."""
+    """The names differ only in one letter, and those letters are the three phases'."""
     lowered = [name.lower() for name in names]
     if len(set(map(len, lowered))) > 1:
         return False

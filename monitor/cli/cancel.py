@@ -1,6 +1,5 @@
 import re
 from collections.abc import Iterator
-from itertools import count
 from pathlib import Path
 
 import click
@@ -9,7 +8,7 @@ from drivers.errors import InputError
 from drivers.recordings.write import check_output, write_recording
 from monitor.analysis.mains import nominal_mains_hz
 from monitor.cli.options import FILE
-from monitor.cli.source import Source, mains_option, note, source_options, watched_blocks
+from monitor.cli.source import RecordingOptions, mains_option, note, passes_over, source_options
 from monitor.core.arrays import Floats
 from monitor.dsp.block_method import cancel_in_blocks
 from monitor.dsp.stream import SHORTEST_S
@@ -31,7 +30,13 @@ from monitor.hum import MAX_HARMONIC, HumCanceller
 )
 @source_options
 def cancel(
-    path: Path, output: Path, harmonics: str, mains: str | None, method: str, length: int | None, source: Source
+    path: Path,
+    output: Path,
+    harmonics: str,
+    mains: str | None,
+    method: str,
+    length: int | None,
+    source: RecordingOptions,
 ) -> None:
     """Remove the hum from IN, and write OUT with the same length and timing: .wav (float32), .csv or .cfg."""
     orders = _orders(harmonics)
@@ -39,10 +44,10 @@ def cancel(
     _, recording = source.open(path)
     mains_hz = float(mains or nominal_mains_hz(recording))
     too_short = recording.duration_s < SHORTEST_S
-    passes = count()
+    one_pass = passes_over(recording, "cancelling")
 
     def clean() -> Iterator[Floats]:
-        blocks = watched_blocks(recording, "cancelling", not next(passes))
+        blocks = one_pass()
         if too_short:
             yield from blocks
         elif method == "block":
@@ -62,10 +67,12 @@ def cancel(
 def _orders(text: str) -> list[int]:
     orders: set[int] = set()
     for part in re.split(r"[,; ]+", text.strip(",; ")):
-        span = re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", part)
-        if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]) <= MAX_HARMONIC:
+        span = re.fullmatch(r"(?P<first>\d{1,3})(?:-(?P<last>\d{1,3}))?", part)
+        first = int(span["first"]) if span else 0
+        last = int(span["last"]) if span and span["last"] else first
+        if not 1 <= first <= last <= MAX_HARMONIC:
             raise InputError(
                 f"--harmonics: got {text!r}, expected numbers from 1 to {MAX_HARMONIC}, such as 1,3,5 or 1-15"
             )
-        orders.update(range(int(span[1]), int(span[2] or span[1]) + 1))
+        orders.update(range(first, last + 1))
     return sorted(orders)

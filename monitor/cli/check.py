@@ -8,7 +8,7 @@ from monitor.cli.output import print_table
 from monitor.config.load import load_config
 from monitor.storage.state_lock import SANDBOX_HINT
 
-_SERVICE_STATE = "/var/lib/trackside"  # the only folder that the unit file lets the daemon write to
+_SERVICE_STATE = "/var/lib/trackside"  # The unit file lets the daemon write to no other folder.
 
 
 @click.command()
@@ -28,13 +28,18 @@ def check(config_path: Path) -> None:
     for name, unit in settings.units.items():
         rows.append(("unit", name, unit.in_words(config.channels_of(name))))
     used = {role.channel for *_, role in config.roles()}
-    for name, c in settings.channels.items():
-        where = f"{c.unit} {c.place()}, {c.signal}" + (f", reads {reads}" if (reads := c.range_in_words()) else "")
-        rows.append(("channel", name, where if name in used else f"{where}; no asset uses it"))
+    for name, channel in settings.channels.items():
+        words = f"{channel.unit} {channel.place()}, {channel.signal}"
+        if reads := channel.range_in_words():
+            words += f", reads {reads}"
+        if name not in used:
+            words += "; no asset uses it"
+        rows.append(("channel", name, words))
     for kind in KINDS:
         assets = config.assets[kind.table]
         described = kind.describe(assets)
-        rows += [(name, *row) for name, asset in assets.items() for row in (*asset.limits(), *described.get(name, ()))]
+        for name, asset in assets.items():
+            rows += [(name, *row) for row in (*asset.limits(), *described.get(name, ()))]
     print_table(rows)
     is_installed = config.folder.parts[-2:] == ("etc", "trackside") or Path(settings.storage.directory).is_absolute()
     for note in config.notes:

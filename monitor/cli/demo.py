@@ -27,6 +27,8 @@ from monitor.simulation.loading import load_scenario
 from monitor.simulation.play import play, plugged_in
 from monitor.simulation.simulated_station import SimulatedStation
 
+_LOG_CHARACTERS_SHOWN = 2000
+
 
 @click.command()
 @click.option("--duration", "duration_s", type=POSITIVE, metavar="SECONDS", help="Default: until Ctrl-C.")
@@ -38,11 +40,9 @@ def demo(duration_s: float | None, no_mosquitto: bool) -> None:
         signal.signal(number, lambda *_: stop.set())
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trackside-demo-")))
-        port, mosquitto = free_port(), None if no_mosquitto else find_mosquitto()
-        for name in ("station.toml", "scenario.toml"):
-            text = (files("monitor.demo") / name).read_text("utf-8")
-            mqtt = f'port = {port}\nversion = "{"5" if mosquitto else "3.1.1"}"'
-            (folder / name).write_text(text.replace("port = 1883", mqtt), "utf-8")
+        port = free_port()
+        mosquitto = None if no_mosquitto else find_mosquitto()
+        _write_demo_files(folder, port, mqtt_version="5" if mosquitto else "3.1.1")
         config = load_config(folder / "station.toml")
         station = SimulatedStation(config, load_scenario(folder / "scenario.toml", config))
 
@@ -53,14 +53,16 @@ def demo(duration_s: float | None, no_mosquitto: bool) -> None:
             err=True,
         )
         command = [sys.executable, "-P", "-m", "monitor"]
-        page_port, settings = free_port(Http().port), ["--config", str(folder / "station.toml")]
+        page_port = free_port(Http().port)
+        settings = ["--config", str(folder / "station.toml")]
         screen = [*command, "screen", *settings, "--listen", str(page_port)]
         page = stack.enter_context(_process(screen, folder / "screen.log"))
         _wait_for_port(page_port, page, folder / "screen.log")
         click.echo(f"The dispatcher's screen is at http://127.0.0.1:{page_port}/", err=True)
         click.echo("Simulated units are on ptys. This is what a subscriber receives (Ctrl-C ends it):\n", err=True)
 
-        ports = stack.enter_context(plugged_in(station, {n: Path(config.port_of(n)) for n in config.settings.units}))
+        links = {unit: Path(config.port_of(unit)) for unit in config.settings.units}
+        ports = stack.enter_context(plugged_in(station, links))
         unplug = threading.Event()
         playing = in_background(lambda: play(ports, unplug))
         stack.callback(playing.result)
@@ -75,14 +77,21 @@ def demo(duration_s: float | None, no_mosquitto: bool) -> None:
                 await asyncio.sleep(0.1)
             daemon.terminate()
             await asyncio.to_thread(daemon.wait)
-            await asyncio.sleep(0.2)  # for its goodbye to arrive
+            await asyncio.sleep(0.2)  # This lets its last message reach the subscriber.
 
         asyncio.run(race(_subscribe(port), until_done()))
 
 
+def _write_demo_files(folder: Path, broker_port: int, mqtt_version: str) -> None:
+    broker_settings = f'port = {broker_port}\nversion = "{mqtt_version}"'
+    for name in ("station.toml", "scenario.toml"):
+        text = (files("monitor.demo") / name).read_text("utf-8")
+        (folder / name).write_text(text.replace("port = 1883", broker_settings), "utf-8")
+
+
 @contextmanager
 def _process(command: list[str], log: Path) -> Iterator[subprocess.Popen[bytes]]:
-    """In its own group, so that Ctrl-C reaches only the demo, which stops its parts in order."""
+    """Runs a command in its own group, so that Ctrl-C reaches only the demo, which stops its parts in order."""
     with log.open("wb") as output, subprocess.Popen(command, stdout=output, stderr=output, process_group=0) as process:
         try:
             yield process
@@ -92,12 +101,12 @@ def _process(command: list[str], log: Path) -> Iterator[subprocess.Popen[bytes]]
 
 def _require_running(process: subprocess.Popen[bytes], log: Path) -> None:
     if process.poll() is not None:
-        raise SystemExit(f"The {log.stem} stopped:\n{log.read_text()[-2000:]}")
+        raise SystemExit(f"The {log.stem} stopped:\n{log.read_text()[-_LOG_CHARACTERS_SHOWN:]}")
 
 
-def _wait_for_port(port: int, broker: subprocess.Popen[bytes], log: Path) -> None:
+def _wait_for_port(port: int, server: subprocess.Popen[bytes], log: Path) -> None:
     while True:
-        _require_running(broker, log)
+        _require_running(server, log)
         with socket.socket() as trial:
             if trial.connect_ex(("127.0.0.1", port)) == 0:
                 return
@@ -109,9 +118,11 @@ async def _subscribe(port: int) -> None:
     async with aiomqtt.Client("127.0.0.1", port) as client:
         await client.subscribe("trackside/#", qos=1)
         async for message in client.messages:
-            kind = message.topic.value.split("/")[2]
-            if kind in ("events", "throws"):
-                print((event_line if kind == "events" else throw_line)(json.loads(message.payload)), flush=True)
+            _root, _station, kind, *_ = message.topic.value.split("/")
+            if kind == "events":
+                print(event_line(json.loads(message.payload)), flush=True)
+            elif kind == "throws":
+                print(throw_line(json.loads(message.payload)), flush=True)
             elif kind in ("status", "assets") and message.payload:
                 body = json.loads(message.payload)
                 line = _state_line(body)

@@ -11,10 +11,11 @@ from monitor.analysis.pulses import MAX_PULSES
 from monitor.analysis.survey import Survey
 from monitor.cli.options import FILE, POSITIVE, image_form
 from monitor.cli.output import print_table, progress
-from monitor.cli.source import Source, mains_option, note, source_options
+from monitor.cli.source import RecordingOptions, mains_option, note, source_options
 from monitor.core.json import Json, iso_time, to_json
 
 _MAX_DRAWN = 12
+_LEAST_SAMPLES_PER_CYCLE = 2.1
 
 
 @click.command()
@@ -26,32 +27,38 @@ _MAX_DRAWN = 12
 @mains_option
 @source_options
 def inspect(
-    path: Path, as_json: bool, plot: Path | None, pulses: bool, carrier: float | None, mains: str | None, source: Source
+    path: Path,
+    as_json: bool,
+    plot: Path | None,
+    pulses: bool,
+    carrier: float | None,
+    mains: str | None,
+    source: RecordingOptions,
 ) -> None:
     """Show what a recording holds: each channel's range, its hum, the level under it, and any carriers."""
-    form = plot and image_form(plot)
+    form = image_form(plot) if plot else None
     whole, recording = source.open(path)
     if plot and len(recording.channels) > _MAX_DRAWN:
         raise InputError(f"--plot: got {len(recording.channels)} channels, expected up to {_MAX_DRAWN}; use --channel")
-    survey = Survey(recording, float(mains or nominal_mains_hz(recording)), pulses, sketch=bool(plot))
+    survey = Survey(recording, float(mains or nominal_mains_hz(recording)), pulses, plots=bool(plot))
     with progress("inspecting", recording.samples) as advance:
         channels = survey.run(advance)
     if carrier:
-        if recording.rate_hz < max(MIN_RATE_HZ, 2.1 * carrier):
+        if recording.rate_hz < max(MIN_RATE_HZ, _LEAST_SAMPLES_PER_CYCLE * carrier):
             raise InputError(f"{path}: a rate of {recording.rate_hz:.5g} Hz cannot carry a tonal {carrier:g} Hz")
         channels = [channel | {"foreign": foreign(channel.get("carriers", []), carrier)} for channel in channels]
     notes = survey.gaps.notes()
     notes += [
-        f"only the first {MAX_PULSES} pulses of {c['name']} are listed"
-        for c in channels
-        if len(c.get("pulses", ())) == MAX_PULSES
+        f"only the first {MAX_PULSES} pulses of {channel['name']} are listed"
+        for channel in channels
+        if len(channel.get("pulses", ())) == MAX_PULSES
     ]
     note(path, notes)
     if plot and form:
         from monitor.analysis.figure import draw
 
         with whole_file(plot, recording.paths) as partial:
-            draw(partial, form, recording, *survey.sketches)
+            draw(partial, form, recording, *survey.envelopes)
     result = {
         "file": str(path),
         "format": recording.format,
@@ -80,11 +87,13 @@ def _print(result: Json) -> None:
         ("carriers", ("frequency_hz", "rms", "keying_hz")),
         ("pulses", ("time_s", "peak", "width_s", "over_noise")),
     ):
-        if rows := [{title: c["name"], **row} for c in channels for row in c.get(title, ())]:
+        if rows := [{title: channel["name"], **row} for channel in channels for row in channel.get(title, ())]:
             _table(rows, (title, *keys))
         elif title == "pulses" and title in channels[0]:
             click.echo("\nNo pulse stands out.")
-    for channel in (c for c in channels if "foreign" in c):
+    for channel in channels:
+        if "foreign" not in channel:
+            continue
         found = ", ".join(f"{other['frequency_hz']:.0f} Hz" for other in channel["foreign"])
         verdict = (
             f"a neighbour's carrier ({found}) points to a failed insulated joint" if found else "no foreign carrier"
@@ -96,13 +105,12 @@ def _print(result: Json) -> None:
 
 def _table(rows: Sequence[Json], keys: Sequence[str]) -> None:
     def shown(key: str, value: object) -> object:
-        return (
-            "-"
-            if value in (None, "")
-            else f"{value:.{8 if key == 'time_s' else 5}g}"
-            if isinstance(value, float)
-            else value
-        )
+        if value in (None, ""):
+            return "-"
+        if not isinstance(value, float):
+            return value
+        digits = 8 if key == "time_s" else 5
+        return f"{value:.{digits}g}"
 
     click.echo()
     print_table([keys, *([shown(key, row[key]) for key in keys] for row in rows)])

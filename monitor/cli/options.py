@@ -11,6 +11,7 @@ import click
 from drivers.errors import InputError
 
 FILE = click.Path(path_type=Path)
+_AFTER_YEAR, _BEFORE_YEAR = 1900, 9000  # A time must lie between these.
 
 config_option = click.option(
     "--config", "config_path", type=FILE, required=True, metavar="FILE", help="The station's TOML file."
@@ -24,15 +25,20 @@ class Number(click.ParamType[float]):
     name = "number"
 
     def __init__(self, above: float = -math.inf, zero: bool = False) -> None:
-        self._above, self._zero = above, zero
+        """It must be over `above`. With `zero`, it may be 0 as well."""
+        self._above = above
+        self._allows_zero = zero
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         try:
             number = float(str(value).replace(",", "."))
         except ValueError:
             number = math.nan
-        if not (math.isfinite(number) and (number > self._above or (self._zero and number == 0))):
-            bound = f" {'from' if self._zero else 'above'} {self._above:g}" if self._above > -math.inf else ""
+        in_range = number > self._above or (self._allows_zero and number == 0)
+        if not (math.isfinite(number) and in_range):
+            bound = ""
+            if self._above > -math.inf:
+                bound = f" from {self._above:g}" if self._allows_zero else f" above {self._above:g}"
             self.fail(f"got {value!r}, expected a number{bound}", param, ctx)
         return number
 
@@ -47,7 +53,7 @@ class Time(click.ParamType[float]):
             moment = datetime.fromisoformat(value)
         except ValueError:
             moment = None
-        if moment is None or not 1900 < moment.year < 9000:
+        if moment is None or not _AFTER_YEAR < moment.year < _BEFORE_YEAR:
             self.fail(f"got {value!r}, expected a time such as 2026-01-01T00:04:10Z", param, ctx)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
@@ -64,7 +70,7 @@ def by_unit(option: str, pairs: Iterable[str], units: Collection[str]) -> dict[s
             raise InputError(f"{option}: got {pair!r}, expected UNIT=PATH with one of the units {', '.join(units)}")
         if unit in found:
             raise InputError(f"{option}: got {unit} twice, expected it once")
-        found[unit] = pair[len(unit) + 1 :]
+        found[unit] = pair.removeprefix(f"{unit}=")
     return found
 
 

@@ -27,8 +27,10 @@ def event_line(event: Json) -> str:
 
 
 def throw_line(throw: Json) -> str:
-    flaw = throw["not_diagnosed"]
-    verdict = f"not diagnosed: {flaw}" if flaw else ", ".join(throw["findings"]) or "no finding"
+    if flaw := throw["not_diagnosed"]:
+        verdict = f"not diagnosed: {flaw}"
+    else:
+        verdict = ", ".join(throw["findings"]) or "no finding"
     sizes = [f"{throw['duration_s']:.2f} s"]
     if throw["running_a"] is not None:
         sizes += [f"inrush {throw['inrush_a']} A", f"running {throw['running_a']} A"]

@@ -5,7 +5,7 @@ import click
 from drivers.errors import InputError
 from monitor.screen.passwords import hash_password
 
-SHORTEST = 8
+FEWEST_CHARACTERS = 8
 
 
 @click.command()
@@ -15,6 +15,6 @@ def password() -> None:
         typed = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
     else:
         typed = sys.stdin.readline().rstrip("\r\n")
-    if len(typed) < SHORTEST:
-        raise InputError(f"the password has {len(typed)} characters, expected at least {SHORTEST}")
+    if len(typed) < FEWEST_CHARACTERS:
+        raise InputError(f"the password has {len(typed)} characters, expected at least {FEWEST_CHARACTERS}")
     click.echo(f'password_hash = "{hash_password(typed)}"')

@@ -39,7 +39,9 @@ def ports() -> None:
             "one name.\nName each by its socket in /etc/udev/rules.d/70-trackside.rules, and keep it in that socket:"
         )
     for number, port in enumerate(twins, 1):
-        rule = f'SUBSYSTEM=="tty", {_socket_test(port.device, port.location)}, SYMLINK+="trackside/rack{number}"'
+        rule = (
+            f'SUBSYSTEM=="tty", {_udev_match_for_socket(port.device, port.location)}, SYMLINK+="trackside/rack{number}"'
+        )
         click.echo(f'# {port.device}\n{rule}, GROUP="dialout", MODE="0660"')
 
 
@@ -49,7 +51,7 @@ def _stable_name(device: str, by_id: bool) -> str:
     return next((str(link) for link in links if str(link.resolve()) == device), "-")
 
 
-def _socket_test(device: str, location: str | None) -> str:
+def _udev_match_for_socket(device: str, location: str | None) -> str:
     """Prefers udev's own name for the socket, since the kernel's holds a bus number that may change."""
     try:
         number = Path(device).stat().st_rdev

@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import logging
 import math
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from monitor.assets.kinds import CATALOGUE
 from monitor.cli.options import POSITIVE
 from monitor.config.load import parse_config
 from monitor.config.model import Config
-from monitor.core.frames import Measure, Quality
+from monitor.core.frames import Frames, Measure, Quality
 from monitor.pipeline.pipeline import Pipeline
 from monitor.process.logs import configure_logging
 from monitor.service.ports import Ports
@@ -36,13 +37,16 @@ def probe(port: str, rate_hz: float, input_: int, duration_s: float | None) -> N
 
     Each module shows its DC level and, after a tilde, the RMS of the mains on it.
     """
-    channels = {str(m): {"unit": "unit", "module": m, "input": input_, "signal": "waveform"} for m in range(MODULES)}
+    channels = {
+        str(module): {"unit": "unit", "module": module, "input": input_, "signal": "waveform"}
+        for module in range(MODULES)
+    }
     tables = {"station": "probe", "units": {"unit": {"port": port, "rate_hz": rate_hz}}, "channels": channels}
     try:
         config = parse_config(tables, Path.cwd())
     except InputError as error:
         raise InputError(str(error).removeprefix("units.unit.")) from None
-    configure_logging(level=50)
+    configure_logging(level=logging.CRITICAL)
     with contextlib.suppress(KeyboardInterrupt):
         asyncio.run(_watch(config, duration_s or math.inf))
 
@@ -67,16 +71,18 @@ async def _watch(config: Config, duration_s: float) -> None:
         await ports.close()
 
 
+def _module_cell(frames: Frames, module: int) -> str:
+    quality, level_v, ac_v = frames.values[[Measure.QUALITY, Measure.LEVEL, Measure.AC_RMS], module, -1]
+    if quality == Quality.MISSING:
+        return "-"
+    if quality != Quality.GOOD:
+        return frames.quality(module)
+    return f"{level_v:+.4f}" if math.isnan(ac_v) else f"{level_v:+.4f} ~{ac_v:.4f}"
+
+
 def _line(pipeline: Pipeline) -> str:
     health, frames = pipeline.units()["unit"], pipeline.latest
-    cells = ["-"] * MODULES
-    for module in range(MODULES) if frames else ():
-        assert frames
-        quality, level_v, ac_v = frames.values[[Measure.QUALITY, Measure.LEVEL, Measure.AC_RMS], module, -1]
-        if quality == Quality.GOOD:
-            cells[module] = f"{level_v:+.4f}" + ("" if math.isnan(ac_v) else f" ~{ac_v:.4f}")
-        elif quality != Quality.MISSING:
-            cells[module] = frames.quality(module)
+    cells = [_module_cell(frames, module) if frames else "-" for module in range(MODULES)]
     rate = f"{health['rate_hz']:.2f}" if health["rate_hz"] else "-"
     counts = f"{health['packets']:<9}{health['damaged_packets']:<9}{health['dropped_bytes']}"
     return f"{health['state']:<18}{rate:<10}{''.join(cell.ljust(20) for cell in cells)}{counts}"

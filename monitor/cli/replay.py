@@ -3,6 +3,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 
@@ -28,6 +29,28 @@ from monitor.pipeline.replay import Step, replay_chunks, replay_dumps
 from monitor.storage.journal import FILE_NAME, read_memory
 
 Advance = Callable[[float], None]
+
+# The data is judged in steps. When publishing, a step covers what a quarter of a second plays, within these limits.
+_STEP_S = 60
+_PUBLISHING_STEPS_PER_S = 4
+_SHORTEST_PUBLISHING_STEP_S = 0.25
+_LONGEST_PUBLISHING_STEP_S = 5
+_TICKS_PER_S = 20
+_DUMP_BYTES_PER_S = 2000  # A unit at its usual rate sends roughly so much.
+_LEAST_DUMP_STEP_BYTES = 1 << 16
+_DUMP_STEP_BYTES_IN_ALL = 3 * BLOCK_BYTES  # The units share this, so that memory does not grow with their number.
+# A little more is read than the range needs.
+_WARM_UP_MARGIN_S = 10
+_FILE_MARGIN_S = 5
+_CHUNK_MARGIN_S = 2
+_ISO_TIME_CHARACTERS = 24
+
+
+class _Range(NamedTuple):
+    """The times that the user asked for. An end that was not given is infinite."""
+
+    from_s: float
+    to_s: float
 
 
 @click.command()
@@ -63,10 +86,11 @@ def replay(
         raise InputError("give either captures or --raw UNIT=FILE")
     if station == config.settings.station:
         raise InputError(f"--publish-as: got the live station's name {station!r}, expected another")
-    from_s = start if from_s is None and captures else from_s
-    span = -math.inf if from_s is None else from_s, math.inf if to_s is None else to_s
-    if span[0] >= span[1]:
-        raise InputError(f"--from ({iso_time(span[0])}) must be before --to ({iso_time(span[1])})")
+    if captures and from_s is None:
+        from_s = start
+    span = _Range(-math.inf if from_s is None else from_s, math.inf if to_s is None else to_s)
+    if span.from_s >= span.to_s:
+        raise InputError(f"--from ({iso_time(span.from_s)}) must be before --to ({iso_time(span.to_s)})")
     dumps = {unit: Path(path) for unit, path in by_unit("--raw", raw, config.settings.units).items()}
     blocks = {unit: open_dump(path) for unit, path in dumps.items()}
     files = _files_in_span(config, captures, span)
@@ -76,16 +100,21 @@ def replay(
 
         def steps(board: Board) -> Iterator[Step]:
             board.memory.update(read_memory(baselines / FILE_NAME) if baselines else {})
-            step_s = min(max(0.25, speed / 4), 5) if station else 60
+            step_s = _publishing_step_s(speed) if station else _STEP_S
             if captures:
-                made = replay_chunks(config, board, _chunks(files, span, config, advance), int(20 * step_s))
+                chunks = _chunks(files, span, config, advance)
+                replayed = replay_chunks(config, board, chunks, int(_TICKS_PER_S * step_s))
             else:
-                size = int(2000 * step_s) if station else max(1 << 16, 3 * BLOCK_BYTES // len(dumps))
-                made = replay_dumps(config, board, {u: _cut(b, size, advance) for u, b in blocks.items()}, start or 0)
-            for step in made:
+                if station:
+                    step_bytes = int(_DUMP_BYTES_PER_S * step_s)
+                else:
+                    step_bytes = max(_LEAST_DUMP_STEP_BYTES, _DUMP_STEP_BYTES_IN_ALL // len(dumps))
+                pieces = {unit: _cut(own_blocks, step_bytes, advance) for unit, own_blocks in blocks.items()}
+                replayed = replay_dumps(config, board, pieces, start or 0)
+            for step in replayed:
                 printer.note(step)
                 yield step
-                if raw and step.pipeline.utc_s() > span[1]:
+                if raw and step.pipeline.utc_s() > span.to_s:
                     return
 
         if station is None:
@@ -98,88 +127,100 @@ def replay(
 
             configure_logging(logging.WARNING)
             name: str = validated(Name, station, ["--publish-as"])
-            asyncio.run(rebroadcast(config, name, steps, speed, span[0], printer.show))
+            asyncio.run(rebroadcast(config, name, steps, speed, span.from_s, printer.show))
     printer.finish(config)
 
 
+def _publishing_step_s(speed: float) -> float:
+    return min(max(_SHORTEST_PUBLISHING_STEP_S, speed / _PUBLISHING_STEPS_PER_S), _LONGEST_PUBLISHING_STEP_S)
+
+
 def _warm_up_s(config: Config) -> float:
-    """Long enough for whatever stood at the start of the range to be raised."""
-    return intermittent.WINDOW_S + MAX_WAIT_S + config.settings.alarms.hold_s + 10
+    """Returns how long before the range the judging must begin, for whatever stood at its start to be raised."""
+    return intermittent.WINDOW_S + MAX_WAIT_S + config.settings.alarms.hold_s + _WARM_UP_MARGIN_S
 
 
-def _files_in_span(config: Config, captures: tuple[Path, ...], span: tuple[float, float]) -> list[Path]:
+def _files_in_span(config: Config, captures: tuple[Path, ...], span: _Range) -> list[Path]:
     found = find_captures(captures)
     units = {unit for _, chunk in found for unit in chunk.rates_hz}
     if captures and not units & config.settings.units.keys():
         raise InputError(
             f"the captures hold the units {', '.join(sorted(units))}, and the configuration has none of them"
         )
-    earliest_s = span[0] - _warm_up_s(config) - 2 * FILE_S
-    began = {path: chunk.ticks[0].time_s + chunk.ticks[0].utc_offset_s for path, chunk in found}
+    earliest_s = span.from_s - _warm_up_s(config) - 2 * FILE_S
+    began_s = {path: chunk.ticks[0].time_s + chunk.ticks[0].utc_offset_s for path, chunk in found}
     # The clock may have stepped inside a file, so its successor's time counts too.
-    after = dict(zip(began, list(began.values())[1:], strict=False))
-    return [
-        p for p, time_s in began.items() if max(time_s, after.get(p, math.inf)) >= earliest_s and time_s <= span[1] + 5
-    ]
+    next_began_s = dict(zip(began_s, list(began_s.values())[1:], strict=False))
+    files = []
+    for path, time_s in began_s.items():
+        latest_s = max(time_s, next_began_s.get(path, math.inf))
+        if latest_s >= earliest_s and time_s <= span.to_s + _FILE_MARGIN_S:
+            files.append(path)
+    return files
 
 
-def _chunks(files: list[Path], span: tuple[float, float], config: Config, advance: Advance) -> Iterator[Chunk]:
+def _chunks(files: list[Path], span: _Range, config: Config, advance: Advance) -> Iterator[Chunk]:
     for path in files:
         for chunk in read_chunks(path):
             if not isinstance(chunk, Chunk):
                 click.echo(f"{path}: {chunk.length} damaged bytes at offset {chunk.offset} were passed over", err=True)
                 continue
-            first, last = (tick.time_s + tick.utc_offset_s for tick in (chunk.ticks[0], chunk.ticks[-1]))
-            if last >= span[0] - _warm_up_s(config) and first <= span[1] + 2:
+            first_s, last_s = (tick.time_s + tick.utc_offset_s for tick in (chunk.ticks[0], chunk.ticks[-1]))
+            if last_s >= span.from_s - _warm_up_s(config) and first_s <= span.to_s + _CHUNK_MARGIN_S:
                 yield chunk
         advance(path.stat().st_size)
 
 
 def _cut(blocks: Iterator[bytes], size: int, advance: Advance) -> Iterator[bytes]:
     for block in blocks:
-        yield from (block[at : at + size] for at in range(0, len(block), size))
+        yield from (block[first : first + size] for first in range(0, len(block), size))
         advance(len(block))
 
 
 class _Printer:
-    def __init__(self, span: tuple[float, float], as_json: bool) -> None:
+    """Prints the events and throws within the range, after the alarms that already stood at its start."""
+
+    def __init__(self, span: _Range, as_json: bool) -> None:
         self._span = span
-        self._from, self._to = (
-            iso_time(s) if math.isfinite(s) else end for s, end in zip(span, ("", "~"), strict=True)
-        )
+        # Events carry their times as text. An empty text sorts before every time, and a tilde after.
+        self._from_time = iso_time(span.from_s) if math.isfinite(span.from_s) else ""
+        self._to_time = iso_time(span.to_s) if math.isfinite(span.to_s) else "~"
         self._as_json = as_json
-        self._standing: dict[tuple[str, str], Event] = {}  # raised before the range
+        self._raised_before: dict[tuple[str, str], Event] = {}
         self._events = self._throws = 0
-        self._seen = False
+        self._reached_the_range = False
         self._last: Step | None = None
 
     def note(self, step: Step) -> None:
-        self._seen |= step.pipeline.utc_s() >= self._span[0]
+        if step.pipeline.utc_s() >= self._span.from_s:
+            self._reached_the_range = True
         self._last = step
 
     def show(self, events: list[Event], records: list[AssetRecord]) -> None:
         for event in events:
-            if event.time < self._from:
-                self._standing.pop((event.asset, event.code), None)
+            if event.time < self._from_time:
+                self._raised_before.pop((event.asset, event.code), None)
                 if event.state == "raised":
-                    self._standing[event.asset, event.code] = event
-        events = [event for event in events if self._from <= event.time <= self._to]
-        if self._seen:
-            events, self._standing = [*self._standing.values(), *events], {}
-        throws = [r for r in records if r.topic == "throws" and self._span[0] <= r.utc_s <= self._span[1]]
+                    self._raised_before[event.asset, event.code] = event
+        events = [event for event in events if self._from_time <= event.time <= self._to_time]
+        if self._reached_the_range:
+            events = [*self._raised_before.values(), *events]
+            self._raised_before = {}
+        from_s, to_s = self._span
+        throws = [record for record in records if record.topic == "throws" and from_s <= record.utc_s <= to_s]
         self._events += len(events)
         self._throws += len(throws)
         if self._as_json:
             lines = [to_json(event.payload()) for event in events]
         else:
             lines = [event_line(event.payload()) for event in events]
-            lines += [throw_line({"time": iso_time(r.utc_s), "asset": r.asset, **r.body}) for r in throws]
-            lines.sort(key=lambda line: line[:24])
+            lines += [throw_line({"time": iso_time(each.utc_s), "asset": each.asset, **each.body}) for each in throws]
+            lines.sort(key=lambda line: line[:_ISO_TIME_CHARACTERS])
         for line in lines:
             print(line, flush=True)
 
     def finish(self, config: Config) -> None:
-        if not (self._last and self._seen):
+        if not (self._last and self._reached_the_range):
             raise InputError("there is no data in that range of time")
         pipeline = self._last.pipeline
         judged = pipeline.assets()

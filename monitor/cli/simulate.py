@@ -16,6 +16,8 @@ from monitor.simulation.loading import load_scenario, routine
 from monitor.simulation.play import dump, play, plugged_in
 from monitor.simulation.simulated_station import SimulatedStation
 
+_ROUGH_BYTES_PER_SAMPLE = 16  # This only sizes the progress bar.
+
 
 @click.command()
 @config_option
@@ -44,17 +46,17 @@ def _on_ptys(station: SimulatedStation, config_path: Path, duration_s: float | N
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
-    with tempfile.TemporaryDirectory(prefix="trackside-") as spare:
-        links, moved = {}, []
+    with tempfile.TemporaryDirectory(prefix="trackside-") as temporary_folder:
+        links, port_options = {}, []
         for name in station.config.settings.units:
             port = station.config.port_of(name)
             links[name] = Path(port)
-            if "://" in port or (port.startswith("/dev/") and not port.startswith("/dev/shm/")):  # real ports' names
-                links[name] = Path(spare, _file_name(name))
-                moved += ["--port", f"{name}={links[name]}"]
+            if _names_a_real_port(port):
+                links[name] = Path(temporary_folder, _file_name(name))
+                port_options += ["--port", f"{name}={links[name]}"]
         with plugged_in(station, links) as ports:
             print_table(list(links.items()))
-            command = shlex.join(["trackside", "run", "--config", str(config_path), *moved])
+            command = shlex.join(["trackside", "run", "--config", str(config_path), *port_options])
             click.echo(f"In another terminal: {command}", err=True)
             play(ports, stop, duration_s)
 
@@ -66,7 +68,8 @@ def _to_dumps(station: SimulatedStation, folder: Path, duration_s: float) -> Non
         raise InputError(f"--dump: cannot make {folder}: {error.strerror}") from None
     units = station.config.settings.units
     paths = {name: folder / f"{_file_name(name)}.bin" for name in units}
-    with progress("simulating", sum(16 * unit.rate_hz * duration_s for unit in units.values())) as advance:
+    expected_bytes = sum(_ROUGH_BYTES_PER_SAMPLE * unit.rate_hz * duration_s for unit in units.values())
+    with progress("simulating", expected_bytes) as advance:
         for name, path in paths.items():
             with whole_file(path) as partial, partial.open("wb") as file:
                 for block in dump(station, name, duration_s):
@@ -74,5 +77,14 @@ def _to_dumps(station: SimulatedStation, folder: Path, duration_s: float) -> Non
     print_table(list(paths.items()))
 
 
+def _names_a_real_port(port: str) -> bool:
+    """A simulated unit must not take such a name, so it is given a temporary one."""
+    return "://" in port or (port.startswith("/dev/") and not port.startswith("/dev/shm/"))
+
+
 def _file_name(unit: str) -> str:
-    return "".join(c if c.isalnum() or c in "-_" else quote(c, safe="").replace(".", "%2E") for c in unit)
+    """Returns the unit's name with all but letters, digits, hyphens and underscores escaped as in a URL."""
+    return "".join(
+        character if character.isalnum() or character in "-_" else quote(character, safe="").replace(".", "%2E")
+        for character in unit
+    )

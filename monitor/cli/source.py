@@ -14,7 +14,7 @@ from drivers.errors import InputError
 from drivers.recordings.open import open_recording, read_head
 from drivers.recordings.recording import Progress, Recording
 from drivers.recordings.wav import is_wav
-from monitor.analysis import unit_recordings as own_data
+from monitor.analysis import unit_recordings
 from monitor.analysis.gaps import Gaps
 from monitor.cli.options import FILE, POSITIVE, Number, Time
 from monitor.cli.output import progress
@@ -25,20 +25,23 @@ from monitor.core.arrays import Floats
 @dataclass(frozen=True)
 class Moment:
     seconds: float
-    is_utc: bool  # else from the first sample
+    is_utc: bool  # Otherwise the seconds count from the first sample.
 
 
 class _MomentType(click.ParamType[Moment]):
     name = "time"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Moment:
-        if ":" in value or value.count("-") > 1:
-            return Moment(Time().convert(value, param, ctx), True)
-        return Moment(Number(above=0, zero=True).convert(value, param, ctx), False)
+        looks_like_a_date = ":" in value or value.count("-") > 1
+        if looks_like_a_date:
+            return Moment(Time().convert(value, param, ctx), is_utc=True)
+        return Moment(Number(above=0, zero=True).convert(value, param, ctx), is_utc=False)
 
 
 @dataclass(frozen=True)
-class Source:
+class RecordingOptions:
+    """What the user has said of how to read a recording, and of which part of it."""
+
     rate_hz: float | None
     channels: tuple[str, ...]
     since: Moment | None
@@ -49,9 +52,8 @@ class Source:
     unit: str | None
 
     def open(self, path: Path) -> tuple[Recording, Recording]:
-        """All that the file holds, and the part of it that was asked for."""
-        files = path.rglob(f"*{SUFFIX}") if path.is_dir() else [path] if path.exists() else []
-        with progress("reading", sum(file.stat().st_size for file in files)) as advance:
+        """Returns all that the file holds, and the part of it that was asked for."""
+        with progress("reading", size_of(path)) as advance:
             whole = self.read(path, advance)
         note(path, whole.notes)
         try:
@@ -60,8 +62,14 @@ class Source:
             raise InputError(f"{path}: {error}") from None
 
     def part(self, whole: Recording) -> Recording:
-        span = self._seconds(whole, self.since, 0), self._seconds(whole, self.until, math.inf)
-        return whole.select(self._names(whole), *span, self.scale)
+        from_s = self._seconds_from_start(whole, self.since, default=0)
+        to_s = self._seconds_from_start(whole, self.until, default=math.inf)
+        return whole.select(self._names(whole), from_s, to_s, self.scale)
+
+    @property
+    def skipped_s(self) -> float:
+        """The seconds that --from leaves out, by which the times that are shown must be moved on."""
+        return self.since.seconds if self.since and not self.since.is_utc else 0
 
     @property
     def decimal_mark(self) -> str | None:
@@ -73,21 +81,27 @@ class Source:
         if path.is_dir() or is_capture(head) or path.suffix.lower() == SUFFIX:
             since_s = self.since.seconds if self.since and self.since.is_utc else -math.inf
             until_s = self.until.seconds if self.until and self.until.is_utc else math.inf
-            return own_data.read_captures(path, config, self.unit, (since_s, until_s), advance)
-        if not is_wav(head) and own_data.is_dump(head):
-            return own_data.read_dump(path, self.rate_hz, config, self.unit, advance)
+            return unit_recordings.read_captures(path, config, self.unit, (since_s, until_s), advance)
+        if not is_wav(head) and unit_recordings.is_dump(head):
+            return unit_recordings.read_dump(path, self.rate_hz, config, self.unit, advance)
         if config or self.unit:
             raise InputError(f"{path}: --config and --unit are for captures and raw dumps, and this is neither")
         return open_recording(path, self.rate_hz, self.decimal_mark, advance)
 
     def _names(self, whole: Recording) -> list[str]:
+        """A --channel option may list several names with commas, unless the whole of it is one channel's name."""
         known = {channel.name for channel in whole.channels}
-        return [part.strip() for name in self.channels for part in ([name] if name in known else name.split(","))]
+        names = []
+        for given in self.channels:
+            names += [given] if given in known else given.split(",")
+        return [name.strip() for name in names]
 
     @staticmethod
-    def _seconds(whole: Recording, moment: Moment | None, default: float) -> float:
-        if moment is None or not moment.is_utc:
-            return moment.seconds if moment else default
+    def _seconds_from_start(whole: Recording, moment: Moment | None, default: float) -> float:
+        if moment is None:
+            return default
+        if not moment.is_utc:
+            return moment.seconds
         if whole.start_utc_s is None:
             raise InputError("it holds no date; give --from and --to in seconds from its start")
         return moment.seconds - whole.start_utc_s
@@ -116,12 +130,19 @@ def source_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def wrapper(**options: Any) -> None:
-        command(source=Source(**{name: options.pop(name) for name in Source.__dataclass_fields__}), **options)
+        own_options = {name: options.pop(name) for name in RecordingOptions.__dataclass_fields__}
+        command(source=RecordingOptions(**own_options), **options)
 
     wrapped: Callable[..., None] = wrapper
     for option in reversed(_OPTIONS):
         wrapped = option(wrapped)
     return wrapped
+
+
+def size_of(path: Path) -> int:
+    """Returns the bytes in a file, or in a folder's captures. What does not exist has none."""
+    files = path.rglob(f"*{SUFFIX}") if path.is_dir() else [path]
+    return sum(file.stat().st_size for file in files if file.is_file())
 
 
 def note(path: Path, notes: Iterable[str]) -> None:
@@ -130,7 +151,7 @@ def note(path: Path, notes: Iterable[str]) -> None:
 
 
 def watched_blocks(recording: Recording, label: str, report_gaps: bool = True) -> Iterator[Floats]:
-    """The recording's blocks, with progress shown and gaps reported."""
+    """Yields the recording's blocks, with progress shown and gaps reported."""
     gaps = Gaps(recording)
     with progress(label, recording.samples) as advance:
         for block in recording.blocks():
@@ -138,6 +159,18 @@ def watched_blocks(recording: Recording, label: str, report_gaps: bool = True) -
             advance(block.shape[1])
     if report_gaps:
         note(recording.paths[0], gaps.notes())
+
+
+def passes_over(recording: Recording, label: str) -> Callable[[], Iterator[Floats]]:
+    """Returns a function that yields the blocks anew at each call, as a writer may need. Gaps are reported once."""
+    is_first_pass = True
+
+    def one_pass() -> Iterator[Floats]:
+        nonlocal is_first_pass
+        report_gaps, is_first_pass = is_first_pass, False
+        return watched_blocks(recording, label, report_gaps)
+
+    return one_pass
 
 
 mains_option = click.option("--mains", type=click.Choice(["50", "60"]), help="Hz. Default: whichever is there.")

@@ -20,12 +20,13 @@ from drivers.recordings.throws.record import Record
 from monitor.analysis.currents import Currents
 from monitor.analysis.gaps import Gaps
 from monitor.analysis.motor_channels import MotorChannels, motor_channels
-from monitor.cli.source import Source
+from monitor.cli.source import RecordingOptions, size_of
 
 # One monitoring system saves each throw as a table with these columns, and does not say its rate.
 SAVED_COLUMNS: Final = ["sample_index", "current_A", "current_B", "current_C", "voltage_A", "voltage_B", "voltage_C"]
 SAVED_RATE_HZ: Final = 25.0
 NOTHING_A: Final = 0.3  # A phase that never has more is dead, and says nothing of the kind of machine.
+_MOST_NAMED_CHANNELS: Final = 12
 
 
 class Place(NamedTuple):
@@ -33,18 +34,21 @@ class Place(NamedTuple):
 
     path: Path
     one_of_many: bool  # It is in a folder or among a file's records, so its error does not stop the others.
-    record: int | None = None  # counted from 1
-    name: str = ""  # of that record
+    record: int | None = None  # Records are counted from 1.
+    name: str = ""  # This is the record's own name, if it has one.
 
     def __str__(self) -> str:
         return str(self.path) + self.within
 
     @property
     def within(self) -> str:
-        return "" if self.record is None else f", record {self.record}" + (f" ({self.name})" if self.name else "")
+        """The words that follow the file's name, to say which of its records is meant."""
+        if self.record is None:
+            return ""
+        return f", record {self.record} ({self.name})" if self.name else f", record {self.record}"
 
 
-class Meaning(NamedTuple):
+class ChannelHints(NamedTuple):
     """What the user has said of the channels."""
 
     scale: float | None
@@ -52,7 +56,7 @@ class Meaning(NamedTuple):
     is_power: bool
 
 
-class Found(NamedTuple):
+class FoundCurrents(NamedTuple):
     place: Place
     currents: Currents
 
@@ -73,24 +77,22 @@ def files_in(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name))
 
 
-def size_of(path: Path) -> int:
-    files = path.rglob(f"*{SUFFIX}") if path.is_dir() else [path]
-    return sum(file.stat().st_size for file in files if file.is_file())
-
-
 class ThrowFiles:
     def __init__(
         self,
-        source: Source,
-        meaning: Meaning,
+        source: RecordingOptions,
+        hints: ChannelHints,
         tell: Callable[[Place, str], None],
         refuse: Callable[[Place, InputError], None],
     ) -> None:
         """`tell` is given each note, and `refuse` each error."""
         self._source = replace(source, scale=1.0)
-        self._meaning, self._three_phase, self._tell, self._refuse = meaning, meaning.three_phase, tell, refuse
+        self._hints = hints
+        self._three_phase = hints.three_phase
+        self._tell = tell
+        self._refuse = refuse
 
-    def machines(self, paths: Sequence[Path], advance: Progress) -> Iterator[Found]:
+    def machines(self, paths: Sequence[Path], advance: Progress) -> Iterator[FoundCurrents]:
         """Three files in a row, of one length and with AC in them, are three phases."""
         waiting: list[_Opened] = []
         for opened in self._opened(paths, advance):
@@ -104,15 +106,15 @@ class ThrowFiles:
         while waiting:
             yield from self._take(waiting)
 
-    def _attempt(self, place: Place, make: Callable[[], Currents]) -> Iterator[Found]:
+    def _attempt(self, place: Place, make: Callable[[], Currents]) -> Iterator[FoundCurrents]:
         try:
             currents = make()
         except InputError as error:
             self._refuse(place, error)
         else:
-            yield Found(place, currents)
+            yield FoundCurrents(place, currents)
 
-    def _take(self, waiting: list[_Opened]) -> Iterator[Found]:
+    def _take(self, waiting: list[_Opened]) -> Iterator[FoundCurrents]:
         """Takes the first of these files away, with the next two if they are its other phases."""
         first, phases = waiting[0], [opened.channels.recording for opened in waiting]
         if len(phases) == 3 and (self._three_phase or _are_ac_phases(phases)):
@@ -123,14 +125,16 @@ class ThrowFiles:
             yield from self._attempt(first.place, lambda: self._alone(first.channels))
 
     def _alone(self, channels: MotorChannels) -> Currents:
+        """Returns the currents of a recording that holds a whole machine by itself."""
         recording, count = channels.recording, channels.currents
         if count == 1 and channels.has_power and self._three_phase:
+            # One current of three is of no use, so only the second channel is kept, which is the power.
             return Currents.of(recording.select(["2"]), has_power=True)
         if count in (0, 3) or (count == 1 and not self._three_phase):
             currents = Currents.of(recording, channels.has_power)
             if count != 3 or self._three_phase or channels.named_as_phases or currents.is_ac:
                 return currents
-        names = ", ".join(channel.name for channel in recording.channels[:12])
+        names = ", ".join(channel.name for channel in recording.channels[:_MOST_NAMED_CHANNELS])
         wanted = "three currents, or three files of one length" if self._three_phase else "one current; use --channel"
         hint = ", or --three-phase" if count == 3 else ""
         raise InputError(f"got the channels {names}, expected {wanted}{hint}")
@@ -157,18 +161,18 @@ class ThrowFiles:
         if table.has_several_throws():
             yield from self._in_records(place, table.records(source.rate_hz), advance)
         else:
-            yield self._chosen(place, source.read(path, advance))
+            yield self._with_motor_channels(place, source.read(path, advance))
 
     def _in_records(self, file: Place, records: Iterable[Record], advance: Progress) -> Iterator[_Opened]:
         size = size_of(file.path)
         for record in records:
-            place = Place(file.path, True, record.number, record.name)
+            place = Place(file.path, one_of_many=True, record=record.number, name=record.name)
             advance(record.share * size)
             try:
                 if isinstance(record.recording, InputError):
                     raise record.recording
                 if self._is_in_the_period(record.recording):
-                    yield self._chosen(place, record.recording)
+                    yield self._with_motor_channels(place, record.recording)
             except InputError as error:
                 self._refuse(place, error)
 
@@ -177,10 +181,11 @@ class ThrowFiles:
         if start_s is None:
             return True
         too_early = since and since.is_utc and start_s + recording.duration_s <= since.seconds
-        return not (too_early or (until and until.is_utc and start_s >= until.seconds))
+        too_late = until and until.is_utc and start_s >= until.seconds
+        return not too_early and not too_late
 
-    def _chosen(self, place: Place, whole: Recording) -> _Opened:
-        channels = motor_channels(self._source.part(whole), self._meaning.scale, self._meaning.is_power)
+    def _with_motor_channels(self, place: Place, whole: Recording) -> _Opened:
+        channels = motor_channels(self._source.part(whole), self._hints.scale, self._hints.is_power)
         gaps = Gaps(channels.recording)
         for block in channels.recording.blocks():
             gaps.add(block)
@@ -202,7 +207,7 @@ def _are_ac_phases(recordings: Sequence[Recording]) -> bool:
 
 def _joined(phases: Sequence[Recording]) -> Recording:
     if len({(phase.samples, phase.rate_hz) for phase in phases}) > 1:
-        sizes = ", ".join(f"{p.paths[0].name} has {p.samples} samples at {p.rate_hz:g} Hz" for p in phases)
+        sizes = ", ".join(f"{each.paths[0].name} has {each.samples} samples at {each.rate_hz:g} Hz" for each in phases)
         raise InputError(f"the phases are of unequal length: {sizes}")
     return replace(
         phases[0],

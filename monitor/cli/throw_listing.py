@@ -17,12 +17,18 @@ MOST_DRAWN: Final = 20
 _COLUMNS: Final = ("duration_s", "inrush_a", "running_a", "running_w")
 
 
-class _Line(NamedTuple):
+class _Row(NamedTuple):
     place: Place
     start_s: float
     measures: Json
     verdict: str
     findings: Findings
+
+
+class _Drawing(NamedTuple):
+    number: int  # The throws are counted in the order in which they came.
+    title: str
+    result: Result
 
 
 class Listing:
@@ -31,12 +37,13 @@ class Listing:
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
         self.count = self.refused = 0
-        self._first: list[_Line] = []
-        self._faulty: list[_Line] = []
+        self._first: list[_Row] = []
+        self._faulty: list[_Row] = []
         self._verdicts: Counter[str] = Counter()
         self._told: set[str] = set()
         self._lacks_a_spectrum = False
-        self._drawn: dict[bool, list[tuple[int, str, Result]]] = {True: [], False: []}  # by whether it has a finding
+        self._faulty_drawings: list[_Drawing] = []
+        self._healthy_drawings: list[_Drawing] = []
 
     def tell(self, place: Place, text: str) -> None:
         """Among many files or records, each note is given once."""
@@ -57,25 +64,28 @@ class Listing:
         self.count += 1
         if result.not_diagnosed:
             click.echo(f"{place}: the throw at {start_s:g} s is not diagnosed: {result.not_diagnosed}", err=True)
-        if len(drawn := self._drawn[bool(result.findings)]) < MOST_DRAWN:
-            drawn.append((self.count, f"{place.path.name}{place.within} at {start_s:g} s", result))
+        drawings = self._faulty_drawings if result.findings else self._healthy_drawings
+        if len(drawings) < MOST_DRAWN:
+            drawings.append(_Drawing(self.count, f"{place.path.name}{place.within} at {start_s:g} s", result))
         if self._as_json:
             click.echo(to_json(_payload(place, start_s, result)))
             return
-        line = _Line(place, start_s, result.throw.measures(), _verdict(result), result.findings)
-        self._verdicts.update(list(result.findings) or [line.verdict])
+        row = _Row(place, start_s, result.throw.measures(), _verdict(result), result.findings)
+        self._verdicts.update(list(result.findings) or [row.verdict])
         if self.count <= MOST_LISTED:
-            self._first.append(line)
+            self._first.append(row)
         if result.findings:
-            self._faulty.append(line)
+            self._faulty.append(row)
         is_dc = len(result.throw.phases_a) == 1
-        self._lacks_a_spectrum |= is_dc and result.whole and result.usual is not None and not result.has_spectrum
+        if is_dc and result.whole and result.usual is not None and not result.has_spectrum:
+            self._lacks_a_spectrum = True
 
     def to_draw(self) -> list[tuple[str, Result]]:
         """Returns the titles and the throws. Of many, those with findings come first."""
-        drawn = [*self._drawn[True], *self._drawn[False]][:MOST_DRAWN]
-        in_order = sorted(drawn, key=lambda throw: throw[0]) if self.count <= MOST_DRAWN else drawn
-        return [(title, result) for _, title, result in in_order]
+        drawings = [*self._faulty_drawings, *self._healthy_drawings][:MOST_DRAWN]
+        if self.count <= MOST_DRAWN:
+            drawings.sort(key=lambda drawing: drawing.number)
+        return [(drawing.title, drawing.result) for drawing in drawings]
 
     def finish(self) -> None:
         if self._as_json or not self.count:
@@ -90,39 +100,34 @@ class Listing:
             click.echo("\nPOINT_MOTOR was not evaluated: it needs a DC current recorded at 2 kHz or more.")
 
     def _print_few(self) -> None:
-        _print_lines(self._first)
-        for line in self._faulty:
-            for code, evidence in line.findings.items():
+        _print_rows(self._first)
+        for row in self._faulty:
+            for code, evidence in row.findings.items():
                 facts = ", ".join(f"{key} {value}" for key, value in evidence.items())
-                where = f"{line.place.path.name}{line.place.within} at {line.start_s:g} s"
+                where = f"{row.place.path.name}{row.place.within} at {row.start_s:g} s"
                 click.echo(
                     f"\n{where}, {code}: {CATALOGUE.codes[code].message} ({facts}). {CATALOGUE.codes[code].action}"
                 )
 
     def _print_many(self) -> None:
         if self._faulty:
-            _print_lines(self._faulty)
+            _print_rows(self._faulty)
             click.echo()
         click.echo(f"{self.count} throws, {len(self._faulty)} with findings\n")
-        rows = [
-            (
-                count,
-                verdict,
-                f"{CATALOGUE.codes[verdict].message}. {CATALOGUE.codes[verdict].action}"
-                if verdict in CATALOGUE.codes
-                else "",
-            )
-            for verdict, count in self._verdicts.most_common()
-        ]
+        rows = [(count, verdict, _advice(verdict)) for verdict, count in self._verdicts.most_common()]
         print_table([("throws", "findings", ""), *rows])
 
 
-def _print_lines(lines: list[_Line]) -> None:
-    columns = [key for key in _COLUMNS if any(line.measures.get(key) is not None for line in lines)]
-    rows = [
-        (line.place, line.start_s, *(line.measures.get(key) or "-" for key in columns), line.verdict) for line in lines
-    ]
+def _print_rows(throws: list[_Row]) -> None:
+    columns = [key for key in _COLUMNS if any(row.measures.get(key) is not None for row in throws)]
+    rows = [(row.place, row.start_s, *(row.measures.get(key) or "-" for key in columns), row.verdict) for row in throws]
     print_table([("file", "start_s", *columns, "findings"), *rows])
+
+
+def _advice(verdict: str) -> str:
+    """Returns a code's message and action. A verdict that is no code has none."""
+    fault = CATALOGUE.codes.get(verdict)
+    return f"{fault.message}. {fault.action}" if fault else ""
 
 
 def _verdict(result: Result) -> str:

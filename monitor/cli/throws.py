@@ -9,16 +9,16 @@ from click.core import ParameterSource
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
 from monitor.analysis.currents import Currents
-from monitor.analysis.throws import Bench, default_config
+from monitor.analysis.throws import RecordingJudge, default_config
 from monitor.assets.points.throw import Flaw
 from monitor.cli.options import FILE, POSITIVE, Number, image_form
 from monitor.cli.output import progress
-from monitor.cli.source import Source, note, source_options
-from monitor.cli.throw_files import Found, Meaning, Place, ThrowFiles, files_in, size_of
+from monitor.cli.source import RecordingOptions, note, size_of, source_options
+from monitor.cli.throw_files import ChannelHints, FoundCurrents, Place, ThrowFiles, files_in
 from monitor.cli.throw_listing import MOST_DRAWN, Listing
 from monitor.core.frames import TRACE_HZ
 
-_FIRST_FEW = 5
+_FIRST_FEW = 5  # The kind of machine is taken from so many recordings at the start.
 
 
 @click.command()
@@ -44,7 +44,7 @@ def throws(
     plot: Path | None,
     three_phase: bool,
     is_power: bool,
-    source: Source,
+    source: RecordingOptions,
     **limits: float | None,
 ) -> None:
     """Find and judge the throws in recordings of one point machine's currents or power.
@@ -52,21 +52,23 @@ def throws(
     A FILE may also be a folder of recordings, or a monitoring system's file of many throws. With no baseline it learns
     from the first healthy throws, as the daemon does, and finds gross faults until then.
     """
-    form = plot and image_form(plot)
+    form = image_form(plot) if plot else None
     scale_is_given = click.get_current_context().get_parameter_source("scale") is not ParameterSource.DEFAULT
-    meaning = Meaning(source.scale if scale_is_given else None, three_phase, is_power)
+    hints = ChannelHints(source.scale if scale_is_given else None, three_phase, is_power)
     listing = Listing(as_json)
-    known = _healthy(baselines, ThrowFiles(replace(source, since=None, until=None), meaning, listing.tell, _stop))
+    healthy = _read_baselines(
+        baselines, ThrowFiles(replace(source, since=None, until=None), hints, listing.tell, _refuse_a_baseline)
+    )
     files = [file for path in paths for file in files_in(path)]
-    offset_s = source.since.seconds if source.since and not source.since.is_utc else 0
 
     with progress("judging", sum(map(size_of, files))) as advance:
-        machines = ThrowFiles(source, meaning, listing.tell, listing.refuse).machines(paths, advance)
+        machines = ThrowFiles(source, hints, listing.tell, listing.refuse).machines(paths, advance)
         if first := list(islice(machines, _FIRST_FEW)):
             like = _typical(first)
-            bench = Bench(default_config(like).model_copy(update={k: v for k, v in limits.items() if v}), like, known)
+            given_limits = {key: value for key, value in limits.items() if value}
+            judge = RecordingJudge(default_config(like).model_copy(update=given_limits), like, healthy)
             for found in chain(first, machines):
-                _judge(found, bench, listing, offset_s, has_baseline=bool(known))
+                _judge_recording(found, judge, listing, source.skipped_s, has_baseline=bool(healthy))
         elif listing.refused:
             raise InputError("nothing could be judged, as the messages above say")
 
@@ -80,29 +82,31 @@ def throws(
     listing.finish()
 
 
-def _healthy(paths: tuple[Path, ...], files: ThrowFiles) -> list[Currents]:
+def _read_baselines(paths: tuple[Path, ...], files: ThrowFiles) -> list[Currents]:
     return [found.currents for found in files.machines(paths, lambda _: None)]
 
 
-def _typical(first: list[Found]) -> Currents:
+def _typical(first: list[FoundCurrents]) -> Currents:
     """Returns one of the commonest kind, so that an odd file at the top of a folder does not shut out the rest."""
     kind = mode(found.currents.kind for found in first) if first[0].place.one_of_many else first[0].currents.kind
     return next(found.currents for found in first if found.currents.kind == kind)
 
 
-def _stop(place: Place, error: InputError) -> None:
+def _refuse_a_baseline(place: Place, error: InputError) -> None:
     raise InputError(f"{place}: {error}")
 
 
-def _judge(found: Found, bench: Bench, listing: Listing, offset_s: float, has_baseline: bool) -> None:
+def _judge_recording(
+    found: FoundCurrents, judge: RecordingJudge, listing: Listing, skipped_s: float, has_baseline: bool
+) -> None:
     try:
-        results = list(bench.results(found.currents))
+        results = list(judge.results(found.currents))
         if has_baseline and any(result.not_diagnosed is Flaw.ANOTHER_KIND for result in results):
             raise InputError(f"{Flaw.ANOTHER_KIND}: their currents and durations are far apart")
     except InputError as error:
         listing.refuse(found.place, error)
         return
     for result in results:
-        listing.add(found.place, round(offset_s + result.throw.start / TRACE_HZ, 2), result)
+        listing.add(found.place, round(skipped_s + result.throw.start / TRACE_HZ, 2), result)
     if not results:
-        listing.pass_over(found.place, f"no throw: {bench.why_no_throw(found.currents)}")
+        listing.pass_over(found.place, f"no throw: {judge.why_no_throw(found.currents)}")

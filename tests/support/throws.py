@@ -7,10 +7,11 @@ import numpy as np
 
 from drivers.recordings.recording import Recording, Trace
 from monitor.analysis.currents import Currents
-from monitor.analysis.throws import Bench, default_config, find_throws
+from monitor.analysis.throws import RecordingJudge, default_config, find_throws
 from monitor.assets.points.config import Current, PointsConfig
 from monitor.assets.points.judge import Judge
-from monitor.assets.points.result import Setting, Weather
+from monitor.assets.points.result import Circumstances as ThrowCircumstances
+from monitor.assets.points.result import Environment
 from monitor.simulation.motor import STEP_HZ, SUPPLY_V, Circumstances, Machine, dc_current
 
 
@@ -29,7 +30,7 @@ def judged(samples, rate_hz, baselines=()):
     currents = currents_of(samples, rate_hz)
     key = rate_hz, len(currents.trace_a), currents.is_ac, *(hash(baseline.tobytes()) for baseline in baselines)
     if key not in _BENCHES:
-        _BENCHES[key] = Bench(default_config(currents), currents, [currents_of(b, rate_hz) for b in baselines])
+        _BENCHES[key] = RecordingJudge(default_config(currents), currents, [currents_of(b, rate_hz) for b in baselines])
     bench = copy(_BENCHES[key])
     bench.judge = deepcopy(bench.judge)
     return list(bench.results(currents))
@@ -60,8 +61,8 @@ class Site:
         ((throw, bands),) = find_throws(
             currents_of(samples - 0.15 + self.random.normal(0, 0.01, len(samples)), STEP_HZ), self.config
         )
-        weather = Weather(SUPPLY_V * how.supply, temperature_c) if self._channels else Weather()
-        return self.judge.judge(throw, Setting(self._day * 86400, weather=weather, bands=bands))
+        environment = Environment(SUPPLY_V * how.supply, temperature_c) if self._channels else Environment()
+        return self.judge.judge(throw, ThrowCircumstances(self._day * 86400, environment=environment, bands=bands))
 
     def learn(self, throws=25):
         return [self.throw() for _ in range(throws)]

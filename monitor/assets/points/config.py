@@ -11,7 +11,9 @@ from monitor.assets.base.roles import AssetConfig, Role
 from monitor.core.channels import MAINS_HZ, Need, Signal
 from monitor.core.section import Positive, Section
 
-DC_LONGEST_S, THREE_PHASE_LONGEST_S = 6.0, 12.0
+# A throw may last so long, unless `max_duration_s` is given.
+DC_LONGEST_S = 6.0
+THREE_PHASE_LONGEST_S = 12.0
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 WINDOW = re.compile(rf"({'|'.join(DAYS)}) ([01]\d|2[0-3]):([0-5]\d)-([01]\d|2[0-4]):([0-5]\d)")
 # A DC motor's inrush is judged, and is over in about 0.1 s. A three-phase motor's is not judged.
@@ -36,7 +38,7 @@ class Power(Role):
 
 class Position(Role):
     plus_above_v: float
-    minus_below_v: float | None = None  # where there is a reading for "neither"
+    minus_below_v: float | None = None  # With this limit, a reading between the two means "neither".
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -45,13 +47,13 @@ class Position(Role):
         return self
 
 
-def _window(text: str) -> str:
+def _checked_window(text: str) -> str:
     if not WINDOW.fullmatch(text):
         raise ValueError(f"got {text!r}, expected a day and two times, such as 'Tue 09:00-12:00'")
     return text
 
 
-def _zone(name: str) -> str:
+def _checked_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (LookupError, ValueError, OSError):
@@ -62,8 +64,8 @@ def _zone(name: str) -> str:
 class GaugeTest(Section):
     every_days: Annotated[float, Field(gt=0, le=200)] | None = None
     grace_days: Annotated[float, Field(ge=0, le=100)] = 1.0
-    windows: list[Annotated[str, AfterValidator(_window)]] = Field(default_factory=list)
-    time_zone: Annotated[str, AfterValidator(_zone)] = "UTC"
+    windows: list[Annotated[str, AfterValidator(_checked_window)]] = Field(default_factory=list)
+    time_zone: Annotated[str, AfterValidator(_checked_zone)] = "UTC"
 
 
 class PointsConfig(AssetConfig):
@@ -71,23 +73,26 @@ class PointsConfig(AssetConfig):
     phase_a: Phase | None = None
     phase_b: Phase | None = None
     phase_c: Phase | None = None
-    power: Power | None = None  # in watts
+    power: Power | None = None  # Its channel reads watts.
     position: Position | None = None
-    section: str | None = None  # the track circuit in which the points lie
+    section: str | None = None  # This names the track circuit in which the points lie.
     supply_voltage: Role | None = None
     temperature: Role | None = None
-    idle_a: Positive = 0.3  # a current within this of the sensor's zero is no throw
-    idle_w: Positive = 40.0  # the same for the power
+    idle_a: Positive = 0.3  # A current within this of the sensor's zero is no throw.
+    idle_w: Positive = 40.0  # Nor is a power within this.
     min_duration_s: Positive = 0.5
     max_duration_s: Annotated[float, Field(gt=0, le=60)] | None = None
-    max_friction_ratio: Annotated[float, Field(gt=1)] = 1.3  # of the normal running current
+    max_friction_ratio: Annotated[float, Field(gt=1)] = 1.3  # It multiplies the normal running current.
     max_imbalance: Annotated[float, Field(gt=0, lt=1)] = 0.1
     gauge_test: GaugeTest = GaugeTest()
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         given = [name for name in ("current", "phase_a", "phase_b", "phase_c") if getattr(self, name)]
-        if given not in (["current"], ["phase_a", "phase_b", "phase_c"]) and (given or not self.power):
+        is_dc = given == ["current"]
+        is_three_phase = given == ["phase_a", "phase_b", "phase_c"]
+        has_only_power = not given and self.power is not None
+        if not (is_dc or is_three_phase or has_only_power):
             wanted = "current; or phase_a, phase_b and phase_c; or power"
             raise ValueError(f"got {', '.join(given) or 'no current'}, expected {wanted}")
         if self.max_duration_s:
@@ -99,25 +104,30 @@ class PointsConfig(AssetConfig):
         return [role.channel for role in (self.current, self.phase_a, self.phase_b, self.phase_c) if role]
 
     @property
-    def found_in(self) -> list[str]:
+    def motor_channels(self) -> list[str]:
         """The channels in which throws are found: the currents, or else the power."""
         return self.currents or [role.channel for role in (self.power,) if role]
 
     @property
     def longest_s(self) -> float:
+        """The longest throw allowed."""
         return self.max_duration_s or (DC_LONGEST_S if self.current else THREE_PHASE_LONGEST_S)
 
     def limits(self) -> list[tuple[str, str]]:
-        gauge = self.gauge_test
-        when = f"when announced{''.join(f', or on {window}' for window in gauge.windows)}"
-        friction = f"up to {self.max_friction_ratio:g} times the running current"
-        return [
-            ("idle current", f"up to {self.idle_a:g} A")
-            if self.currents
-            else ("idle power", f"up to {self.idle_w:g} W"),
-            ("throw", f"{self.min_duration_s:g} to {self.longest_s:g} s, and like its own baseline"),
-            *([("friction current", friction)] if self.currents else []),
-            *([("imbalance", f"up to {self.max_imbalance:.0%}")] if self.phase_a else []),
-            *([("section", self.section)] if self.section else []),
-            ("gauge test", when + (f"; due every {gauge.every_days:g} days" if gauge.every_days else "")),
-        ]
+        limits = []
+        if self.currents:
+            limits.append(("idle current", f"up to {self.idle_a:g} A"))
+        else:
+            limits.append(("idle power", f"up to {self.idle_w:g} W"))
+        limits.append(("throw", f"{self.min_duration_s:g} to {self.longest_s:g} s, and like its own baseline"))
+        if self.currents:
+            limits.append(("friction current", f"up to {self.max_friction_ratio:g} times the running current"))
+        if self.phase_a:
+            limits.append(("imbalance", f"up to {self.max_imbalance:.0%}"))
+        if self.section:
+            limits.append(("section", self.section))
+        schedule = "when announced" + "".join(f", or on {window}" for window in self.gauge_test.windows)
+        if self.gauge_test.every_days:
+            schedule += f"; due every {self.gauge_test.every_days:g} days"
+        limits.append(("gauge test", schedule))
+        return limits

@@ -2,6 +2,10 @@
 
 Detection drops when a throw is ordered, a moment before the motor starts, and comes back once every machine of the
 turnout has locked. Any other loss of it is a fault, and so is a change of position with no current.
+
+Each of the three alarms has a class here, whose docstring says when it holds. All machines are judged at once: every
+array has a row for each machine and a column for each frame. A name that ends in `_for`, or begins with `since_`, is a
+count of frames.
 """
 
 from collections.abc import Mapping
@@ -19,45 +23,61 @@ from monitor.core.history import Delay, History, Since
 from monitor.core.json import Json, json_number
 from monitor.core.streaks import Streaks
 
+# A position is one of these three, or NaN where it is not known.
 PLUS, NEITHER, MINUS = 1.0, 0.0, -1.0
-_NAMES: Final = {PLUS: "plus", MINUS: "minus"}
+POSITION_NAMES: Final = {PLUS: "plus", MINUS: "minus", NEITHER: "neither"}
 
 ORDERED_S: Final = 2.0  # The motor starts within this of the detection's dropping.
 LOCKED_S: Final = 5.0  # Detection returns within this of the motor's stopping. Another machine may still be running.
 SETTLED_S: Final = 2.0  # A position counts as taken once it has been shown for so long.
-FLICKER_S: Final = 0.2
+SHORTEST_FLICKER_S: Final = 0.2
 AFTER_A_GAUGE_TEST_S: Final = 300.0  # The blades are left on the gauge until they are thrown back.
 
 
 class Motion(NamedTuple):
-    """What the motors did. Each is shaped (machines, frames)."""
+    """What the motors did."""
 
     moving: Flags
     unseen: Flags  # The motor's channel is blind.
-    whole_throw: Flags  # One ended in this frame.
+    whole_throw: Flags  # A throw in which the blades went all the way ended in this frame.
     gauge_slip: Flags  # The clutch was seen to slip in a gauge test.
 
     def of(self, machines: Ints) -> "Motion":
         return Motion(*(flags[machines] for flags in self))
 
 
-class Positions:
+class PositionReader:
     """Reads the position channels. A machine that has none is always in an unknown position."""
 
     def __init__(self, configs: Mapping[str, PointsConfig]) -> None:
-        positions = [config.position for config in configs.values()]
-        self._plus_v = np.array([[position.plus_above_v if position else inf] for position in positions])
-        self.has_neither = np.array([[bool(p and p.minus_below_v is not None)] for p in positions])
-        self._minus_v = np.array([[p.minus_below_v if p and p.minus_below_v is not None else inf] for p in positions])
+        roles = [config.position for config in configs.values()]
+        plus_above_v = [role.plus_above_v if role else inf for role in roles]
+        minus_below_v = [role.minus_below_v if role else None for role in roles]
+        self._plus_above_v = np.array([[volts] for volts in plus_above_v])
+        # With no limit for minus, all that is not plus is minus, and no reading means neither.
+        self._minus_below_v = np.array([[inf if volts is None else volts] for volts in minus_below_v])
+        self.can_read_neither = np.array([[volts is not None] for volts in minus_below_v])
 
-    def of(self, position_v: Floats) -> Floats:
-        """Returns PLUS, MINUS, NEITHER or NaN."""
-        sides = np.where(position_v > self._plus_v, PLUS, np.where(position_v < self._minus_v, MINUS, NEITHER))
-        return np.where(np.isnan(position_v), np.nan, sides)
+    def positions(self, position_v: Floats) -> Floats:
+        """Returns PLUS, MINUS, NEITHER or NaN for each reading."""
+        if_not_plus = np.where(position_v < self._minus_below_v, MINUS, NEITHER)
+        positions = np.where(position_v > self._plus_above_v, PLUS, if_not_plus)
+        return np.where(np.isnan(position_v), np.nan, positions)
 
-    def surely_detected(self, sides: Floats) -> Flags:
-        """Where there is no reading for neither, a channel with no supply reads as minus."""
-        return np.asarray((sides == PLUS) | ((sides == MINUS) & self.has_neither))
+    def surely_detected(self, positions: Floats) -> Flags:
+        """Where no reading means neither, a channel with no supply reads as minus, so only plus is sure."""
+        return np.asarray((positions == PLUS) | ((positions == MINUS) & self.can_read_neither))
+
+
+class _PositionHistory(NamedTuple):
+    """What the three rules need to know of the position and its past."""
+
+    position: Floats
+    shown_for: Ints  # Plus or minus has been shown without a break for so many frames.
+    settled: Flags  # That is SETTLED_S or more.
+    last_settled: Floats  # This is the position that settled last, up to and with this frame.
+    last_settled_before: Floats  # This is the same, one frame earlier.
+    motor_still_for: Ints  # The motor has been seen to be at rest for so many frames.
 
 
 class Detection:
@@ -68,81 +88,152 @@ class Detection:
             *(Condition(name, "POINT_UNCOMMANDED", 0.0) for name in configs),
             *(Condition(name, "POINT_DETECTION_STUCK", 0.0) for name in configs),
         ]
-        count = len(configs)
-        self._hold = frames_in(context.hold_s)
-        self._longest = np.array([[frames_in(config.longest_s)] for config in configs.values()])
-        self._neither, self._lost, self._away = Streaks(count), Streaks(count), Streaks(count)
-        self._sides = Streaks(2 * count)
-        self._since_motor, self._since_doubt, self._since_slip = Since(count), Since(count), Since(count)
-        self._since_detected, self._since_settled = Since(count), Since(count)
-        self._unsettled_before = Delay(count, 1, before=0)
-        self._taken = History(count, 2)
-        self._has_neither = Positions(configs).has_neither
-        self._running, self._since_start = Streaks(count), Since(count)
-        self._locking = Delay(count, frames_in(LOCKED_S), before=False)
+        self._no_detection = _NoDetection(configs, context.hold_s)
+        self._uncommanded = _Uncommanded(len(configs))
+        self._stuck = _DetectionStuck(configs)
+        self._shown = Streaks(2 * len(configs))  # The rows for plus come first, and then those for minus.
+        self._last_settled = History(len(configs), 2)
+        self._since_motor_may_have_run = Since(len(configs))
 
-    def judge(self, sides: Floats, position_v: Floats, motion: Motion) -> Verdict:
-        detected = np.abs(sides) == PLUS
-        shown_for = self._sides.run(np.vstack((sides == PLUS, sides == MINUS))).reshape(2, *sides.shape).max(axis=0)
-        settled = shown_for >= frames_in(SETTLED_S)
-        taken = self._taken.joined(np.where(settled, sides, np.nan), bridge_gaps=True)
-        taken_before, taken_now = taken[:, :-1], taken[:, 1:]
-        since_doubt = self._since_doubt.frames(motion.moving | motion.unseen)
-
-        no_detection, lost_for = self._losses(sides, detected, motion)
-        away_for = self._flickers(sides, np.where(taken_now == taken_before, taken_now, np.nan), since_doubt)
-        no_detection[away_for > 0] = Observation.CAME_AND_WENT
-
-        unsettled_for = self._unsettled_before.of(self._since_settled.frames(settled))
-        went_over = (taken_now == -taken_before) & (since_doubt > unsettled_for + frames_in(LOCKED_S))
-        uncommanded = np.where(
-            went_over, Observation.HOLDS, np.where(motion.whole_throw, Observation.HEALTHY, Observation.NEITHER)
-        )
+    def judge(self, positions: Floats, position_v: Floats, motion: Motion) -> Verdict:
+        history = self._follow(positions, motion)
+        no_detection, lost_for, flickered_for = self._no_detection.observe(history, motion)
+        uncommanded = self._uncommanded.observe(history, motion)
+        stuck = self._stuck.observe(history, motion)
 
         def evidence(index: int, frame: int) -> Json:
-            at = index % len(sides)
-            facts: Json = {"position_v": json_number(position_v[at, frame], 3)}
-            if index // len(sides) == 1 and went_over[at, frame]:
-                return facts | {"was": _NAMES[taken_before[at, frame]], "now": _NAMES[taken_now[at, frame]]}
-            if index < len(sides) and (frames := lost_for[at, frame] or away_for[at, frame]):
-                return facts | {"missing": "position", "duration_s": round(frames * FRAME_S, 1)}
+            code, machine = self.conditions[index].code, index % len(positions)
+            facts: Json = {"position_v": json_number(position_v[machine, frame], 3)}
+            if code == "POINT_UNCOMMANDED" and uncommanded[machine, frame] == Observation.HOLDS:
+                facts["was"] = POSITION_NAMES[history.last_settled_before[machine, frame]]
+                facts["now"] = POSITION_NAMES[history.last_settled[machine, frame]]
+            if code == "POINT_NO_DETECTION":
+                missing_for = lost_for[machine, frame] or flickered_for[machine, frame]
+                if missing_for:
+                    facts |= {"missing": "position", "duration_s": round(missing_for * FRAME_S, 1)}
             return facts
 
-        return Verdict(
-            np.vstack((no_detection, uncommanded, self._stuck(sides, shown_for, motion))).astype(np.int8), evidence
+        return Verdict(np.vstack((no_detection, uncommanded, stuck)).astype(np.int8), evidence)
+
+    def _follow(self, positions: Floats, motion: Motion) -> _PositionHistory:
+        plus_and_minus_for = self._shown.run(np.vstack((positions == PLUS, positions == MINUS)))
+        shown_for = plus_and_minus_for.reshape(2, *positions.shape).max(axis=0)
+        settled = shown_for >= frames_in(SETTLED_S)
+        last_settled = self._last_settled.joined(np.where(settled, positions, np.nan), bridge_gaps=True)
+        return _PositionHistory(
+            position=positions,
+            shown_for=shown_for,
+            settled=settled,
+            last_settled=last_settled[:, 1:],
+            last_settled_before=last_settled[:, :-1],
+            motor_still_for=self._since_motor_may_have_run.frames(motion.moving | motion.unseen),
         )
 
-    def _losses(self, sides: Floats, detected: Flags, motion: Motion) -> tuple[Ints, Ints]:
-        """Returns the signals, and for how many frames the detection has been lost with the motor at rest."""
-        neither = sides == NEITHER
-        neither_for = self._neither.count(neither, detected)
+
+class _NoDetection:
+    """POINT_NO_DETECTION: the position reads as neither, with the motor at rest, for longer than a throw explains.
+
+    That is LOCKED_S after a throw and otherwise ORDERED_S, but never less than the hold time. Blades that a gauge test
+    has left on the gauge are excused for AFTER_A_GAUGE_TEST_S. A shorter absence from the settled position is a
+    flicker, which counts towards an intermittent alarm.
+    """
+
+    def __init__(self, configs: Mapping[str, PointsConfig], hold_s: float) -> None:
+        machines = len(configs)
+        self._hold_frames = frames_in(hold_s)
+        self._longest_throw_frames = np.array([[frames_in(config.longest_s)] for config in configs.values()])
+        self._neither = Streaks(machines)
+        self._lost = Streaks(machines)
+        self._away = Streaks(machines)
+        self._since_motor = Since(machines)
+        self._since_gauge_slip = Since(machines)
+        self._since_detected = Since(machines)
+
+    def observe(self, history: _PositionHistory, motion: Motion) -> tuple[Ints, Ints, Ints]:
+        """Returns the observations, how long the detection has been lost, and the length of a flicker just over."""
+        detected = np.abs(history.position) == PLUS
+        neither = history.position == NEITHER
+        unknown = np.isnan(history.position)
+        neither_for = self._neither.count(neither, reset=detected)
+
         # A motor that cannot be seen is given the time of its longest throw.
-        may_move = np.where(motion.unseen, neither_for <= self._longest, motion.moving)
-        since_slip = self._since_slip.frames(motion.gauge_slip)
-        on_the_gauge = since_slip < np.minimum(self._since_detected.frames(detected), frames_in(AFTER_A_GAUGE_TEST_S))
-        lost = neither & ~may_move & ~on_the_gauge
-        lost_for = self._lost.count(lost, ~lost & ~np.isnan(sides))
-        after_a_throw = self._since_motor.frames(may_move) <= neither_for
-        wait = np.maximum(self._hold, np.where(after_a_throw, frames_in(LOCKED_S), frames_in(ORDERED_S)))
+        may_be_moving = np.where(motion.unseen, neither_for <= self._longest_throw_frames, motion.moving)
+        lost = neither & ~may_be_moving & ~self._left_on_the_gauge(detected, motion)
+        lost_for = self._lost.count(lost, reset=~lost & ~unknown)
 
-        observations = np.where(
-            detected, Observation.HEALTHY, np.where(np.isnan(sides), Observation.UNKNOWN, Observation.NEITHER)
-        )
-        observations[lost] = Observation.HOLDS_MOVING
-        observations[lost & (lost_for > wait)] = Observation.HOLDS
-        return observations, lost_for
+        after_a_throw = self._since_motor.frames(may_be_moving) <= neither_for
+        explained_frames = np.where(after_a_throw, frames_in(LOCKED_S), frames_in(ORDERED_S))
+        lost_too_long = lost & (lost_for > np.maximum(self._hold_frames, explained_frames))
+        flickered_for = self._flickers(history)
 
-    def _stuck(self, sides: Floats, shown_for: Ints, motion: Motion) -> Ints:
-        """A position that was shown all through a whole throw, and after it, is not the blades' own."""
-        since_start = self._since_start.frames(self._running.run(motion.moving) == 1)
-        judged = self._locking.of(motion.whole_throw) & (since_start > frames_in(LOCKED_S)) & ~np.isnan(sides)
-        stuck = (shown_for > since_start) & ((sides == PLUS) | self._has_neither)
-        return np.where(judged, np.where(stuck, Observation.HOLDS, Observation.HEALTHY), Observation.NEITHER)
+        observations = np.where(detected, Observation.HEALTHY, Observation.NEITHER)
+        observations[unknown] = Observation.UNKNOWN
+        observations[lost] = Observation.HOLDS_MOVING  # The hold time runs, but a throw may yet explain the loss.
+        observations[lost_too_long] = Observation.HOLDS
+        observations[flickered_for > 0] = Observation.CAME_AND_WENT
+        return observations, lost_for, flickered_for
 
-    def _flickers(self, sides: Floats, taken: Floats, since_doubt: Ints) -> Ints:
-        """Returns the length of each short absence from the position, in the frame in which it ended, and else 0."""
-        away = (sides != taken) & ~np.isnan(sides + taken)
-        _, away_for = self._away.count_with_previous(away, ~away)
-        is_short = (away_for >= frames_in(FLICKER_S)) & (away_for <= max(self._hold, frames_in(ORDERED_S)))
-        came_back = (sides == taken) & (since_doubt > away_for + frames_in(LOCKED_S))
-        return np.where(came_back & is_short, away_for, 0)
+    def _left_on_the_gauge(self, detected: Flags, motion: Motion) -> Flags:
+        """The clutch slipped in a gauge test not long ago, and the blades have not been detected since."""
+        since_slip = self._since_gauge_slip.frames(motion.gauge_slip)
+        since_detected = self._since_detected.frames(detected)
+        return np.asarray(since_slip < np.minimum(since_detected, frames_in(AFTER_A_GAUGE_TEST_S)))
+
+    def _flickers(self, history: _PositionHistory) -> Ints:
+        """Returns the length of each short absence from the settled position in the frame that ends it, and else 0.
+
+        It counts only if the motor was at rest all through it, and for LOCKED_S before.
+        """
+        home = np.where(history.last_settled == history.last_settled_before, history.last_settled, np.nan)
+        either_is_unknown = np.isnan(history.position + home)
+        away = (history.position != home) & ~either_is_unknown
+        _, was_away_for = self._away.count_with_previous(away, ~away)
+        longest_flicker_frames = max(self._hold_frames, frames_in(ORDERED_S))
+        was_short = (was_away_for >= frames_in(SHORTEST_FLICKER_S)) & (was_away_for <= longest_flicker_frames)
+        motor_was_still = history.motor_still_for > was_away_for + frames_in(LOCKED_S)
+        return np.where((history.position == home) & was_short & motor_was_still, was_away_for, 0)
+
+
+class _Uncommanded:
+    """POINT_UNCOMMANDED: the points settle in the opposite position, and the motor did not run.
+
+    The motor must have been seen at rest from LOCKED_S before they left the old position. A whole throw clears it.
+    """
+
+    def __init__(self, machines: int) -> None:
+        self._since_settled = Since(machines)
+        self._one_frame_earlier = Delay(machines, 1, before=0)
+
+    def observe(self, history: _PositionHistory, motion: Motion) -> Ints:
+        changed_sides = history.last_settled == -history.last_settled_before
+        was_unsettled_for = self._one_frame_earlier.of(self._since_settled.frames(history.settled))
+        motor_was_still = history.motor_still_for > was_unsettled_for + frames_in(LOCKED_S)
+        otherwise = np.where(motion.whole_throw, Observation.HEALTHY, Observation.NEITHER)
+        return np.where(changed_sides & motor_was_still, Observation.HOLDS, otherwise)
+
+
+class _DetectionStuck:
+    """POINT_DETECTION_STUCK: one position was shown without a break all through a whole throw, and for LOCKED_S after.
+
+    Minus counts only where the channel can also read neither, since otherwise a dead channel reads as minus. The next
+    whole throw in which the position does change clears it.
+    """
+
+    def __init__(self, configs: Mapping[str, PointsConfig]) -> None:
+        machines = len(configs)
+        self._can_read_neither = PositionReader(configs).can_read_neither
+        self._moving = Streaks(machines)
+        self._since_motor_started = Since(machines)
+        self._locking_time_earlier = Delay(machines, frames_in(LOCKED_S), before=False)
+
+    def observe(self, history: _PositionHistory, motion: Motion) -> Ints:
+        motor_starts = self._moving.run(motion.moving) == 1
+        since_start = self._since_motor_started.frames(motor_starts)
+
+        # Each whole throw is judged once, LOCKED_S after its end, unless another has started meanwhile.
+        locking_time_is_up = self._locking_time_earlier.of(motion.whole_throw)
+        judged_now = locking_time_is_up & (since_start > frames_in(LOCKED_S)) & ~np.isnan(history.position)
+
+        never_changed = history.shown_for > since_start
+        stuck = never_changed & ((history.position == PLUS) | self._can_read_neither)
+        return np.where(judged_now, np.where(stuck, Observation.HOLDS, Observation.HEALTHY), Observation.NEITHER)

@@ -5,8 +5,11 @@ from collections.abc import Iterator, Mapping
 from monitor.assets.base.period import Period
 from monitor.assets.base.report import BadWay, Cell, Table, Trend
 from monitor.assets.points.config import PointsConfig
+from monitor.assets.points.result import DIRECTIONS
+from monitor.core.json import Json
 
 _TREND_TITLES = {"running_a": "running current, A", "running_w": "running power, W", "duration_s": "duration, s"}
+_BLADES_DID_NOT_GET_HOME = {"POINT_FRICTION", "POINT_INTERRUPTED", "POINT_PHASE_LOST", "POINT_NO_START"}
 
 
 def tables(assets: Mapping[str, PointsConfig], period: Period) -> list[Table]:
@@ -25,27 +28,28 @@ def tables(assets: Mapping[str, PointsConfig], period: Period) -> list[Table]:
 def _gauge_tests(assets: Mapping[str, PointsConfig], period: Period) -> Iterator[tuple[Cell, ...]]:
     for name, points in assets.items():
         tests = [event for event in period.logged if (event.asset, event.code) == (name, "POINT_GAUGE_TEST")]
-        overdue = [
-            f.raised for f in period.faults if (f.raised.asset, f.raised.code) == (name, "POINT_GAUGE_TEST_MISSED")
-        ]
-        for direction in ("positive", "negative"):
+        raised = [fault.raised for fault in period.faults]
+        overdue = [event for event in raised if (event.asset, event.code) == (name, "POINT_GAUGE_TEST_MISSED")]
+        for direction in DIRECTIONS:
             done = [test for test in tests if test.evidence.get("direction") == direction]
-            last = (done[-1].time, done[-1].evidence.get("friction_a")) if done else (None, None)
-            missed = sum(event.evidence.get("direction") == direction for event in overdue)
-            yield name, direction, len(done), *last, missed, points.gauge_test.every_days or None
+            missed = [event for event in overdue if event.evidence.get("direction") == direction]
+            last_done = done[-1].time if done else None
+            friction_a = done[-1].evidence.get("friction_a") if done else None
+            yield name, direction, len(done), last_done, friction_a, len(missed), points.gauge_test.every_days
 
 
 def trends(assets: Mapping[str, PointsConfig], period: Period) -> Iterator[Trend]:
-    """Of the throws in which the blades went all the way."""
-    broken_off = {"POINT_FRICTION", "POINT_INTERRUPTED", "POINT_PHASE_LOST", "POINT_NO_START"}
+    """Yields a trend for each direction and quantity, over the throws in which the blades went all the way."""
     for name in assets:
-        throws = [
-            (time_s, throw)
-            for time_s, throw in period.records["throws", name]
-            if not (throw["not_diagnosed"] or throw["gauge_test"] or broken_off.intersection(throw["findings"]))
-        ]
-        for direction in ("positive", "negative"):
+        throws = [(time_s, throw) for time_s, throw in period.records["throws", name] if _went_all_the_way(throw)]
+        for direction in DIRECTIONS:
+            own_throws = [(time_s, throw) for time_s, throw in throws if throw["direction"] == direction]
             for key, quantity in _TREND_TITLES.items():
-                own = [(time_s, throw.get(key)) for time_s, throw in throws if throw["direction"] == direction]
-                values = [(time_s, value) for time_s, value in own if value is not None]
+                values = [(time_s, throw[key]) for time_s, throw in own_throws if throw.get(key) is not None]
                 yield Trend(name, f"{direction} {quantity}", values, bad_way=BadWay.RISE)
+
+
+def _went_all_the_way(throw: Json) -> bool:
+    if throw["not_diagnosed"] or throw["gauge_test"]:
+        return False
+    return _BLADES_DID_NOT_GET_HOME.isdisjoint(throw["findings"])

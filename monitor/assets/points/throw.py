@@ -15,7 +15,8 @@ from monitor.core.json import Json, json_number
 INRUSH_POINTS: Final = TRACE_HZ // 2  # The inrush has its peak within these.
 INRUSH_LEFT_SHARE: Final = 0.1  # The start lasts until no more of the inrush than this is left.
 LOCKING_RATIO: Final = 1.1  # A last stretch that rises so far over the running level is the locking.
-_CALM_POINTS: Final = 10
+PHASE_NAMES: Final = "abc"
+_SMOOTHING_POINTS: Final = 10
 
 
 class Flaw(StrEnum):
@@ -35,15 +36,17 @@ class Tail(NamedTuple):
     phases_a: Floats
     power_w: Floats | None
     duration_s: float
-    current_a: float = nan  # in the two phases that carry it
+    current_a: float = nan  # This is the mean of the two phases that carry it.
     dead_phase: str | None = None  # It is not known from the power alone.
 
 
 @dataclass(frozen=True)
 class Throw:
-    start: int  # the trace's point, counted from the first ever
-    phases_a: Floats  # Shaped (phases, points) at TRACE_HZ: one signed DC, three RMS, or none beside a power.
-    duration_s: float  # of the motor's running
+    """The motor's running. The curves and the duration leave out any tail, and have their points at TRACE_HZ."""
+
+    start: int  # This is a point of the trace, counted from the first ever.
+    phases_a: Floats  # It has one row of signed DC, three rows of RMS, or no row where only the power is measured.
+    duration_s: float
     ended: bool
     flaw: Flaw | None = None
     power_w: Floats | None = None
@@ -65,6 +68,11 @@ class Throw:
             return np.full(self.phases_a.shape[1], nan)
         return np.asarray(self.phases_a.mean(axis=0) * (1 if self.sign == "positive" else -1))
 
+    @property
+    def load(self) -> Floats:
+        """The curve that shows the motor's load best: the power if it is measured, and otherwise the current."""
+        return self.curve_a if self.power_w is None else self.power_w
+
     @cached_property
     def inrush_a(self) -> float:
         return float(self.curve_a[:INRUSH_POINTS].max())
@@ -79,19 +87,24 @@ class Throw:
 
     @property
     def whole_s(self) -> float:
-        """From the motor's start to the end of the tail."""
+        """The time from the motor's start to the end of the tail."""
         return self.duration_s + (self.tail.duration_s if self.tail else 0.0)
 
     @cached_property
     def travel(self) -> slice:
         """The points between the start and the locking."""
-        curve = self.curve_a if self.power_w is None else self.power_w
-        running, peak = float(np.median(curve)), int(curve[:INRUSH_POINTS].argmax())
-        begins = peak + int(np.argmax(curve[peak:] <= running + INRUSH_LEFT_SHARE * (curve[peak] - running)))
-        calm = np.flatnonzero(smoothed(curve, _CALM_POINTS)[begins:-_CALM_POINTS] <= LOCKING_RATIO * running)
-        ends = begins + int(calm[-1]) + 1 if len(calm) else len(curve)
-        locks = curve[ends:].max(initial=0) > LOCKING_RATIO * running
-        return slice(begins, ends if locks else len(curve))
+        load = self.load
+        running_level = float(np.median(load))
+        peak = int(load[:INRUSH_POINTS].argmax())
+        inrush_is_over = load[peak:] <= running_level + INRUSH_LEFT_SHARE * (load[peak] - running_level)
+        begins = peak + int(np.argmax(inrush_is_over))
+
+        # The locking is whatever rise follows the last point at the running level.
+        locking_level = LOCKING_RATIO * running_level
+        calm_points = np.flatnonzero(smoothed(load, _SMOOTHING_POINTS)[begins:-_SMOOTHING_POINTS] <= locking_level)
+        ends = begins + int(calm_points[-1]) + 1 if len(calm_points) else len(load)
+        locks_with_a_rise = load[ends:].max(initial=0) > locking_level
+        return slice(begins, ends if locks_with_a_rise else len(load))
 
     def measures(self) -> Json:
         measures: Json = {
@@ -117,23 +130,27 @@ class Throw:
             for name, span in spans.items()
             if span.stop > span.start
         ]
-        return [*stages, _stage("tail", points, self.tail.duration_s, self.tail.current_a)] if self.tail else stages
+        if self.tail:
+            stages.append(_stage("tail", points, self.tail.duration_s, self.tail.current_a))
+        return stages
 
     def with_its_tail(self) -> "Throw":
         """Returns the throw with curves that run on to the end of the tail, for showing."""
         if self.tail is None:
             return self
-        has_power = self.power_w is not None and self.tail.power_w is not None
-        power_w = np.append(self.power_w, self.tail.power_w) if has_power else None  # type: ignore[arg-type]
+        power_w = None
+        if self.power_w is not None and self.tail.power_w is not None:
+            power_w = np.append(self.power_w, self.tail.power_w)
         phases_a = np.hstack((self.phases_a, self.tail.phases_a))
         return Throw(self.start, phases_a, self.whole_s, self.ended, self.flaw, power_w)
 
 
-def _stage(name: str, first: int, duration_s: float, mean_a: float) -> Json:
-    return {"name": name, "start_s": first / TRACE_HZ, "duration_s": duration_s, "mean_a": json_number(mean_a, 3)}
+def _stage(name: str, first_point: int, duration_s: float, mean_a: float) -> Json:
+    return {"name": name, "start_s": first_point / TRACE_HZ, "duration_s": duration_s, "mean_a": json_number(mean_a, 3)}
 
 
 def points_in(seconds: float) -> int:
+    """Returns how many points of a trace make that time."""
     return round(seconds * TRACE_HZ)
 
 
@@ -143,7 +160,7 @@ def smoothed(curve: Floats, length: int) -> Floats:
     return np.asarray(np.convolve(padded, np.full(length, 1 / length), "valid"))
 
 
-def spells(so: Flags) -> list[slice]:
-    """Returns each unbroken stretch in which it is so."""
-    edges = np.flatnonzero(np.diff(so, prepend=False, append=False)).reshape(-1, 2)
+def spells(flags: Flags) -> list[slice]:
+    """Returns each unbroken stretch in which the flags are true."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
     return [slice(first, last) for first, last in edges.tolist()]

@@ -62,11 +62,11 @@ def test_traction_alone_is_no_carrier_and_a_carrier_that_lost_its_keying_says_so
 
 def test_the_published_demonstration_resonances_and_pulses_come_out_from_under_the_hum():
     wanted, hum = demonstration()
-    channel, made = survey(wanted + hum, RATE_HZ, pulses=True, sketch=True)
+    channel, made = survey(wanted + hum, RATE_HZ, pulses=True, plots=True)
     assert [pulse["time_s"] for pulse in channel["pulses"]] == pytest.approx(PULSES_S, abs=0.01)
     assert [abs(pulse["peak"]) for pulse in channel["pulses"]] == pytest.approx([0.015] * 4, rel=0.25)
-    after = made.sketches[1]
-    true_hz, true_density = signal.welch(wanted, RATE_HZ, nperseg=after.length)
+    after = made.envelopes[1]
+    true_hz, true_density = signal.welch(wanted, RATE_HZ, nperseg=after.window_samples)
     for hz in RESONANCES_HZ:
         near, between = np.abs(true_hz - hz) < 0.6, np.abs(true_hz - hz + 3) < 0.6
         kept = after.density[0, near].mean() / true_density[near].mean()

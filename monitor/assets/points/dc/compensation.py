@@ -1,4 +1,11 @@
-"""How much of a change in a throw the supply voltage and the temperature explain."""
+"""How much of a change in a throw the supply voltage and the temperature explain.
+
+The logarithm of each feature of a throw is taken to move in a straight line with two inputs: the logarithm of the
+supply, and the temperature in tens of degrees. The slopes are fitted by least squares to the differences between one
+healthy throw and the next, in which slow wear has no part.
+
+The fit starts from what is expected of a series motor, and leaves that only as the evidence grows.
+"""
 
 from math import isnan, log, nan
 from typing import Final
@@ -6,18 +13,23 @@ from typing import Final
 import numpy as np
 
 from monitor.assets.points.dc.shape import Features
-from monitor.assets.points.result import Weather
+from monitor.assets.points.result import Environment
 from monitor.core.arrays import Floats
 from monitor.core.json import Json
 
-# These arrays have a row for the supply's logarithm and one for 10 °C, and a column for each of a shape's features.
+_SUPPLY, _TEMPERATURE = range(2)  # These are the places of the two inputs in an array.
+_INPUTS: Final = 2
+_FEATURES: Final = len(Features._fields)
+_TEMPERATURE_UNIT_C: Final = 10
+
 # A series motor's speed and inrush follow its supply, and its running current follows only its load.
-_OF_THE_SUPPLY: Final = Features(inrush=0.75, unloaded=0.3, travel=0.0, duration=-1.0)
-_EXPECTED: Final = np.array([_OF_THE_SUPPLY, Features(0.0, 0.0, 0.0, 0.0)])
-_TRUST: Final = np.diag([0.02, 1.0])  # The expectation weighs as much as so large a sum of squared differences.
-_STEEPEST: Final = np.array([[1.5], [0.06]])
-_FORGETTING: Final = 0.998
-_SUPPLY, _TEMPERATURE = range(2)
+_EXPECTED_SUPPLY_SLOPES: Final = Features(inrush=0.75, unloaded=0.3, travel=0.0, duration=-1.0)
+_EXPECTED_TEMPERATURE_SLOPES: Final = Features(inrush=0.0, unloaded=0.0, travel=0.0, duration=0.0)
+# Each of these three arrays has a row for each input.
+_EXPECTED_SLOPES: Final = np.array([_EXPECTED_SUPPLY_SLOPES, _EXPECTED_TEMPERATURE_SLOPES])
+_EXPECTATION_WEIGHT: Final = np.diag([0.02, 1.0])  # It weighs as much as so large a sum of squared differences.
+_STEEPEST_SLOPES: Final = np.array([[1.5], [0.06]])
+_KEPT_SHARE: Final = 0.998  # Each new throw leaves the earlier ones this share of their weight.
 
 # A supply that reads so far from its last level is believed only if the inrush has gone this share of the way with it.
 SUPPLY_STEP_RATIO: Final = 1.15
@@ -26,22 +38,25 @@ SUPPLY_IMPOSSIBLE_RATIO: Final = 2.0  # No motor throws its points on a supply t
 
 
 class Compensation:
-    """It is learned from the differences between one healthy throw and the next, in which slow wear has no part."""
+    """All the features here are logarithms, and an input that is not known is NaN."""
 
     def __init__(self, stored: Json | None = None) -> None:
-        def restored(key: str, *shape: int, otherwise: float = 0.0) -> Floats:
-            return np.array((stored or {}).get(key, np.full(shape, otherwise)), float).reshape(shape)
+        def restored(key: str, *shape: int, default: float = 0.0) -> Floats:
+            return np.array((stored or {}).get(key, np.full(shape, default)), float).reshape(shape)
 
-        self._origin = restored("origin", 2, otherwise=nan)
-        self._last_weather, self._last_features = np.split(restored("last", 6, otherwise=nan), [2])
-        self._known_weather = restored("known", 2) if stored and "known" in stored else self._last_weather
-        self._squares, self._products = restored("squares", 2, 2), restored("products", 2, 4)
+        self._first_inputs = restored("origin", _INPUTS, default=nan)
+        last_throw = restored("last", _INPUTS + _FEATURES, default=nan)
+        self._last_inputs, self._last_features = np.split(last_throw, [_INPUTS])
+        self._last_known_inputs = restored("known", _INPUTS) if stored and "known" in stored else self._last_inputs
+        # These are the two sums from which least squares finds the slopes.
+        self._squares = restored("squares", _INPUTS, _INPUTS)
+        self._products = restored("products", _INPUTS, _FEATURES)
 
     def stored(self) -> Json:
         arrays = {
-            "origin": self._origin,
-            "last": np.concatenate((self._last_weather, self._last_features)),
-            "known": self._known_weather,
+            "origin": self._first_inputs,
+            "last": np.concatenate((self._last_inputs, self._last_features)),
+            "known": self._last_known_inputs,
             "squares": self._squares,
             "products": self._products,
         }
@@ -49,34 +64,45 @@ class Compensation:
 
     @property
     def knows_temperature(self) -> bool:
-        return not isnan(self._last_weather[_TEMPERATURE])
+        return not isnan(self._last_inputs[_TEMPERATURE])
 
-    def believed(self, weather: Weather, features: Floats) -> Weather:
-        """Returns the weather without a supply that the throw's own inrush rules out."""
-        step = _scaled(weather)[_SUPPLY] - self._known_weather[_SUPPLY]
-        if not abs(step) > log(SUPPLY_STEP_RATIO):
-            return weather
-        followed_share = Features(*(features - self._last_features)).inrush / (_OF_THE_SUPPLY.inrush * step)
-        possible = abs(step) < log(SUPPLY_IMPOSSIBLE_RATIO) and followed_share >= INRUSH_FOLLOWS_SHARE
-        return weather if possible else weather._replace(supply_v=nan)
+    def believable(self, environment: Environment, features: Floats) -> Environment:
+        """Returns the environment without a supply that the throw's own inrush rules out."""
+        supply_step = _inputs(environment)[_SUPPLY] - self._last_known_inputs[_SUPPLY]
+        if isnan(supply_step) or abs(supply_step) <= log(SUPPLY_STEP_RATIO):
+            return environment
+        inrush_step = Features(*(features - self._last_features)).inrush
+        followed_share = inrush_step / (_EXPECTED_SUPPLY_SLOPES.inrush * supply_step)
+        if abs(supply_step) < log(SUPPLY_IMPOSSIBLE_RATIO) and followed_share >= INRUSH_FOLLOWS_SHARE:
+            return environment
+        return environment._replace(supply_v=nan)
 
-    def effect(self, weather: Weather) -> Floats:
-        """Returns the change in each feature. A reading that is not known is taken to be as it last was."""
-        slopes = np.linalg.solve(self._squares + _TRUST, self._products + _TRUST @ _EXPECTED)
-        moved = np.nan_to_num(self._or_last_known(_scaled(weather)) - self._origin)
-        return np.asarray(moved @ np.clip(slopes, -_STEEPEST, _STEEPEST))
+    def effect(self, environment: Environment) -> Floats:
+        """Returns how far this environment moves each feature from where it would be in that of the first throw.
 
-    def learn(self, features: Floats, weather: Weather) -> None:
-        now = _scaled(weather)
-        self._origin = np.where(np.isnan(self._origin), now, self._origin)
-        step, change = np.nan_to_num(now - self._last_weather), np.nan_to_num(features - self._last_features)
-        self._last_weather, self._last_features, self._known_weather = now, features, self._or_last_known(now)
-        self._squares = _FORGETTING * self._squares + np.outer(step, step)
-        self._products = _FORGETTING * self._products + np.outer(step, change)
+        A reading that is not known is taken to be as it last was.
+        """
+        squares = self._squares + _EXPECTATION_WEIGHT
+        products = self._products + _EXPECTATION_WEIGHT @ _EXPECTED_SLOPES
+        slopes = np.clip(np.linalg.solve(squares, products), -_STEEPEST_SLOPES, _STEEPEST_SLOPES)
+        input_changes = np.nan_to_num(self._or_last_known(_inputs(environment)) - self._first_inputs)
+        return np.asarray(input_changes @ slopes)
 
-    def _or_last_known(self, scaled: Floats) -> Floats:
-        return np.where(np.isnan(scaled), self._known_weather, scaled)
+    def learn(self, features: Floats, environment: Environment) -> None:
+        inputs = _inputs(environment)
+        input_steps = np.nan_to_num(inputs - self._last_inputs)
+        feature_steps = np.nan_to_num(features - self._last_features)
+        self._squares = _KEPT_SHARE * self._squares + np.outer(input_steps, input_steps)
+        self._products = _KEPT_SHARE * self._products + np.outer(input_steps, feature_steps)
+
+        self._first_inputs = np.where(np.isnan(self._first_inputs), inputs, self._first_inputs)
+        self._last_known_inputs = self._or_last_known(inputs)
+        self._last_inputs, self._last_features = inputs, features
+
+    def _or_last_known(self, inputs: Floats) -> Floats:
+        return np.where(np.isnan(inputs), self._last_known_inputs, inputs)
 
 
-def _scaled(weather: Weather) -> Floats:
-    return np.array([log(weather.supply_v) if weather.supply_v > 0 else nan, weather.temperature_c / 10])
+def _inputs(environment: Environment) -> Floats:
+    log_supply = log(environment.supply_v) if environment.supply_v > 0 else nan
+    return np.array([log_supply, environment.temperature_c / _TEMPERATURE_UNIT_C])

@@ -4,58 +4,69 @@ from typing import Final
 
 import numpy as np
 
-from monitor.assets.points.segment import BLIP_POINTS, Stretch
+from monitor.assets.points.segment import BLIP_POINTS, SIGNAL_ROW, Stretch
 from monitor.assets.points.throw import INRUSH_POINTS, Flaw, Throw
 from monitor.core.arrays import Flags, Floats
 from monitor.core.frames import TRACE_POINTS
 
 # A second inrush is nearly as high as the first, rises out of a far lower current, and dies away.
-LIKE_THE_FIRST_SHARE: Final = 0.75
-BEFORE_SHARE: Final = 0.45  # of its peak, as are the next two
-AFTER_SHARE: Final = 0.7
-FOOT_SHARE: Final = 0.05
-RISE_POINTS: Final = 8
-DYING_POINTS: Final = slice(10, 15)  # after the peak
+SHARE_OF_FIRST_INRUSH: Final = 0.75
+BEFORE_SHARE_OF_PEAK: Final = 0.45
+AFTER_SHARE_OF_PEAK: Final = 0.7
+FOOT_SHARE_OF_PEAK: Final = 0.05  # It begins at the last point that is within this of the lowest current before it.
+RISE_POINTS: Final = 8  # The current before the peak is read in so many points.
+DYING_POINTS: Final = slice(10, 15)  # The current after the peak is read in these points, counted from the peak.
 
 
 class DcFinder:
+    """A `segment.Finder` for one signed current."""
+
     rest_points = 10
-    harmless_clipping = 0
-    zeroed = slice(None)
+    harmless_clipped_points = 0
+    zeroed_rows = slice(None)
 
     def __init__(self, idle_a: float) -> None:
-        self.idle = idle_a
+        self.idle_level = idle_a
 
     def flows(self, rows: Floats) -> Flags:
-        return np.asarray(np.abs(rows[0]) > self.idle)
+        return np.asarray(np.abs(rows[SIGNAL_ROW]) > self.idle_level)
 
-    def reversal(self, found_in: Floats) -> int | None:
-        """The sign turns, or a new inrush comes and dies away."""
-        first = len(found_in) - DYING_POINTS.stop - 2 * TRACE_POINTS
-        if first < BLIP_POINTS:
+    def second_start(self, signal: Floats) -> int | None:
+        """A second throw has begun where the sign turns, or where a new inrush comes and dies away."""
+        recent_begins = len(signal) - DYING_POINTS.stop - 2 * TRACE_POINTS
+        if recent_begins < BLIP_POINTS:
             return None
-        least, most = found_in[first:].min(), found_in[first:].max()
-        is_steady = BEFORE_SHARE * most < least or BEFORE_SHARE * least > most
-        if is_steady and least * found_in[: first + TRACE_POINTS].sum() > 0:  # This is so in nearly every frame.
+        earlier, recent = signal[: recent_begins + TRACE_POINTS], signal[recent_begins:]
+        least, most = recent.min(), recent.max()
+        is_steady = BEFORE_SHARE_OF_PEAK * most < least or BEFORE_SHARE_OF_PEAK * least > most
+        if is_steady and least * earlier.sum() > 0:  # In nearly every frame the current is steady and keeps its sign.
             return None
-        recent = np.nan_to_num(np.sign(np.nansum(found_in[: first + TRACE_POINTS])) * found_in[first:])
-        if (recent[-TRACE_POINTS:] < -self.idle).all():
-            return first + int(np.argmax(recent <= 0))
-        foot = _foot_of_an_inrush(recent, first_inrush_a=np.nanmax(np.abs(found_in[: min(INRUSH_POINTS, first)])))
-        return None if foot is None else first + foot
+
+        # From here on, a current in the direction of the first throw is positive.
+        recent = np.nan_to_num(np.sign(np.nansum(earlier)) * recent)
+        if (recent[-TRACE_POINTS:] < -self.idle_level).all():
+            return recent_begins + int(np.argmax(recent <= 0))
+        first_inrush_a = np.nanmax(np.abs(signal[: min(INRUSH_POINTS, recent_begins)]))
+        foot = _foot_of_an_inrush(recent, first_inrush_a)
+        return None if foot is None else recent_begins + foot
 
     def throw(self, stretch: Stretch) -> Throw:
         flaw = stretch.flaw if stretch.start_seen else Flaw.START_UNSEEN
         return Throw(stretch.start, stretch.channels, stretch.duration_s, stretch.ended, flaw)
 
 
-def _foot_of_an_inrush(recent: Floats, first_inrush_a: float) -> int | None:
-    """Only a peak in the second frame is looked at, so that each is looked at once."""
-    peak = int(recent.argmax())
-    if not TRACE_POINTS <= peak < 2 * TRACE_POINTS or recent[peak] < LIKE_THE_FIRST_SHARE * first_inrush_a:
+def _foot_of_an_inrush(recent_a: Floats, first_inrush_a: float) -> int | None:
+    """Returns the point at which a second inrush begins, if there is one.
+
+    Only a peak in the second frame of `recent_a` counts, so that each peak is examined once.
+    """
+    peak = int(recent_a.argmax())
+    peak_a = recent_a[peak]
+    if not TRACE_POINTS <= peak < 2 * TRACE_POINTS or peak_a < SHARE_OF_FIRST_INRUSH * first_inrush_a:
         return None
-    before, after = recent[peak - RISE_POINTS : peak], recent[peak:][DYING_POINTS]
-    if before.min() > BEFORE_SHARE * recent[peak] or after.mean() > AFTER_SHARE * recent[peak]:
+    before_a = recent_a[peak - RISE_POINTS : peak]
+    after_a = recent_a[peak:][DYING_POINTS]
+    if before_a.min() > BEFORE_SHARE_OF_PEAK * peak_a or after_a.mean() > AFTER_SHARE_OF_PEAK * peak_a:
         return None
-    at_the_foot = before <= before.min() + FOOT_SHARE * recent[peak]
+    at_the_foot = before_a <= before_a.min() + FOOT_SHARE_OF_PEAK * peak_a
     return peak - RISE_POINTS + int(np.flatnonzero(at_the_foot)[-1]) + 1

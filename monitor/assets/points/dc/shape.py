@@ -1,8 +1,11 @@
-"""A throw's curve on a common grid, so that throws can be averaged and compared."""
+"""A throw's curve on a common grid, so that throws can be averaged and compared.
+
+Every throw is stretched or squeezed to the same number of points. A place in a throw is then a share of its duration.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -11,17 +14,25 @@ from monitor.core.arrays import Floats
 from monitor.core.frames import TRACE_HZ
 from monitor.core.json import Json
 
-POINTS = 250
-SHARES = (np.arange(POINTS) + 0.5) / POINTS  # of the throw's duration
+GRID_POINTS: Final = 250
+SHARES: Final = (np.arange(GRID_POINTS) + 0.5) / GRID_POINTS  # Each point lies at this share of the throw's duration.
 
 
-def part(first: float, last: float) -> slice:
-    return slice(round(first * POINTS), round(last * POINTS))
+def part(from_share: float, to_share: float) -> slice:
+    """Returns the points of the grid between two shares of the duration."""
+    return slice(round(from_share * GRID_POINTS), round(to_share * GRID_POINTS))
 
 
-TRAVEL_BEGINS = 0.28
-INRUSH, UNLOADED, TRAVEL = part(0, 0.02), part(0.04, 0.16), part(TRAVEL_BEGINS, 0.86)
-_START_SHARE = 0.25
+# After its inrush the motor runs unloaded for a moment, and then it drives the blades through their travel.
+TRAVEL_BEGINS_SHARE: Final = 0.28
+INRUSH: Final = part(0, 0.02)
+UNLOADED: Final = part(0.04, 0.16)
+TRAVEL: Final = part(TRAVEL_BEGINS_SHARE, 0.86)
+
+_START_SHARE: Final = 0.25  # This first part of a throw takes the same time whatever the load.
+_SCALED_AT_SHARES: Final = (0.02, 0.1, 0.3)  # A change in the inrush, unloaded and travel currents applies fully here.
+_SMOOTHING_POINTS: Final = 4
+_LEAST_MEAN_A: Final = 1e-6  # A mean must be above zero to have a logarithm.
 
 
 class Features(NamedTuple):
@@ -35,22 +46,32 @@ class Features(NamedTuple):
 
 @dataclass(frozen=True)
 class Shape:
-    current_a: Floats  # at SHARES
+    current_a: Floats  # It has one value for each of SHARES.
     duration_s: float
-    bands: Floats | None = None  # the travel's power in each band, over its mean current squared; where the rate allows
+    # This is the travel's power in each band of the spectrum, over its mean current squared. It needs a fast recording.
+    bands: Floats | None = None
 
     @classmethod
-    def of(cls, throw: Throw, like: "Shape | None" = None, bands: Floats | None = None) -> "Shape":
-        """A heavier travel takes longer and the start does not, so it is also tried with the start unstretched."""
-        curve = smoothed(throw.curve_a, 4)
-        shape = cls(_at(curve, SHARES * len(curve)), throw.duration_s, bands)
-        start = like and _START_SHARE * like.duration_s * TRACE_HZ
-        if not (like and start and start < len(curve) / 2):
-            return shape
-        other = cls(
-            _at(curve, np.interp(SHARES, (0, _START_SHARE, 1), (0, start, len(curve)))), throw.duration_s, bands
-        )
-        return min(shape, other, key=lambda s: np.abs(s.current_a - like.current_a)[: UNLOADED.stop].sum())
+    def of(cls, throw: Throw, usual: "Shape | None" = None, bands: Floats | None = None) -> "Shape":
+        """Puts a throw on the grid.
+
+        A heavier travel takes longer and the start does not. So the throw is also tried with its start as long as the
+        usual one, and the version whose start is more like the usual is returned.
+        """
+        curve_a = smoothed(throw.curve_a, _SMOOTHING_POINTS)
+        stretched_evenly = cls(_interpolated(curve_a, SHARES * len(curve_a)), throw.duration_s, bands)
+        if usual is None:
+            return stretched_evenly
+        start_points = _START_SHARE * usual.duration_s * TRACE_HZ
+        if not 0 < start_points < len(curve_a) / 2:
+            return stretched_evenly
+        places = np.interp(SHARES, (0, _START_SHARE, 1), (0, start_points, len(curve_a)))
+        with_usual_start = cls(_interpolated(curve_a, places), throw.duration_s, bands)
+
+        def mismatch_of_the_start(shape: Shape) -> float:
+            return float(np.abs(shape.current_a - usual.current_a)[: UNLOADED.stop].sum())
+
+        return min(stretched_evenly, with_usual_start, key=mismatch_of_the_start)
 
     @classmethod
     def median(cls, shapes: Sequence["Shape"]) -> "Shape":
@@ -62,24 +83,25 @@ class Shape:
         )
 
     def mean_a(self, where: slice) -> float:
-        return max(float(self.current_a[where].mean()), 1e-6)
+        return max(float(self.current_a[where].mean()), _LEAST_MEAN_A)
 
-    def features(self) -> Floats:
-        """Returns their logarithms, in the order of `Features`."""
+    def log_features(self) -> Floats:
+        """Returns the logarithms of the three mean currents and of the duration, in the order of `Features`."""
         return np.log([self.mean_a(INRUSH), self.mean_a(UNLOADED), self.mean_a(TRAVEL), self.duration_s])
 
-    def scaled(self, change: Floats) -> "Shape":
-        """With its features changed by so much."""
-        gain = np.exp(np.interp(SHARES, (0.02, 0.1, 0.3), change[:3]))
-        return Shape(self.current_a * gain, self.duration_s * float(np.exp(change[3])), self.bands)
+    def scaled(self, log_change: Floats) -> "Shape":
+        """Returns the shape with `log_change` added to the logarithms of its features."""
+        change = Features(*log_change)
+        gain = np.exp(np.interp(SHARES, _SCALED_AT_SHARES, (change.inrush, change.unloaded, change.travel)))
+        return Shape(self.current_a * gain, self.duration_s * float(np.exp(change.duration)), self.bands)
 
     def stored(self) -> Json:
         return {"current_a": np.round(self.current_a, 4).tolist(), "duration_s": round(self.duration_s, 4)}
 
     @classmethod
     def restored(cls, stored: Json) -> "Shape":
-        return cls(np.array(stored["current_a"], float).reshape(POINTS), float(stored["duration_s"]))
+        return cls(np.array(stored["current_a"], float).reshape(GRID_POINTS), float(stored["duration_s"]))
 
 
-def _at(curve: Floats, places: Floats) -> Floats:
+def _interpolated(curve: Floats, places: Floats) -> Floats:
     return np.asarray(np.interp(places, np.arange(len(curve)) + 0.5, curve))

@@ -10,169 +10,204 @@ from typing import Final
 
 import numpy as np
 
-from monitor.assets.points.segment import BLIP_POINTS, Stretch
-from monitor.assets.points.throw import INRUSH_POINTS, Flaw, Tail, Throw, points_in
+from monitor.assets.points.segment import BLIP_POINTS, SIGNAL_ROW, Stretch
+from monitor.assets.points.throw import INRUSH_POINTS, PHASE_NAMES, Flaw, Tail, Throw, points_in
 from monitor.core.arrays import Flags, Floats
 from monitor.core.frames import TRACE_HZ, TRACE_POINTS
 
 REST_POINTS: Final = points_in(0.25)  # The current can dip for a tenth of a second between the motor and the tail.
-# Shares of the largest phase's current.
-ALL_PHASES_SHARE: Final = 0.5  # All three are live if the least has this much.
-DEAD_PHASE_SHARE: Final = 0.4
-# Shares of the running current.
-MOTOR_ON_SHARE: Final = 0.6
-TWO_PHASE_MOTOR_SHARE: Final = 0.95  # Two phases that carry so much are driving the motor. A doubled tail has less.
-FAINT_TAIL_OF_IDLE: Final = 0.4  # A tail that is too small is still followed down to this share of the idle level.
-SHORTEST_TAIL_POINTS: Final = points_in(0.2)
-SWITCHING_OFF_POINTS: Final = points_in(0.5)  # A transducer may take so long to fall to nothing.
-SEEN_TAIL_S: Final = 0.5
 CLIPPED_INRUSH_POINTS: Final = points_in(1.2)  # The inrush is not judged, so it may be clipped; so may a second one.
 SEEN_INRUSH_RATIO: Final = 1.5  # A recording that begins with such a peak over the running level has missed no start.
+SEEN_TAIL_S: Final = 0.5  # A recording that ends after so much of the tail has missed nothing of the travel.
+
+# These tell the motor's running from its tail, in the currents.
+ALL_PHASES_SHARE: Final = 0.5  # All three phases are live if the least has this share of the largest.
+DEAD_PHASE_SHARE: Final = 0.4  # A phase is dead if it has less than this share of the middle one.
+MOTOR_ON_SHARE: Final = 0.6  # The motor is on while it draws this share of its running current.
+TWO_PHASE_MOTOR_SHARE: Final = 0.95  # Two phases with this share of it are driving the motor. A doubled tail has less.
+RUNNING_PERCENTILE: Final = 75  # Where the three are never all live, this gives the running current.
+FAINT_TAIL_SHARE_OF_IDLE: Final = 0.4  # A tail that is too small is still followed down to this.
+SHORTEST_TAIL_POINTS: Final = points_in(0.2)
+SWITCHING_OFF_POINTS: Final = points_in(0.5)  # A transducer may take so long to fall to nothing.
+
 # In the power alone, a tail is a last flat stretch after a sudden fall.
-POWER_TAIL_S: Final = (0.55, 2.0)
+SHORTEST_POWER_TAIL_POINTS: Final = points_in(0.55)
+LONGEST_POWER_TAIL_POINTS: Final = points_in(2.0)
 POWER_FALL_POINTS: Final = points_in(0.12)
-POWER_FALL_SHARE: Final = 0.82
+POWER_FALL_SHARE: Final = 0.82  # A fall leaves less than this share of the power.
 POWER_TAIL_SETTLES_POINTS: Final = points_in(0.3)
-POWER_TAIL_FLAT_SHARE: Final = 0.25
-POWER_TAIL_RATIO: Final = 1.1  # the most that it may be, over the running power
+POWER_TAIL_FLAT_SHARE: Final = 0.25  # Its spread is at most this share of its level.
+POWER_TAIL_RATIO: Final = 1.1  # Its level is at most so many times the running power.
+
 # A second inrush stands so far over the level on both sides of it, and reaches this share of the first.
 SECOND_INRUSH_RATIO: Final = 2.2
-LIKE_THE_FIRST_SHARE: Final = 0.6
-SECOND_INRUSH_OVER_POINTS: Final = points_in(0.3)
-FOOT_RATIO: Final = 1.15
+SHARE_OF_FIRST_INRUSH: Final = 0.6
+SECOND_INRUSH_OVER_POINTS: Final = points_in(0.3)  # It has died away so long after its peak.
+FOOT_RATIO: Final = 1.15  # It begins at the last point that is within this ratio of the level before it.
+
+_PHASE_ROWS: Final = slice(1, 4)  # The three currents follow the signal's row.
+_SPREAD_PERCENTILES: Final = (10, 90)
+_LEAST_POWER_W: Final = 1.0  # This keeps a ratio finite.
+_HALF_A_FRAME: Final = TRACE_POINTS // 2
 
 
 class CurrentsFinder:
-    """Its channels are three currents, and then the power if there is one."""
+    """A `segment.Finder` whose channels are three currents, and then the power if there is one."""
 
     rest_points = REST_POINTS
-    harmless_clipping = CLIPPED_INRUSH_POINTS
-    zeroed = slice(0, 4)
+    harmless_clipped_points = CLIPPED_INRUSH_POINTS
+    zeroed_rows = slice(0, _PHASE_ROWS.stop)  # The power has another sensor.
 
     def __init__(self, idle_a: float, idle_w: float) -> None:
-        self.idle, self._idle_w = idle_a, idle_w
+        self.idle_level = idle_a
+        self._idle_w = idle_w
 
     def flows(self, rows: Floats) -> Flags:
-        least, middle, _ = np.sort(rows[1:4], axis=0)
-        faint_tail = (middle > FAINT_TAIL_OF_IDLE * self.idle) & (least < DEAD_PHASE_SHARE * middle)
-        return np.asarray((np.abs(rows[0]) > self.idle) | faint_tail)
+        least_a, middle_a, _ = np.sort(rows[_PHASE_ROWS], axis=0)
+        faint_tail = (middle_a > FAINT_TAIL_SHARE_OF_IDLE * self.idle_level) & (least_a < DEAD_PHASE_SHARE * middle_a)
+        return np.asarray((np.abs(rows[SIGNAL_ROW]) > self.idle_level) | faint_tail)
 
-    def reversal(self, found_in: Floats) -> int | None:
-        return _second_start(found_in, self.idle, may_rise_from_a_tail=True)
+    def second_start(self, signal: Floats) -> int | None:
+        return _second_start(signal, self.idle_level, may_rise_from_a_tail=True)
 
     def throw(self, stretch: Stretch) -> Throw:
-        phases_a, power_w = stretch.channels[:3], stretch.channels[3] if len(stretch.channels) > 3 else None
-        least_a, _, largest_a = np.sort(phases_a, axis=0)
-        all_live = (least_a > ALL_PHASES_SHARE * largest_a) & (least_a > self.idle)
-        if all_live.sum() >= BLIP_POINTS:
-            running_a = np.median(largest_a[all_live])
-            on_two = ~all_live & (largest_a >= TWO_PHASE_MOTOR_SHARE * running_a)
-            motor_on = on_two | (all_live & (largest_a >= MOTOR_ON_SHARE * running_a))
-        else:
-            motor_on = largest_a >= MOTOR_ON_SHARE * np.percentile(largest_a, 75)
-        on = np.flatnonzero(motor_on) if motor_on.any() else np.arange(len(motor_on))
-        first, last = int(on[0]) if on[0] < INRUSH_POINTS else 0, int(on[-1]) + 1
+        phases_a = stretch.channels[:3]
+        power_w = stretch.channels[3] if len(stretch.channels) > 3 else None
+        points = phases_a.shape[1]
+        motor = self._motor_running(phases_a)
 
         # A power that reads nothing while the motor runs has lost its transducer.
-        if power_w is not None and not np.median(power_w[first:last]) > self._idle_w:
+        power_is_alive = power_w is not None and np.median(power_w[motor]) > self._idle_w
+        if not power_is_alive:
             power_w = None
-        tail = _tail_of_currents(phases_a[:, last:], None if power_w is None else power_w[last:])
-        if tail is None and len(largest_a) - last > SWITCHING_OFF_POINTS:
-            last = len(largest_a)
-        return _throw(stretch, phases_a, power_w, slice(first, last), tail)
+        tail = _tail_of_currents(phases_a[:, motor.stop :], None if power_w is None else power_w[motor.stop :])
+        # What is no tail, and lasts too long for a switching off, is still part of the motor's running.
+        if tail is None and points - motor.stop > SWITCHING_OFF_POINTS:
+            motor = slice(motor.start, points)
+        return _throw(stretch, phases_a, power_w, motor, tail)
+
+    def _motor_running(self, phases_a: Floats) -> slice:
+        """Returns the points from the first to the last in which the motor draws its current."""
+        least_a, _, largest_a = np.sort(phases_a, axis=0)
+        all_live = (least_a > ALL_PHASES_SHARE * largest_a) & (least_a > self.idle_level)
+        if np.count_nonzero(all_live) >= BLIP_POINTS:
+            running_a = np.median(largest_a[all_live])
+            on_two_phases = ~all_live & (largest_a >= TWO_PHASE_MOTOR_SHARE * running_a)
+            on_three_phases = all_live & (largest_a >= MOTOR_ON_SHARE * running_a)
+            motor_on = on_two_phases | on_three_phases
+        else:
+            motor_on = largest_a >= MOTOR_ON_SHARE * np.percentile(largest_a, RUNNING_PERCENTILE)
+        on_points = np.flatnonzero(motor_on)
+        if on_points.size == 0:
+            return slice(0, len(motor_on))
+        # Only a brief small current before the motor's start is left out.
+        first = int(on_points[0]) if on_points[0] < INRUSH_POINTS else 0
+        return slice(first, int(on_points[-1]) + 1)
 
 
 class PowerFinder:
+    """A `segment.Finder` for a machine of which only the power is measured."""
+
     rest_points = REST_POINTS
-    harmless_clipping = CLIPPED_INRUSH_POINTS
-    zeroed = slice(None)
+    harmless_clipped_points = CLIPPED_INRUSH_POINTS
+    zeroed_rows = slice(None)
 
     def __init__(self, idle_w: float) -> None:
-        self.idle = idle_w
+        self.idle_level = idle_w
 
     def flows(self, rows: Floats) -> Flags:
-        return np.asarray(np.abs(rows[0]) > self.idle)
+        return np.asarray(np.abs(rows[SIGNAL_ROW]) > self.idle_level)
 
-    def reversal(self, found_in: Floats) -> int | None:
-        return _second_start(found_in, self.idle, may_rise_from_a_tail=False)
+    def second_start(self, signal: Floats) -> int | None:
+        return _second_start(signal, self.idle_level, may_rise_from_a_tail=False)
 
     def throw(self, stretch: Stretch) -> Throw:
         (power_w,) = stretch.channels
-        no_currents = np.empty((0, len(power_w)))
+        points = len(power_w)
+        no_currents = np.empty((0, points))
         running_w = float(np.median(power_w))
-        first = int(np.argmax(power_w[:INRUSH_POINTS] >= SEEN_INRUSH_RATIO * running_w))
-        last = _start_of_a_power_tail(power_w, running_w) if stretch.ended else None
-        tail = Tail(no_currents[:, last:], power_w[last:], (len(power_w) - last) / TRACE_HZ) if last else None
-        return _throw(stretch, no_currents, power_w, slice(first, last or len(power_w)), tail)
+        inrush_begins = int(np.argmax(power_w[:INRUSH_POINTS] >= SEEN_INRUSH_RATIO * running_w))
+        tail_begins = _start_of_a_power_tail(power_w, running_w) if stretch.ended else None
+        if tail_begins is None:
+            return _throw(stretch, no_currents, power_w, slice(inrush_begins, points), tail=None)
+        tail = Tail(no_currents[:, tail_begins:], power_w[tail_begins:], (points - tail_begins) / TRACE_HZ)
+        return _throw(stretch, no_currents, power_w, slice(inrush_begins, tail_begins), tail)
 
 
 def _throw(stretch: Stretch, phases_a: Floats, power_w: Floats | None, motor: slice, tail: Tail | None) -> Throw:
     left_out_s = (phases_a.shape[1] - (motor.stop - motor.start)) / TRACE_HZ
     throw = Throw(
-        stretch.start + motor.start,
-        phases_a[:, motor],
-        round(stretch.duration_s - left_out_s, 2),
-        stretch.ended,
-        stretch.flaw,
-        None if power_w is None else power_w[motor],
-        tail,
+        start=stretch.start + motor.start,
+        phases_a=phases_a[:, motor],
+        duration_s=round(stretch.duration_s - left_out_s, 2),
+        ended=stretch.ended,
+        flaw=stretch.flaw,
+        power_w=None if power_w is None else power_w[motor],
+        tail=tail,
         lead_in=motor.start,
     )
-    if throw.flaw is Flaw.END_UNSEEN and tail and tail.duration_s >= SEEN_TAIL_S:  # The throw itself was over by then.
+    if throw.flaw is Flaw.END_UNSEEN and tail and tail.duration_s >= SEEN_TAIL_S:
         throw = replace(throw, flaw=None)
-    curve = throw.curve_a if throw.power_w is None else throw.power_w
-    start_seen = stretch.start_seen or curve[:INRUSH_POINTS].max() >= SEEN_INRUSH_RATIO * np.median(curve)
+    load = throw.load
+    start_seen = stretch.start_seen or load[:INRUSH_POINTS].max() >= SEEN_INRUSH_RATIO * np.median(load)
     return throw if start_seen else replace(throw, flaw=Flaw.START_UNSEEN)
 
 
 def _tail_of_currents(phases_a: Floats, power_w: Floats | None) -> Tail | None:
-    """Takes what follows the motor's running."""
+    """Takes what follows the motor's running. That is a tail if it lasts a while and one phase is dead in it."""
     points = phases_a.shape[1]
     if points < SHORTEST_TAIL_POINTS:
         return None
-    settled_a = np.median(phases_a[:, points // 3 :], axis=1)
+    settled_a = np.median(phases_a[:, points // 3 :], axis=1)  # In the first third the motor's current dies away.
     least_a, middle_a, largest_a = np.sort(settled_a).tolist()
     if least_a >= DEAD_PHASE_SHARE * middle_a:
         return None
-    return Tail(phases_a, power_w, points / TRACE_HZ, (middle_a + largest_a) / 2, "abc"[int(settled_a.argmin())])
+    dead_phase = PHASE_NAMES[int(settled_a.argmin())]
+    return Tail(phases_a, power_w, points / TRACE_HZ, current_a=(middle_a + largest_a) / 2, dead_phase=dead_phase)
 
 
 def _start_of_a_power_tail(power_w: Floats, running_w: float) -> int | None:
-    shortest, longest = map(points_in, POWER_TAIL_S)
-    places = np.arange(max(INRUSH_POINTS, len(power_w) - longest), len(power_w) - shortest)
-    if not len(places):
-        return None
-    left_shares = power_w[places + POWER_FALL_POINTS] / np.maximum(power_w[places], 1.0)
-    falls = places[left_shares < POWER_FALL_SHARE]
-    if not len(falls):
+    """Returns the point of the last sudden fall, if a flat and low stretch of a tail's length follows it."""
+    earliest = max(INRUSH_POINTS, len(power_w) - LONGEST_POWER_TAIL_POINTS)
+    candidates = np.arange(earliest, len(power_w) - SHORTEST_POWER_TAIL_POINTS)
+    shares_left = power_w[candidates + POWER_FALL_POINTS] / np.maximum(power_w[candidates], _LEAST_POWER_W)
+    falls = candidates[shares_left < POWER_FALL_SHARE]
+    if falls.size == 0:
         return None
     begins = int(falls[-1])
     settled_w = power_w[begins + POWER_TAIL_SETTLES_POINTS : -POWER_FALL_POINTS // 2]
     level_w = np.median(settled_w)
-    is_flat = np.ptp(np.percentile(settled_w, (10, 90))) <= POWER_TAIL_FLAT_SHARE * level_w
+    is_flat = np.ptp(np.percentile(settled_w, _SPREAD_PERCENTILES)) <= POWER_TAIL_FLAT_SHARE * level_w
+    is_low = level_w <= POWER_TAIL_RATIO * running_w
     # The end of a peak is a fall too, but it leaves the power at its running level.
     dropped_out = power_w[begins : begins + POWER_TAIL_SETTLES_POINTS].min() < POWER_FALL_SHARE * running_w
-    return begins if is_flat and dropped_out and level_w <= POWER_TAIL_RATIO * running_w else None
+    return begins if is_flat and is_low and dropped_out else None
 
 
-def _second_start(found_in: Floats, idle: float, may_rise_from_a_tail: bool) -> int | None:
-    """Only one frame is searched for the peak, so that each peak is looked at once."""
-    frame_ends = len(found_in) - SECOND_INRUSH_OVER_POINTS
+def _second_start(signal: Floats, idle_level: float, may_rise_from_a_tail: bool) -> int | None:
+    """Returns the foot of a second inrush, or of a rise from a tail back to the running level.
+
+    Only one frame is searched for the peak, so that each peak is examined once.
+    """
+    frame_ends = len(signal) - SECOND_INRUSH_OVER_POINTS
     frame_begins = frame_ends - TRACE_POINTS
     if frame_begins < INRUSH_POINTS + 2 * TRACE_POINTS:
         return None
-    peak = frame_begins + int(found_in[frame_begins:frame_ends].argmax())
-    before = found_in[peak - 3 * TRACE_POINTS : peak - TRACE_POINTS // 2]
-    if not found_in[peak] >= SECOND_INRUSH_RATIO * before.min():  # This is so in nearly every frame.
+    peak = frame_begins + int(signal[frame_begins:frame_ends].argmax())
+    before = signal[peak - 3 * TRACE_POINTS : peak - _HALF_A_FRAME]
+    stands_out = signal[peak] >= SECOND_INRUSH_RATIO * before.min()
+    if not stands_out:  # Nearly every frame leaves here, before the dearer medians.
         return None
-    level_before, level_after = float(np.median(before)), float(found_in[-TRACE_POINTS // 2 :].mean())
-    if level_after <= idle or found_in[peak] < SECOND_INRUSH_RATIO * level_before:
+    level_before = float(np.median(before))
+    level_after = float(signal[-_HALF_A_FRAME:].mean())
+    if level_after <= idle_level or signal[peak] < SECOND_INRUSH_RATIO * level_before:
         return None
-    is_an_inrush = found_in[peak] >= max(
-        SECOND_INRUSH_RATIO * level_after, LIKE_THE_FIRST_SHARE * np.nanmax(found_in[:INRUSH_POINTS])
-    )
-    had_stopped = SECOND_INRUSH_RATIO * level_before <= min(level_after, float(np.nanmedian(found_in[:INRUSH_POINTS])))
-    if not (is_an_inrush or (may_rise_from_a_tail and had_stopped)):
+
+    first_start = signal[:INRUSH_POINTS]
+    least_inrush = max(SECOND_INRUSH_RATIO * level_after, SHARE_OF_FIRST_INRUSH * np.nanmax(first_start))
+    is_an_inrush = signal[peak] >= least_inrush
+    motor_had_stopped = SECOND_INRUSH_RATIO * level_before <= min(level_after, float(np.nanmedian(first_start)))
+    if not (is_an_inrush or (may_rise_from_a_tail and motor_had_stopped)):
         return None
-    at_the_foot = found_in[:peak] <= max(FOOT_RATIO * level_before, idle)
+    at_the_foot = signal[:peak] <= max(FOOT_RATIO * level_before, idle_level)
     return int(np.flatnonzero(at_the_foot)[-1]) + 1

@@ -21,10 +21,10 @@ ROUGHNESS_POINTS: Final = points_in(0.4)
 class Measures(NamedTuple):
     """Each is NaN where it is not measured, or has not been learned."""
 
-    duration_s: float = nan  # of the motor's running
-    whole_s: float = nan  # with the tail
+    duration_s: float = nan  # This is the time for which the motor ran.
+    whole_s: float = nan  # This takes in the tail too.
     running_a: float = nan
-    roughness: float = nan  # how much the currents fluctuate, as a share of their size
+    roughness: float = nan  # The currents fluctuate by this share of their size.
     running_w: float = nan
     peak_w: float = nan
     tail_s: float = nan
@@ -45,7 +45,7 @@ class Measures(NamedTuple):
 
 
 def steady_part(throw: Throw) -> slice:
-    """Returns the points between the motor's starting and its stopping. Of a very short throw, that is the middle."""
+    """Returns the points between the motor's starting and its stopping. In a very short throw, that is the middle."""
     points = len(throw.curve_a)
     return slice(min(STARTING_POINTS, points // 2), points - min(STOPPING_POINTS, points // 4))
 
