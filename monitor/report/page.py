@@ -10,7 +10,10 @@ from monitor.assets.base.report import Cell, Table, Trend
 from monitor.core.json import Json, iso_time
 from monitor.report.tables import BIN_S, FLOOD, alarm_rate
 
-MAX_ROWS = 1000  # of a table on the page; the CSV has them all
+MAX_ROWS = 1000  # The page shows no more rows of a table than this. The CSV file has them all.
+_LATE_RECORDS_S = 60  # Records that begin within this of the period's start need no warning.
+_HEADROOM = 1.15  # A chart's top is so many times its highest value.
+_BOX = 100  # A chart is drawn in a box so wide and so high, with y downwards.
 
 
 def page(station: str, period: Period, tables: list[Table], trends: list[Trend]) -> str:
@@ -29,17 +32,19 @@ def page(station: str, period: Period, tables: list[Table], trends: list[Trend])
 
 
 def _warnings(period: Period) -> list[str]:
-    found = []
+    warnings = []
     if period.records_from_s is None:
-        found.append("The journal has no record of anything having been seen, so all the period counts as blind.")
-    elif period.records_from_s > period.from_s + 60:
-        found.append(f"The records begin at {_time(iso_time(period.records_from_s))}. The time before counts as blind.")
+        warnings.append("The journal has no record of anything having been seen, so all the period counts as blind.")
+    elif period.records_from_s > period.from_s + _LATE_RECORDS_S:
+        begin = _time(iso_time(period.records_from_s))
+        warnings.append(f"The records begin at {begin}. The time before counts as blind.")
     if period.events_from_s and period.events_from_s > period.from_s:
-        found.append(f"Events before {_time(iso_time(period.events_from_s))} are no longer in the journal.")
-    return found
+        warnings.append(f"Events before {_time(iso_time(period.events_from_s))} are no longer in the journal.")
+    return warnings
 
 
 def _time(text: str) -> str:
+    """Shortens an ISO time to its date and whole seconds. Any other text is left alone."""
     return re.sub(r"^([\d-]+)T([\d:]+)\.\d+Z$", r"\1 \2", text)
 
 
@@ -55,30 +60,37 @@ def _shown(table: Table, column: str, cell: Cell) -> str:
 
 
 def _chart(trend: Trend, period: Period) -> Json:
-    """In a box of 100 by 100, with y downwards."""
+    """Returns what the template needs to draw one trend."""
     limits = [limit for limit in trend.limits if limit is not None]
-    top = 1.15 * max(*(value for _, value in trend.values), *limits) or 1
+    highest = max(*(value for _, value in trend.values), *limits)
+    top = _HEADROOM * highest if highest else 1
     span_s = period.to_s - period.from_s
-    points = (f"{100 * (time_s - period.from_s) / span_s:.2f},{100 - 100 * v / top:.1f}" for time_s, v in trend.values)
-    lines = [(round(100 - 100 * limit / top, 1), f"{limit:g}") for limit in limits]
+    points = [f"{_BOX * (time_s - period.from_s) / span_s:.2f},{_y(value, top):.1f}" for time_s, value in trend.values]
     return {
         "title": f"{trend.asset}: {trend.quantity}",
         "points": " ".join(points),
-        "limits": lines,
+        "limits": [(round(_y(limit, top), 1), f"{limit:g}") for limit in limits],
         "top": f"{top:.3g}",
     }
 
 
 def _rate(period: Period) -> Json:
+    """Returns what the template needs to show the alarm rate."""
     bins = alarm_rate(period)
-    counts = [count for _, count in bins]
-    top = 1.15 * max(FLOOD, *counts)
-    peak_s, peak = max(bins, key=lambda pair: pair[1])
+    counts = [each.alarms for each in bins]
+    top = _HEADROOM * max(FLOOD, *counts)
+    busiest = max(bins, key=lambda each: each.alarms)
+    above_one = [count for count in counts if count > 1]
+    floods = [count for count in counts if count > FLOOD]
     return {
         "mean": f"{len(period.raised_s) * BIN_S / max(BIN_S, period.to_s - period.from_s):.2g}",
-        "peak": f"{peak}, from {_time(iso_time(peak_s))}" if peak else "0",
-        "above_one": f"{sum(count > 1 for count in counts) / len(counts):.1%}",
-        "floods": sum(count > FLOOD for count in counts),
-        "bars": [(100 * (at + 0.5) / len(bins), 100 - 100 * count / top) for at, count in enumerate(counts) if count],
-        "limits": [(100 - 100 * FLOOD / top, "flood")],
+        "peak": f"{busiest.alarms}, from {_time(iso_time(busiest.from_s))}" if busiest.alarms else "0",
+        "above_one": f"{len(above_one) / len(counts):.1%}",
+        "floods": len(floods),
+        "bars": [(_BOX * (index + 0.5) / len(bins), _y(count, top)) for index, count in enumerate(counts) if count],
+        "limits": [(_y(FLOOD, top), "flood")],
     }
+
+
+def _y(value: float, top: float) -> float:
+    return _BOX - _BOX * value / top

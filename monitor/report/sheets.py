@@ -13,7 +13,7 @@ def csv_bytes(table: Table) -> bytes:
     text = io.StringIO()
     rows = ([as_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in table.rows)
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows([table.columns, *rows])
-    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel misreads Cyrillic
+    return text.getvalue().encode("utf-8-sig")  # Without the byte order mark, Excel misreads Cyrillic.
 
 
 def workbook_bytes(tables: list[Table]) -> bytes:
@@ -22,9 +22,12 @@ def workbook_bytes(tables: list[Table]) -> bytes:
     with Workbook(data, {"in_memory": True}) as book:
         for table in tables:
             sheet = book.add_worksheet(table.name)
-            for down, row in enumerate([table.columns, *table.rows]):
-                for across, cell in enumerate(row):
-                    (sheet.write_string if isinstance(cell, str) else sheet.write)(down, across, cell)
+            for row_number, row in enumerate([table.columns, *table.rows]):
+                for column_number, cell in enumerate(row):
+                    if isinstance(cell, str):
+                        sheet.write_string(row_number, column_number, cell)
+                    else:
+                        sheet.write(row_number, column_number, cell)
             sheet.freeze_panes(1, 0)
             sheet.autofit()
     return data.getvalue()

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from statistics import median
+from typing import NamedTuple
 
 from monitor.assets.base.period import Fault, Period
 from monitor.assets.base.report import Cell, Table, Trend
@@ -12,12 +13,33 @@ from monitor.config.model import Config
 from monitor.core.json import iso_time, json_number, utc_seconds
 
 BIN_S = 600
-FLOOD = 10  # alarms in ten minutes; about one is held acceptable
-_WEIGHTS = {"info": 0, "warning": 2, "major": 8, "critical": 30}
-_STANDING = 4  # times as much as one that has cleared
-_NOTABLE_CHANGE = 0.1
-_NOTABLE_BLIND = 0.01
+FLOOD = 10  # More alarms than this in ten minutes are a flood. About one is held acceptable.
+
+# An asset's need of attention is a sum of scores, for its faults, its trends and its blind time.
+_SCORE_BY_SEVERITY = {"info": 0, "warning": 2, "major": 8, "critical": 30}
+_STANDING_TIMES = 4  # A fault that still stands scores so many times as much as one that has cleared.
+_MOST_REPEATED_TIMES = 3  # One that came and went scores once more for each tenfold repeat, up to so many times.
+_NOTABLE_WORSENING = 0.1
+_SCORE_PER_WORSENING = 20
+_MOST_TREND_SCORE = 8
+_NOTABLE_BLIND_SHARE = 0.01
+_LEAST_BLIND_SCORE = 1
+_SCORE_PER_BLIND_SHARE = 10
+
 _REMARK_KEYS = ("cause", *(key for kind in KINDS for key in kind.remark_keys))
+
+
+class RateBin(NamedTuple):
+    from_s: float
+    alarms: int
+
+
+class _Reason(NamedTuple):
+    """One reason why an asset needs attention."""
+
+    score: float
+    why: str
+    action: str
 
 
 def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
@@ -30,7 +52,7 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
             "Trends",
             "The median of the first quarter of the values against that of the last.",
             ("asset", "quantity", "values", "first", "last", "change_percent"),
-            [(t.asset, t.quantity, len(t.values), *map(json_number, t.ends), round(100 * t.change, 1)) for t in trends],
+            [_trend_row(trend) for trend in trends],
         ),
         Table(
             "regulation",
@@ -53,39 +75,65 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
     ]
 
 
-def alarm_rate(period: Period) -> list[tuple[float, int]]:
+def alarm_rate(period: Period) -> list[RateBin]:
+    """Returns a bin for every ten minutes of the period, even for those with no alarm."""
     counts = Counter(int(time_s // BIN_S) for time_s in period.raised_s)
-    bins = range(int(period.from_s // BIN_S), max([math.ceil(period.to_s / BIN_S), *(n + 1 for n in counts)]))
-    return [(n * BIN_S, counts[n]) for n in bins]
+    first = int(period.from_s // BIN_S)
+    end = max([math.ceil(period.to_s / BIN_S), *(number + 1 for number in counts)])
+    return [RateBin(number * BIN_S, counts[number]) for number in range(first, end)]
+
+
+def _trend_row(trend: Trend) -> tuple[Cell, ...]:
+    first, last = map(json_number, trend.ends)
+    return trend.asset, trend.quantity, len(trend.values), first, last, round(100 * trend.change, 1)
+
+
+def _reasons_by_asset(assets: list[str], period: Period, trends: list[Trend]) -> dict[str, list[_Reason]]:
+    reasons: dict[str, list[_Reason]] = {name: [] for name in assets}
+    faults_by_alarm: dict[tuple[str, str], list[Fault]] = defaultdict(list)
+    for fault in period.faults:
+        if not fault.in_maintenance:
+            faults_by_alarm[fault.raised.asset, fault.raised.code].append(fault)
+    for (asset, code), faults in faults_by_alarm.items():
+        reasons.setdefault(asset, []).append(_fault_reason(code, faults))
+
+    for trend in trends:
+        if trend.worsening > _NOTABLE_WORSENING:
+            score = min(_MOST_TREND_SCORE, _SCORE_PER_WORSENING * trend.worsening)
+            why = f"{trend.quantity} {trend.change:+.0%}"
+            reasons[trend.asset].append(_Reason(score, why, "Look at its trend, and inspect it."))
+
+    for name in assets:
+        blind_share = _blind_s(period, name) / (period.to_s - period.from_s)
+        if blind_share > _NOTABLE_BLIND_SHARE:
+            score = _LEAST_BLIND_SCORE + _SCORE_PER_BLIND_SHARE * blind_share
+            why = f"not seen for {blind_share:.0%} of the time"
+            reasons[name].append(_Reason(score, why, "Find out why it was not seen."))
+    return reasons
+
+
+def _fault_reason(code: str, faults: list[Fault]) -> _Reason:
+    last = faults[-1]
+    score = _SCORE_BY_SEVERITY[last.raised.severity]
+    if last.standing:
+        return _Reason(score * _STANDING_TIMES, f"{code} stands", last.raised.action)
+    times = min(_MOST_REPEATED_TIMES, 1 + math.log10(len(faults)))
+    return _Reason(score * times, f"{code} × {len(faults)}", last.raised.action)
+
+
+def _total_score(reasons: list[_Reason]) -> float:
+    return sum(reason.score for reason in reasons)
 
 
 def _need(assets: list[str], period: Period, trends: list[Trend]) -> Table:
-    found: dict[str, list[tuple[float, str, str]]] = {name: [] for name in assets}  # points, why, and what to do
-    by_code: dict[tuple[str, str], list[Fault]] = defaultdict(list)
-    for fault in period.faults:
-        if not fault.in_maintenance:
-            by_code[fault.raised.asset, fault.raised.code].append(fault)
-    for (asset, code), faults in by_code.items():
-        last = faults[-1]
-        points = _WEIGHTS[last.raised.severity] * (_STANDING if last.standing else 1 + min(2, math.log10(len(faults))))
-        why = f"{code} stands" if last.standing else f"{code} × {len(faults)}"
-        found.setdefault(asset, []).append((points, why, last.raised.action))
-    for trend in trends:
-        if trend.worsening > _NOTABLE_CHANGE:
-            why = f"{trend.quantity} {trend.change:+.0%}"
-            found[trend.asset].append((min(8, 20 * trend.worsening), why, "Look at its trend, and inspect it."))
-    for name in assets:
-        share = sum(to_s - from_s for from_s, to_s in period.blind_spells(name)) / (period.to_s - period.from_s)
-        if share > _NOTABLE_BLIND:
-            found[name].append(
-                (1 + 10 * share, f"not seen for {share:.0%} of the time", "Find out why it was not seen.")
-            )
-    ranked = sorted(found.items(), key=lambda pair: -sum(points for points, _, _ in pair[1]))
+    reasons_by_asset = _reasons_by_asset(assets, period, trends)
+    ranked = sorted(reasons_by_asset, key=lambda name: -_total_score(reasons_by_asset[name]))
     rows: list[tuple[Cell, ...]] = []
-    for place, (name, reasons) in enumerate(ranked, 1):
-        reasons.sort(reverse=True)
-        why, action = "; ".join(why for _, why, _ in reasons), reasons[0][2] if reasons else ""
-        rows.append((place, name, round(sum(points for points, _, _ in reasons), 1), why or "nothing found", action))
+    for rank, name in enumerate(ranked, 1):
+        reasons = sorted(reasons_by_asset[name], reverse=True)
+        why = "; ".join(reason.why for reason in reasons) or "nothing found"
+        action = reasons[0].action if reasons else ""
+        rows.append((rank, name, round(_total_score(reasons), 1), why, action))
     note = (
         "Standing faults weigh most, then those that came and went, trends and blindness. Maintenance does not count."
     )
@@ -95,7 +143,10 @@ def _need(assets: list[str], period: Period, trends: list[Trend]) -> Table:
 def _faults(period: Period) -> Table:
     rows: list[tuple[Cell, ...]] = [
         (
-            *(fault.raised.asset, fault.raised.code, fault.raised.severity, fault.raised.message),
+            fault.raised.asset,
+            fault.raised.code,
+            fault.raised.severity,
+            fault.raised.message,
             iso_time(min(fault.from_s, utc_seconds(fault.raised.time))),
             "still stands" if fault.standing else iso_time(fault.to_s),
             round(fault.to_s - fault.from_s, 1),
@@ -110,7 +161,7 @@ def _faults(period: Period) -> Table:
         "Each duration is the part that lies within the period.",
         columns,
         rows,
-        ("raised", "cleared"),
+        time_columns=("raised", "cleared"),
     )
 
 
@@ -125,24 +176,35 @@ def _remark(fault: Fault) -> str:
 
 def _regulation(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
     for name, asset in config.by_name().items():
-        for reading, state, low_limit, high_limit, *_ in asset.regulation():
-            if hours := period.hours(name, state, reading):
-                low, high = min(hour.low for hour in hours), max(hour.high for hour in hours)
-                typical = median(hour.median for hour in hours)
-                outside = (low_limit is not None and low < low_limit) or (high_limit is not None and high > high_limit)
-                found = low, json_number(typical), high, low_limit, high_limit, "OUTSIDE" if outside else "within"
-                yield name, reading, state, *found
-            else:
-                yield name, reading, state, None, None, None, low_limit, high_limit, "not measured"
+        for row in asset.regulation():
+            hours = period.hours(name, row.steady_state, row.reading)
+            if not hours:
+                yield name, row.reading, row.steady_state, None, None, None, row.low, row.high, "not measured"
+                continue
+            low = min(hour.low for hour in hours)
+            high = max(hour.high for hour in hours)
+            typical = json_number(median(hour.median for hour in hours))
+            too_low = row.low is not None and low < row.low
+            too_high = row.high is not None and high > row.high
+            verdict = "OUTSIDE" if too_low or too_high else "within"
+            yield name, row.reading, row.steady_state, low, typical, high, row.low, row.high, verdict
+
+
+def _blind_s(period: Period, asset: str) -> float:
+    return sum(to_s - from_s for from_s, to_s in period.blind_spells(asset))
 
 
 def _blind(assets: list[str], period: Period) -> Table:
     rows: list[tuple[Cell, ...]] = []
     for name in assets:
-        lengths = {to_s - from_s: from_s for from_s, to_s in period.blind_spells(name)}
-        total_s = sum(to_s - from_s for from_s, to_s in period.blind_spells(name))
-        longest = (round(max(lengths), 1), iso_time(lengths[max(lengths)])) if lengths else (None, None)
-        rows.append((name, round(total_s, 1), round(100 * total_s / (period.to_s - period.from_s), 2), *longest))
+        total_s = _blind_s(period, name)
+        percent = round(100 * total_s / (period.to_s - period.from_s), 2)
+        start_by_length_s = {to_s - from_s: from_s for from_s, to_s in period.blind_spells(name)}
+        if start_by_length_s:
+            longest_s = max(start_by_length_s)
+            rows.append((name, round(total_s, 1), percent, round(longest_s, 1), iso_time(start_by_length_s[longest_s])))
+        else:
+            rows.append((name, round(total_s, 1), percent, None, None))
     note = "Any time in which a reading was not good, or the daemon did not run. Faults then would have gone unseen."
     return Table(
         "blind",
@@ -150,5 +212,5 @@ def _blind(assets: list[str], period: Period) -> Table:
         note,
         ("asset", "blind_s", "percent", "longest_s", "longest_from"),
         rows,
-        ("longest_from",),
+        time_columns=("longest_from",),
     )

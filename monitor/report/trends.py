@@ -11,11 +11,12 @@ FEWEST_VALUES = 4
 
 
 def trends(config: Config, period: Period) -> list[Trend]:
-    of_kinds = [trend for kind in KINDS for trend in kind.report_trends(config.assets[kind.table], period)]
-    return [trend for trend in (*_of_readings(config, period), *of_kinds) if len(trend.values) >= FEWEST_VALUES]
+    kinds_own = [trend for kind in KINDS for trend in kind.report_trends(config.assets[kind.table], period)]
+    every_trend = [*_regulation_trends(config, period), *kinds_own]
+    return [trend for trend in every_trend if len(trend.values) >= FEWEST_VALUES]
 
 
-def _of_readings(config: Config, period: Period) -> Iterator[Trend]:
+def _regulation_trends(config: Config, period: Period) -> Iterator[Trend]:
     for name, asset in config.by_name().items():
         for row in asset.regulation():
             if row.trend_title:
