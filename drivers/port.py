@@ -20,7 +20,7 @@ class LinkStatus(NamedTuple):
     """What a source has made of a unit's bytes so far. Its port needs this to know whether the unit obeys."""
 
     state: LinkState
-    rate_hz: float | None = None  # The measured rate, once there is one.
+    rate_hz: float | None = None  # This is the measured rate, once there is one.
     packets: int = 0
     damaged_packets: int = 0
     dropped_bytes: int = 0
@@ -30,8 +30,8 @@ class LinkStatus(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class PortRead:
     received: bytes = b""
-    sent: bytes = b""  # These went out after the others were read.
-    absent: str | None = None  # The reason why the port is not open.
+    sent: bytes = b""  # These bytes went out after the received ones were read.
+    absent: str | None = None  # This says why the port is not open.
     warnings: tuple[str, ...] = ()  # The daemon logs these.
 
 

@@ -13,11 +13,12 @@ from drivers.tcp_port import TcpPort
 from drivers.threads import in_background
 
 RETRY_S = 1.0
-REOPEN_SILENT_S = 8.0  # a dead TCP link or a hung adapter reports no error: it only goes quiet
+REOPEN_SILENT_S = 8.0  # A dead TCP link or a hung adapter reports no error: it only goes quiet.
 REOPEN_GARBLED_S = 4.0  # Another program may have changed the port's settings.
 _READ_BYTES = 4095
-_MAX_READS = 64  # in one poll, so that a flood on one port cannot starve the others
-_PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial's own are OSErrors
+_MAX_READS = 64  # One poll reads no more often than this, so that a flood on one port cannot starve the others.
+_MAX_REASON_CHARS = 200
+_PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial's own errors are OSErrors.
 _REASONS = {
     errno.ENOENT: "no such device",
     errno.EACCES: "permission denied; the user must be in the group dialout",
@@ -33,10 +34,10 @@ class SerialLink:
     def __init__(self, port: str, baud: int) -> None:
         self._baud = baud
         self.port = port
-        self.absent: str | None = None  # why it cannot be opened
-        self.opened = 0  # how many times
+        self.absent: str | None = None  # This says why the port cannot be opened.
+        self.opened = 0  # This counts the times that it has been opened.
         self._serial: Connection | None = None
-        self._settings: object = None  # the device's, as they were when it was opened
+        self._settings: object = None  # These are the device's settings as they were when it was opened.
         self._opening: Future[Connection] | None = None
         self._closing: Future[None] | None = None
         self._retry_s = self._heard_s = self._checked_s = 0.0
@@ -46,7 +47,7 @@ class SerialLink:
         return self._serial is not None
 
     def poll(self, now_s: float) -> bytes:
-        """All that has arrived."""
+        """Returns all the bytes that have arrived. While the port is closed, each call works towards opening it."""
         port = self._serial or self._try_to_open(now_s)
         if port is None:
             return b""
@@ -55,7 +56,7 @@ class SerialLink:
             for _ in range(_MAX_READS):
                 piece = _read(port)
                 data += piece
-                if len(piece) < _READ_BYTES // 2:
+                if len(piece) < _READ_BYTES // 2:  # A short read has emptied the buffer.
                     break
         except _PORT_ERRORS as error:
             self._lose(error, now_s)
@@ -76,7 +77,7 @@ class SerialLink:
         return upset
 
     def write(self, data: bytes) -> None:
-        """A word that cannot be sent is not confirmed either, and is sent again for that."""
+        """Errors are ignored. What could not be sent will not be confirmed either, and so will be sent again."""
         if self._serial:
             with contextlib.suppress(*_PORT_ERRORS):
                 if type(self._serial) is serial.Serial:
@@ -91,7 +92,10 @@ class SerialLink:
 
         def close() -> None:
             with contextlib.suppress(*_PORT_ERRORS):
-                (opening.result() if opening else port or serial.Serial()).close()
+                if opening:
+                    opening.result().close()
+                elif port:
+                    port.close()
 
         if port or opening:
             self._closing = in_background(close)
@@ -115,12 +119,14 @@ class SerialLink:
     def _open(self) -> Connection:
         if self.port.startswith("socket://"):
             return TcpPort(self.port)
-        if self.port.startswith("rfc2217://"):  # its own thread fills a queue, which gives one byte with no timeout
+        if self.port.startswith("rfc2217://"):
+            # pyserial's own thread fills a queue for this kind of port. With no timeout, a read gives only one byte.
             return serial.serial_for_url(self.port, self._baud, timeout=0.02)
         return serial.serial_for_url(self.port, self._baud, timeout=0, write_timeout=0.005, exclusive=True)
 
     def _lose(self, error: BaseException, now_s: float) -> None:
-        self.absent = _REASONS.get(getattr(error, "errno", None) or 0) or str(error)[:200]
+        error_number = getattr(error, "errno", None) or 0
+        self.absent = _REASONS.get(error_number, str(error)[:_MAX_REASON_CHARS])
         self._retry_s = now_s + RETRY_S
         self.close()
 
@@ -141,6 +147,7 @@ def _read(port: Connection) -> bytes:
     try:
         if data := os.read(port.fileno(), _READ_BYTES):
             return data
+        # An idle device and an unplugged one both give nothing, but only the unplugged one claims to be ready.
         poller = select.poll()
         poller.register(port.fileno(), select.POLLIN)
         if poller.poll(0) and not (data := os.read(port.fileno(), _READ_BYTES)):

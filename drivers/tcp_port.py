@@ -7,7 +7,7 @@ CONNECT_S = 5.0
 
 
 class TcpPort:
-    """Only making it blocks."""
+    """Connecting blocks. Reading and writing do not."""
 
     def __init__(self, url: str) -> None:
         address = urlsplit(url)

@@ -3,15 +3,17 @@
 from dataclasses import dataclass, field
 
 TICK_S = 0.05
-TICKS_PER_S = 10_000  # a tick's time is a whole number of these, so that a capture holds it exactly
+TICKS_PER_S = (
+    10_000  # A tick's time is rounded to one of so many steps in a second, so that a capture holds it exactly.
+)
 
 
 @dataclass(slots=True)
 class Tick:
-    """One look at all the ports. Each mapping is by unit."""
+    """One poll of all the ports. Each mapping is keyed by the unit's name."""
 
-    time_s: float  # since the run began, on a clock that never steps; taken after the reads
-    utc_offset_s: float  # added to that, gives the host's clock
+    time_s: float  # It is taken after the reads, and counts from the run's start on a clock that never steps.
+    utc_offset_s: float  # Adding this to `time_s` gives the time on the host's clock.
     reads: dict[str, bytes] = field(default_factory=dict)
-    sent: dict[str, bytes] = field(default_factory=dict)  # after the reads
-    absent: dict[str, str] = field(default_factory=dict)  # the ports that are not open, and why
+    sent: dict[str, bytes] = field(default_factory=dict)  # These bytes went out after the reads.
+    absent: dict[str, str] = field(default_factory=dict)  # Each port that is not open has the reason here.

@@ -11,10 +11,10 @@ BLOCK_BYTES = 1 << 19
 
 
 def open_dump(path: Path) -> Iterator[bytes]:
-    """The dump in blocks. One with no valid packet is refused here, before any of it is used."""
+    """Returns the dump in blocks. One with no valid packet is refused here, before any of it is used."""
     decoder = Decoder()
     for number, block in enumerate(_blocks(path)):
-        if not number and is_capture(block):
+        if number == 0 and is_capture(block):
             raise InputError(f"{path}: a capture, not a plain dump; give it without --raw")
         if len(decoder.feed(block).ends):
             return _blocks(path)

@@ -4,9 +4,19 @@ import contextlib
 import os
 import tty
 from pathlib import Path
+from typing import NamedTuple
 
 from drivers.ad7714.simulated_unit import SimulatedUnit
 from drivers.errors import InputError
+
+_READ_BYTES = 4096
+
+
+class _Terminal(NamedTuple):
+    """These are the file descriptors of a pseudo-terminal."""
+
+    unit_end: int
+    host_end: int
 
 
 class PtyPort:
@@ -17,33 +27,34 @@ class PtyPort:
             raise InputError(f"{link} exists, and is not a simulated port; it was left alone")
         self.unit = unit
         self.link = link
-        self._ends: tuple[int, int] | None = None
+        self._terminal: _Terminal | None = None
         self._plug()
 
     def advance(self, until_s: float) -> None:
         data = self.unit.advance(until_s)
         if self.unit.has("unplug"):
             self.close()
-        elif not self._ends:
+        elif not self._terminal:
             self.unit.power_cycle()
             self._plug()
         else:
-            with contextlib.suppress(BlockingIOError):  # with nobody reading, bytes are lost as on a real line
-                os.write(self._ends[0], data)
+            # With nobody reading, bytes are lost as they would be on a real wire.
             with contextlib.suppress(BlockingIOError):
-                self.unit.receive(os.read(self._ends[0], 4096))
+                os.write(self._terminal.unit_end, data)
+            with contextlib.suppress(BlockingIOError):
+                self.unit.receive(os.read(self._terminal.unit_end, _READ_BYTES))
 
     def close(self) -> None:
-        if self._ends:
+        if self._terminal:
             self.link.unlink(missing_ok=True)
-            for end in self._ends:
+            for end in self._terminal:
                 os.close(end)
-            self._ends = None
+            self._terminal = None
 
     def _plug(self) -> None:
-        master, slave = self._ends = os.openpty()
-        tty.setraw(slave)
-        os.set_blocking(master, False)
+        self._terminal = _Terminal(*os.openpty())
+        tty.setraw(self._terminal.host_end)
+        os.set_blocking(self._terminal.unit_end, False)
         self.link.parent.mkdir(parents=True, exist_ok=True)
         self.link.unlink(missing_ok=True)
-        self.link.symlink_to(os.ttyname(slave))
+        self.link.symlink_to(os.ttyname(self._terminal.host_end))

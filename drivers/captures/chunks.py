@@ -1,4 +1,8 @@
-"""The capture format: a row of chunks, each of which can be found, checked and read alone (docs/storage.md)."""
+"""The capture format: a row of chunks, each of which can be found, checked and read alone (docs/storage.md).
+
+A chunk is a header and a compressed body. The body is one line of JSON, which indexes the ticks, followed by each
+unit's bytes.
+"""
 
 import json
 import mmap
@@ -19,20 +23,24 @@ from firmware_protocol.packets import PACKET_BYTES
 VERSION = 1
 SUFFIX = ".tscap"
 _MAGIC = b"\x89TSCAP\r\n"
-_HEAD = struct.Struct("<8sIHI")  # magic; CRC-32 of all that follows it; version; length of the body
+# The header holds the magic, a CRC-32 of all that follows the CRC, the version, and the length of the body.
+_HEAD = struct.Struct("<8sIHI")
+_CRC_END = struct.calcsize("<8sI")
 _MAX_BODY = 256 << 20
 
 
 @dataclass(frozen=True)
 class Chunk:
-    run: str  # one unbroken run of the pipeline
-    number: int  # within the run
-    rates_hz: Mapping[str, float]  # of the units, as configured
+    run: str  # It names one unbroken run of the pipeline.
+    number: int  # Chunks are numbered within their run.
+    rates_hz: Mapping[str, float]  # These are the units' configured rates.
     ticks: list[Tick]
 
 
 @dataclass(frozen=True)
 class Damage:
+    """A stretch of a file that holds no valid chunk."""
+
     path: Path
     offset: int
     length: int
@@ -41,17 +49,16 @@ class Damage:
 def encode(chunk: Chunk) -> bytes:
     ticks = chunk.ticks
     reads = {unit: [tick.reads.get(unit, b"") for tick in ticks] for unit in chunk.rates_hz}
-    changed = [
-        0,
-        *(n for n, (a, b) in enumerate(pairwise(ticks), 1) if (a.utc_offset_s, a.absent) != (b.utc_offset_s, b.absent)),
-    ]
+    # The clock's offset and the absent ports are stored for the first tick, and then only when they change.
+    states = [(tick.utc_offset_s, tick.absent) for tick in ticks]
+    changed = [0, *(n for n, (before, after) in enumerate(pairwise(states), 1) if before != after)]
     index = {
         "run": chunk.run,
         "number": chunk.number,
         "rates_hz": chunk.rates_hz,
         "steps": np.diff([round(tick.time_s * TICKS_PER_S) for tick in ticks], prepend=0).tolist(),
         "lengths": [[len(read) for read in unit_reads] for unit_reads in reads.values()],
-        "states": [(n, ticks[n].utc_offset_s, ticks[n].absent) for n in changed],
+        "states": [(n, *states[n]) for n in changed],
         "sent": [
             (n, unit, word.command, word.argument)
             for n, tick in enumerate(ticks)
@@ -66,7 +73,7 @@ def encode(chunk: Chunk) -> bytes:
 
 
 def read_chunks(path: Path) -> Iterator[Chunk | Damage]:
-    """Every sound chunk, and every stretch between them that is none."""
+    """Yields every valid chunk, and a `Damage` for every stretch of the file between them."""
     try:
         with path.open("rb") as file:
             if not path.stat().st_size:
@@ -75,24 +82,31 @@ def read_chunks(path: Path) -> Iterator[Chunk | Damage]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     with data:
-        done, at = 0, -1
-        while 0 <= (at := data.find(_MAGIC, max(at + 1, done))) <= len(data) - _HEAD.size:
-            _, crc, version, length = _HEAD.unpack_from(data, at)
-            end = at + _HEAD.size + length
-            if length > _MAX_BODY or end > len(data) or zlib.crc32(data[at + 12 : end]) != crc:
-                continue
-            if version > VERSION:
-                raise InputError(f"{path}: capture format {version}, expected up to {VERSION}; upgrade trackside")
-            try:
-                chunk = _decode(zlib.decompressobj().decompress(data[at + _HEAD.size : end], _MAX_BODY))
-            except (zlib.error, ValueError, LookupError, TypeError):
-                continue
-            if at > done:
-                yield Damage(path, done, at - done)
-            yield chunk
-            done = end
-        if done < len(data):
-            yield Damage(path, done, len(data) - done)
+        read_until = 0
+        start = data.find(_MAGIC)
+        while 0 <= start <= len(data) - _HEAD.size:
+            if found := _chunk_at(path, data, start):
+                if start > read_until:
+                    yield Damage(path, read_until, start - read_until)
+                chunk, read_until = found
+                yield chunk
+            start = data.find(_MAGIC, max(start + 1, read_until))
+        if read_until < len(data):
+            yield Damage(path, read_until, len(data) - read_until)
+
+
+def _chunk_at(path: Path, data: mmap.mmap, start: int) -> tuple[Chunk, int] | None:
+    """Returns the chunk that begins here with the offset of its end, or None if it is damaged."""
+    _, crc, version, length = _HEAD.unpack_from(data, start)
+    end = start + _HEAD.size + length
+    if length > _MAX_BODY or end > len(data) or zlib.crc32(data[start + _CRC_END : end]) != crc:
+        return None
+    if version > VERSION:
+        raise InputError(f"{path}: capture format {version}, expected up to {VERSION}; upgrade trackside")
+    try:
+        return _decode(zlib.decompressobj().decompress(data[start + _HEAD.size : end], _MAX_BODY)), end
+    except (zlib.error, ValueError, LookupError, TypeError):
+        return None
 
 
 def is_capture(head: bytes) -> bool:
@@ -106,11 +120,11 @@ def _decode(body: bytes) -> Chunk:
     for first, utc_offset_s, absent in index["states"]:
         for tick in ticks[first:]:
             tick.utc_offset_s, tick.absent = utc_offset_s, absent
-    at = 0
+    offset = 0
     for unit, lengths in zip(index["rates_hz"], index["lengths"], strict=True):
         ends = list(accumulate(lengths, initial=0))
-        stream = _by_column(streams[at : at + ends[-1]], undo=True)
-        at += ends[-1]
+        stream = _by_column(streams[offset : offset + ends[-1]], undo=True)
+        offset += ends[-1]
         for tick, first, last in zip(ticks, ends, ends[1:], strict=False):
             if last > first:
                 tick.reads[unit] = stream[first:last]

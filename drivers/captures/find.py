@@ -8,23 +8,23 @@ from drivers.errors import InputError
 
 
 def find_captures(paths: Iterable[Path]) -> list[tuple[Path, Chunk]]:
-    """Each file with its first chunk, cut down to one tick. A file in a folder that has none is passed over."""
+    """Returns each file with its first chunk, cut down to one tick. A file in a folder that has none is passed over."""
     found: dict[Path, Chunk] = {}
     for path in paths:
         files = sorted(p for p in path.rglob("*") if p.suffix.lower() == SUFFIX) if path.is_dir() else [path]
-        firsts = {file.resolve(): first for file in files if (first := _first_chunk(file))}
-        if not firsts:
-            hint = (
-                f"no {SUFFIX} file with data"
-                if path.is_dir()
-                else "not a capture; give a plain dump as --raw UNIT=FILE"
-            )
-            raise InputError(f"{path}: {hint}")
-        found |= firsts
+        first_chunks = {file.resolve(): chunk for file in files if (chunk := _first_chunk(file))}
+        if not first_chunks and path.is_dir():
+            raise InputError(f"{path}: no {SUFFIX} file with data")
+        if not first_chunks:
+            raise InputError(f"{path}: not a capture; give a plain dump as --raw UNIT=FILE")
+        found |= first_chunks
+
     # The store's names count up even where the clock stepped back, so they order the runs.
-    runs = list(dict.fromkeys(chunk.run for _, chunk in sorted(found.items(), key=lambda item: item[0].name)))
-    order = {run: at for at, run in enumerate(runs)}
-    return sorted(found.items(), key=lambda item: (order[item[1].run], item[1].number))
+    rank_of_run: dict[str, int] = {}
+    for file in sorted(found, key=lambda file: file.name):
+        rank_of_run.setdefault(found[file].run, len(rank_of_run))
+    in_order = sorted(found, key=lambda file: (rank_of_run[found[file].run], found[file].number))
+    return [(file, found[file]) for file in in_order]
 
 
 def _first_chunk(path: Path) -> Chunk | None:

@@ -5,10 +5,12 @@ independent reading.
 """
 
 import io
+import math
 import re
 from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +22,29 @@ from drivers.recordings.time_axis import even_rate
 from drivers.text import any_encoding
 
 _HEAD_BYTES = 4 << 20
+_ENCODING_BYTES = 4096  # The encoding of a file of samples is judged from this much of it.
+_BATCH_LINES = 4096
 _MISSING_ASCII = 99999
+_MISSING_ASCII_1991 = 999999
+_MISSING_STAMP = 0xFFFFFFFF
+_STATUS_WORD_BITS = 16
 _SECTION = re.compile(r"--- *file type: *(\w+)[^\r\n]*?---[ \t]*(?:\r\n|\r|\n)", re.IGNORECASE)
 
-Rows = Callable[[int, int], Floats]  # gives (count, the stamp and then each channel), unscaled
+# It takes a first sample and a count. Each row that it gives holds the time stamp and then each channel, unscaled.
+Rows = Callable[[int, int], Floats]
+
+
+class _Data(NamedTuple):
+    """Says where a record's samples begin."""
+
+    path: Path
+    offset: int = 0
+    first_line: int = 1
+    encoding: str | None = None  # None leaves it to be found from the samples.
 
 
 def sibling(path: Path, suffix: str) -> Path | None:
-    """The file of the same name with another extension, in whatever case."""
+    """Returns the file of the same name with another extension, in whatever case."""
     exact = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
     others = (p for p in sorted(path.parent.iterdir()) if p.name.lower() == exact.name.lower())
     return exact if exact.exists() else next(others, None)
@@ -37,85 +54,100 @@ def read_comtrade(path: Path, rate_hz: float | None, progress: Progress) -> Reco
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if path.suffix.lower() == ".cff":
-        cfg, start, first_line, encoding = _split_cff(head)
-        data: Path | None = path
+        cfg, data = _split_cff(path, head)
     else:
-        cfg, start, first_line, encoding = parse_cfg(head.decode(any_encoding(head), "replace")), 0, 1, None
-        data = sibling(path, ".dat")
-    if data is None:
-        raise InputError(f"its samples are missing: expected {path.with_suffix('.dat').name} beside it")
+        cfg = parse_cfg(head.decode(any_encoding(head), "replace"))
+        data_path = sibling(path, ".dat")
+        if data_path is None:
+            raise InputError(f"its samples are missing: expected {path.with_suffix('.dat').name} beside it")
+        data = _Data(data_path)
 
-    claimed, width = cfg.sections[-1][1], len(cfg.analog) + len(cfg.status)
+    claimed = cfg.sections[-1].last_sample
     if cfg.data_type == "ASCII":
-        size = data.stat().st_size - start
-        if claimed * (width + 2) > size + 1:
-            raise InputError(f"it claims {claimed} samples, and the {size} bytes of {data.name} cannot hold them")
-        rows, found = _ascii_rows(data, start, first_line, encoding, cfg, progress)
+        # A line has at least a comma or a line end for its number, for its stamp and for each channel.
+        least_line_bytes = 2 + len(cfg.analog) + len(cfg.status)
+        size = data.path.stat().st_size - data.offset
+        if claimed * least_line_bytes > size + 1:
+            raise InputError(f"it claims {claimed} samples, and the {size} bytes of {data.path.name} cannot hold them")
+        rows, found = _ascii_rows(data, cfg, progress)
     else:
-        rows, found = _binary_rows(data, start, cfg)
+        rows, found = _binary_rows(data.path, data.offset, cfg)
     if found < claimed:
-        raise InputError(f"it claims {claimed} samples, and {data.name} holds only {found}")
-    notes = [f"{data.name} holds {found - claimed} samples more than it claims; they were left"] * (found > claimed > 0)
+        raise InputError(f"it claims {claimed} samples, and {data.path.name} holds only {found}")
+    notes = []
+    if found > claimed > 0:
+        notes.append(f"{data.path.name} holds {found - claimed} samples more than it claims; they were left")
 
-    first, count, file_rate_hz = _section(cfg, rate_hz, claimed or found)
-    if not file_rate_hz:
-        file_rate_hz = (
-            rate_hz or even_rate(lambda a, n: rows(a, n)[:, 0] * cfg.stamp_s, count, lambda n: f"sample {n + 1}")[0]
-        )
-    gains = np.array([*cfg.gains, *[1] * len(cfg.status)])[:, None]
-    offsets = np.array([*cfg.offsets, *[0] * len(cfg.status)])[:, None]
+    def stamps_s(start: int, length: int) -> Floats:
+        return rows(start, length)[:, 0] * cfg.stamp_s
+
+    first, count, section_rate_hz = _pick_section(cfg, rate_hz, claimed or found)
+    rate_hz = section_rate_hz or rate_hz
+    if not rate_hz:
+        rate_hz, _ = even_rate(stamps_s, count, lambda row: f"sample {row + 1}")
+    gains = np.array(cfg.gains + [1] * len(cfg.status))[:, None]
+    offsets = np.array(cfg.offsets + [0] * len(cfg.status))[:, None]
     return Recording(
-        (path, data),
+        (path, data.path),
         f"COMTRADE {cfg.year} {cfg.data_type}",
-        file_rate_hz,
+        rate_hz,
         count,
         distinct([*cfg.analog, *cfg.status]),
-        lambda at, n: rows(first + at, n)[:, 1:].T * gains + offsets,
+        lambda start, length: rows(first + start, length)[:, 1:].T * gains + offsets,
         start_utc_s=None if first else cfg.start_utc_s,
         notes=tuple(notes),
     )
 
 
-def _split_cff(head: bytes) -> tuple[Cfg, int, int, str | None]:
-    """The configuration; and the data's offset, first line and encoding."""
+def _split_cff(path: Path, head: bytes) -> tuple[Cfg, _Data]:
+    """Returns the configuration of a .cff file, and where its samples begin."""
+    # The samples may be binary, so the encoding is judged from what comes before them.
     encoding = any_encoding(head[: max(head.find(b"DAT"), 400)])
-    wide = encoding.startswith(("utf-16", "utf-32"))
-    text = head.decode(encoding if wide else "latin-1", "replace")
-    marks = {mark[1].upper(): mark for mark in reversed(list(_SECTION.finditer(text)))}
+    is_wide = encoding.startswith(("utf-16", "utf-32"))
+    # Latin-1 has one character for each byte, so an offset in the text is one in the file too.
+    search_encoding = encoding if is_wide else "latin-1"
+    text = head.decode(search_encoding, "replace")
+    headings: dict[str, re.Match[str]] = {}
+    for heading in _SECTION.finditer(text):
+        headings.setdefault(heading[1].upper(), heading)
     for name in ("CFG", "DAT"):
-        if name not in marks:
+        if name not in headings:
             raise InputError(f"expected a section that begins '--- file type: {name}'")
-    begins = marks["CFG"].end()
-    cfg = text[begins : min((m.start() for m in marks.values() if m.start() >= begins), default=begins)]
-    cfg = cfg if wide else (raw := cfg.encode("latin-1")).decode(any_encoding(raw), "replace")
-    before = text[: marks["DAT"].end()]
-    if wide and encoding in ("utf-16", "utf-32"):
-        return (
-            parse_cfg(cfg, 2),
-            len(before.encode(encoding)),
-            before.count("\n") + 1,
-            encoding + ("-le" if head[0] == 0xFF else "-be"),
-        )
-    return parse_cfg(cfg, 2), len(before.encode(encoding if wide else "latin-1")), before.count("\n") + 1, encoding
+
+    cfg_start = headings["CFG"].end()
+    later_starts = [heading.start() for heading in headings.values() if heading.start() >= cfg_start]
+    cfg_text = text[cfg_start : min(later_starts, default=cfg_start)]
+    if not is_wide:
+        cfg_bytes = cfg_text.encode("latin-1")
+        cfg_text = cfg_bytes.decode(any_encoding(cfg_bytes), "replace")
+    cfg = parse_cfg(cfg_text, first_line=2)
+
+    before_data = text[: headings["DAT"].end()]
+    if encoding in ("utf-16", "utf-32"):
+        # The samples are read from past the byte-order mark, so the order must be named.
+        encoding += "-le" if head[0] == 0xFF else "-be"
+    return cfg, _Data(path, len(before_data.encode(search_encoding)), before_data.count("\n") + 1, encoding)
 
 
-def _section(cfg: Cfg, rate_hz: float | None, samples: int) -> tuple[int, int, float]:
-    """The first sample, the count and the rate. Of a record with several rates, --rate picks one part."""
-    rates = [rate for rate, _ in cfg.sections]
+def _pick_section(cfg: Cfg, rate_hz: float | None, samples: int) -> tuple[int, int, float]:
+    """Returns the first sample, the count and the rate. Of a record with several rates, --rate picks one part."""
+    rates = [section.rate_hz for section in cfg.sections]
     if len(set(rates)) == 1:
         return 0, samples, rates[0]
     if rate_hz not in rates:
         raise InputError(f"it has parts at {', '.join(f'{rate:g}' for rate in rates)} Hz; pick one with --rate")
-    at = rates.index(rate_hz)
-    first, last = cfg.sections[at - 1][1] if at else 0, cfg.sections[at][1]
+    index = rates.index(rate_hz)
+    first = cfg.sections[index - 1].last_sample if index > 0 else 0
+    last = cfg.sections[index].last_sample
     if not first < last <= samples:
         raise InputError(f"its part at {rate_hz:g} Hz runs from sample {first} to {last}, of {samples}")
     return first, last - first, rate_hz
 
 
 def _binary_rows(path: Path, start: int, cfg: Cfg) -> tuple[Rows, int]:
+    """Returns a reader of the rows, and how many the file holds."""
     kind = np.dtype(SAMPLE_TYPES[cfg.data_type])
-    words = -(-len(cfg.status) // 16)
+    words = math.ceil(len(cfg.status) / _STATUS_WORD_BITS)
     record = np.dtype(
         [("n", "<u4"), ("stamp", "<u4"), ("analog", kind, (len(cfg.analog),)), ("status", "u1", (2 * words,))]
     )
@@ -124,17 +156,16 @@ def _binary_rows(path: Path, start: int, cfg: Cfg) -> tuple[Rows, int]:
         block = np.fromfile(path, record, count, offset=start + first * record.itemsize)
         with np.errstate(invalid="ignore"):
             analog = block["analog"].astype(float)
-        if kind.kind == "i":
+        if np.issubdtype(kind, np.integer):  # The lowest whole number marks a missing sample.
             analog[block["analog"] == np.iinfo(kind).min] = np.nan
         status = np.unpackbits(block["status"], axis=1, bitorder="little")[:, : len(cfg.status)]
-        return np.column_stack((np.where(block["stamp"] == 0xFFFFFFFF, np.nan, block["stamp"]), analog, status))
+        return np.column_stack((np.where(block["stamp"] == _MISSING_STAMP, np.nan, block["stamp"]), analog, status))
 
     return rows, (path.stat().st_size - start) // record.itemsize
 
 
-def _ascii_rows(
-    path: Path, start: int, first_line: int, encoding: str | None, cfg: Cfg, progress: Progress
-) -> tuple[Rows, int]:
+def _ascii_rows(data: _Data, cfg: Cfg, progress: Progress) -> tuple[Rows, int]:
+    """Parses all the lines into a spool. Returns a reader of its rows, and how many there are."""
     width = 1 + len(cfg.analog) + len(cfg.status)
     spool = Spool(width)
 
@@ -145,16 +176,16 @@ def _ascii_rows(
                 return [float(field.strip() or "nan") for field in fields[1 : width + 1]]
         except ValueError:
             pass
-        raise InputError(f"{path.name} line {number}: got {line.strip()[:60]!r}, expected {width + 1} numbers")
+        raise InputError(f"{data.path.name} line {number}: got {line.strip()[:60]!r}, expected {width + 1} numbers")
 
-    with path.open("rb") as file:
-        encoding = encoding or any_encoding(file.read(4096))
-        file.seek(start)
-        lines = enumerate(io.TextIOWrapper(file, encoding, "replace"), first_line)
-        while batch := list(islice(lines, 4096)):
+    with data.path.open("rb") as file:
+        encoding = data.encoding or any_encoding(file.read(_ENCODING_BYTES))
+        file.seek(data.offset)
+        lines = enumerate(io.TextIOWrapper(file, encoding, "replace"), data.first_line)
+        while batch := list(islice(lines, _BATCH_LINES)):
             block = np.array([values(n, line) for n, line in batch if line.strip("\x1a \t\n,")]).reshape(-1, width)
             analog = block[:, 1 : 1 + len(cfg.analog)]
-            analog[analog == (999999 if cfg.year == "1991" else _MISSING_ASCII)] = np.nan
+            analog[analog == (_MISSING_ASCII_1991 if cfg.year == "1991" else _MISSING_ASCII)] = np.nan
             spool.write(block)
             progress(sum(len(line) for _, line in batch))
     return spool.read, spool.rows

@@ -14,6 +14,9 @@ from drivers.recordings.wav import is_wav, read_wav
 from drivers.text import any_encoding
 
 HEAD_BYTES = 1 << 16
+SAME_RATE_SHARE = 1e-3  # A given rate that is this near to the file's own needs no note.
+_TEXT_CHARS = 4096  # A file is text if it has no zero among so many characters.
+_ZIP_AND_GZIP = (b"PK\3\4", b"\x1f\x8b")
 
 
 def read_head(path: Path) -> bytes:
@@ -39,14 +42,14 @@ def open_recording(
         raise InputError(f"{error.filename or path}: {error.strerror}") from None
     except UnicodeError as error:
         raise InputError(f"{path}: its text cannot be decoded: {error}") from None
-    if rate_hz and abs(rate_hz / recording.rate_hz - 1) > 1e-3:
+    if rate_hz and abs(rate_hz / recording.rate_hz - 1) > SAME_RATE_SHARE:
         note = f"the file's own rate is {recording.rate_hz:g} Hz; --rate was used"
         recording = replace(recording, notes=(*recording.notes, note))
     return replace(recording, rate_hz=rate_hz or recording.rate_hz)
 
 
 def read_whole(path: Path, rate_hz: float | None, channel: str = "1") -> tuple[Floats, float]:
-    """One channel with no gap, and its rate."""
+    """Returns all the samples of one channel, and their rate. A gap is refused."""
     recording = open_recording(path, rate_hz).select([channel])
     values = np.hstack(list(recording.blocks()))[0]
     if np.isnan(values).any():
@@ -67,9 +70,9 @@ def _open(path: Path, head: bytes, rate_hz: float | None, decimal: str | None, p
     if suffix == ".dat" and (cfg := sibling(path, ".cfg")):
         return read_comtrade(cfg, rate_hz, progress)
     encoding = any_encoding(head)
-    if "\0" in head.decode(encoding, "replace")[:4096] or head.startswith((b"PK\3\4", b"\x1f\x8b")):
-        hint = (
-            f"if it is COMTRADE, {path.with_suffix('.cfg').name} is missing" if suffix == ".dat" else "save it as CSV"
-        )
+    if "\0" in head.decode(encoding, "replace")[:_TEXT_CHARS] or head.startswith(_ZIP_AND_GZIP):
+        hint = "save it as CSV"
+        if suffix == ".dat":
+            hint = f"if it is COMTRADE, {path.with_suffix('.cfg').name} is missing"
         raise InputError(f"not WAV, COMTRADE, a table in text, a capture or a unit's dump; {hint}")
     return read_table(path, encoding, rate_hz, decimal, progress)

@@ -13,15 +13,21 @@ from drivers.arrays import Floats
 from drivers.errors import InputError
 
 BLOCK_VALUES = 1 << 18
-LARGEST = 9e37  # instruments write 9.9e37 for "over range", and float32 ends soon after
-Progress = Callable[[float], None]  # takes how many more bytes have been read
+LARGEST = 9e37  # Instruments write 9.9e37 for "over range", and float32 ends soon after.
+MIN_BLOCK_SAMPLES = 1024
+MIN_RATE_HZ, MAX_RATE_HZ = 1e-9, 1e15
+_MAX_LISTED_NAMES = 40
+
+Progress = Callable[[float], None]  # It is told how many more bytes have been read.
 
 
 @dataclass(frozen=True)
 class Trace:
+    """The label of one channel of a recording."""
+
     name: str
     unit: str = ""
-    is_status: bool = False  # a contact's state: read only when it is asked for by name
+    is_status: bool = False  # It holds a contact's state, and is read only when it is asked for by name.
 
 
 @dataclass(frozen=True)
@@ -31,16 +37,17 @@ class Recording:
     rate_hz: float
     samples: int
     channels: tuple[Trace, ...]
-    read: Callable[[int, int], Floats]  # from the first sample and a count, to (channels, count); NaN in a gap
-    start_s: float = 0.0  # of the first sample, on the file's own axis
+    # It takes a first sample and a count, and returns values shaped (channels, count), with NaN in a gap.
+    read: Callable[[int, int], Floats]
+    start_s: float = 0.0  # This is the first sample's time on the file's own axis.
     start_utc_s: float | None = None
-    notes: tuple[str, ...] = ()  # what was assumed or passed over
-    from_unit: bool = False  # the samples are an acquisition unit's, and have its response
+    notes: tuple[str, ...] = ()  # These tell the user what was assumed or passed over.
+    from_unit: bool = False  # The samples are an acquisition unit's, and have its response.
 
     def __post_init__(self) -> None:
         if not (self.samples and self.channels):
             raise InputError("it holds no samples")
-        if not 1e-9 < self.rate_hz < 1e15:
+        if not MIN_RATE_HZ < self.rate_hz < MAX_RATE_HZ:
             raise InputError(f"got a rate of {self.rate_hz:g} Hz, expected one above 0")
 
     @property
@@ -48,7 +55,7 @@ class Recording:
         return self.samples / self.rate_hz
 
     def blocks(self) -> Iterator[Floats]:
-        step = max(1024, BLOCK_VALUES // len(self.channels))
+        step = max(MIN_BLOCK_SAMPLES, BLOCK_VALUES // len(self.channels))
         for first in range(0, self.samples, step):
             with np.errstate(invalid="ignore", over="ignore"):
                 block = self.read(first, min(step, self.samples - first))
@@ -57,14 +64,9 @@ class Recording:
     def select(
         self, names: Sequence[str] = (), from_s: float = 0, to_s: float = math.inf, scale: float = 1
     ) -> "Recording":
-        """Channels by name or by number from 1, and times in seconds from the first sample."""
-        rows = [self._row(name) for name in names]
-        rows = (
-            rows
-            or [n for n, channel in enumerate(self.channels) if not channel.is_status]
-            or list(range(len(self.channels)))
-        )
-        first, last = (math.ceil(min(max(s * self.rate_hz - 1e-6, 0), self.samples)) for s in (from_s, to_s))
+        """Returns a part of it. Channels go by name or by number from 1, and times count from the first sample."""
+        rows = [self._row(name) for name in names] or self._default_rows()
+        first, last = self._first_sample_from(from_s), self._first_sample_from(to_s)
         if first >= last:
             raise InputError(f"no sample from {from_s:g} s to {to_s:g} s; the recording lasts {self.duration_s:g} s")
         skipped_s = first / self.rate_hz
@@ -72,28 +74,45 @@ class Recording:
             self,
             samples=last - first,
             channels=tuple(self.channels[row] if scale == 1 else replace(self.channels[row], unit="") for row in rows),
-            read=lambda at, count: self.read(first + at, count)[rows] * scale,
+            read=lambda start, count: self.read(first + start, count)[rows] * scale,
             start_s=self.start_s + skipped_s,
             start_utc_s=None if self.start_utc_s is None else self.start_utc_s + skipped_s,
         )
 
+    def _default_rows(self) -> list[int]:
+        """Returns the analog channels, or all the channels if none is analog."""
+        analog = [row for row, channel in enumerate(self.channels) if not channel.is_status]
+        return analog or list(range(len(self.channels)))
+
+    def _first_sample_from(self, time_s: float) -> int:
+        position = time_s * self.rate_hz - 1e-6  # A time that falls on a sample must not be rounded up past it.
+        return math.ceil(min(max(position, 0), self.samples))
+
     def _row(self, name: str) -> int:
         names = [channel.name for channel in self.channels]
-        for spell in (str, str.casefold):
-            if spell(name) in (spelt := [spell(known) for known in names]):
-                return spelt.index(spell(name))
+        if name in names:
+            return names.index(name)
+        in_any_case = [known.casefold() for known in names]
+        if name.casefold() in in_any_case:
+            return in_any_case.index(name.casefold())
         if name.isdecimal() and 1 <= int(name) <= len(names):
             return int(name) - 1
-        raise InputError(f"no channel {name!r}; expected 1 to {len(names)}, or one of {', '.join(names[:40])}")
+        listed = ", ".join(names[:_MAX_LISTED_NAMES])
+        raise InputError(f"no channel {name!r}; expected 1 to {len(names)}, or one of {listed}")
 
 
 def distinct(channels: Sequence[Trace]) -> tuple[Trace, ...]:
     """Gives a number to each channel that has no name, or shares one."""
     names = [channel.name for channel in channels]
-    return tuple(
-        c if c.name and names.count(c.name) == 1 else replace(c, name=f"{c.name} {n}" if c.name else f"ch{n}")
-        for n, c in enumerate(channels, 1)
-    )
+    labelled = []
+    for number, channel in enumerate(channels, 1):
+        if not channel.name:
+            labelled.append(replace(channel, name=f"ch{number}"))
+        elif names.count(channel.name) > 1:
+            labelled.append(replace(channel, name=f"{channel.name} {number}"))
+        else:
+            labelled.append(channel)
+    return tuple(labelled)
 
 
 class Spool:
@@ -106,7 +125,7 @@ class Spool:
         weakref.finalize(self, self._file.close)
 
     def write(self, rows: np.ndarray, at: int | None = None) -> None:
-        """Rows that are never written read as zeros."""
+        """Writes the rows from row `at` on, or else at the end. Rows that are never written read as zeros."""
         at = self.rows if at is None else at
         self._file.seek(at * self._row.itemsize)
         self._file.write(np.ascontiguousarray(rows, self._row.base).tobytes())
@@ -114,6 +133,5 @@ class Spool:
 
     def read(self, first: int, count: int) -> np.ndarray:
         self._file.seek(first * self._row.itemsize)
-        return np.frombuffer(
-            self._file.read(count * self._row.itemsize).ljust(count * self._row.itemsize, b"\0"), self._row
-        )
+        size = count * self._row.itemsize
+        return np.frombuffer(self._file.read(size).ljust(size, b"\0"), self._row)

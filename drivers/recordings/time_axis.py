@@ -1,59 +1,119 @@
-"""Finds the rate in a column of times, and refuses times that are not evenly spaced."""
+"""Finds the rate in a column of times, and refuses times that are not evenly spaced.
+
+The times are compared with an even series that runs from the first of them to the last. Their *spread* is the width of
+the band in which they stray from it. The column may be long, so it is read twice, a block at a time.
+"""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, Ints
 from drivers.errors import InputError
 
-_BLOCK = 1 << 16
+MAX_TIME_S = 1e18  # A larger time counts as missing.
+MIN_STEP_S = 1e-15
+
+# These describe times that are even but for jitter.
+MAX_SPREAD_STEPS = 0.6
+MAX_STEP_RATIO = 1.9  # The longest step must be less than this many times the shortest. A lost row would double it.
+
+# These describe even times that were printed too coarsely. Their steps differ by one last digit.
+MAX_SPREAD_DIGITS = 2.05
+MAX_SHORT_STEP_DIGITS = 1.01  # The shorter step is one last digit, or nothing.
+MIN_STEPS_OF_EACH_LENGTH = 10
+MIN_LONG_STEP_SHARE = 0.05  # Long steps that are rarer than this are lost rows, unless the short steps are nothing.
+
+_MIN_RATE_DOUBT = 1e-12
+_BLOCK_ROWS = 1 << 16
+
+ReadTimes = Callable[[int, int], Floats]  # It takes a first row and a count, and gives seconds, or NaN for no time.
 
 
-def even_rate(times: Callable[[int, int], Floats], count: int, place: Callable[[int], str]) -> tuple[float, float]:
-    """The rate and the first time. `times` reads seconds, NaN where one is missing; `place` names a row."""
+class _Step(NamedTuple):
+    length_s: float
+    end_row: int
 
-    def known() -> Iterator[tuple[np.ndarray, Floats]]:
-        """Rows and times, each block beginning with the last of the one before."""
-        rows, time_s = np.empty(0, int), np.empty(0)
-        for first in range(0, count, _BLOCK):
-            block = times(first, min(_BLOCK, count - first))
-            at = np.flatnonzero(np.abs(block) < 1e18)
-            rows, time_s = np.append(rows[-1:], first + at), np.append(time_s[-1:], block[at])
-            if len(rows) > 1:
-                yield rows, time_s
 
-    ends = [(rows[0], time_s[0], rows[-1], time_s[-1]) for rows, time_s in known()]
+class _Spacing(NamedTuple):
+    mean_step_s: float
+    spread_s: float
+    shortest: _Step
+    longest: _Step
+    long_steps: int  # This many are longer than the mean.
+
+    def is_even(self) -> bool:
+        """The times stay well within one step of the even series, and no step is about twice another."""
+        return (
+            self.spread_s <= MAX_SPREAD_STEPS * self.mean_step_s
+            and self.longest.length_s < MAX_STEP_RATIO * self.shortest.length_s
+        )
+
+    def is_even_but_rounded(self, rows: int) -> bool:
+        """The times step by two values in turn, and stay within one last digit of the even series."""
+        short_s = self.shortest.length_s
+        digit_s = self.longest.length_s - short_s
+        return (
+            0 <= short_s < MAX_SHORT_STEP_DIGITS * digit_s
+            and self.spread_s <= MAX_SPREAD_DIGITS * digit_s
+            and min(self.long_steps, rows - self.long_steps) >= MIN_STEPS_OF_EACH_LENGTH
+            and (self.long_steps > MIN_LONG_STEP_SHARE * rows or short_s == 0)
+        )
+
+    def oddest_step(self) -> _Step:
+        """Returns a step that does not go forward if there is one, and else the one furthest from the mean."""
+        too_short_s = self.mean_step_s - self.shortest.length_s
+        too_long_s = self.longest.length_s - self.mean_step_s
+        return self.shortest if self.shortest.length_s <= 0 or too_short_s > too_long_s else self.longest
+
+
+def even_rate(times: ReadTimes, count: int, place: Callable[[int], str]) -> tuple[float, float]:
+    """Returns the rate of `count` rows, and the time of the first. `place` names a row for an error message."""
+    ends = [(rows[0], time_s[0], rows[-1], time_s[-1]) for rows, time_s in _known_times(times, count)]
     if not ends:
         raise InputError("one time alone gives no rate; give --rate")
-    (first_row, first_s, _, _), (_, _, last_row, last_s) = ends[0], ends[-1]
+    first_row, first_s, _, _ = ends[0]
+    _, _, last_row, last_s = ends[-1]
     step_s = (last_s - first_s) / (last_row - first_row)
 
-    low = high = 0.0  # of the times about the even line
-    shortest, longest = (np.inf, 0), (-np.inf, 0)  # steps, and the rows that they end on
-    longer = 0
-    for rows, time_s in known():
-        off_s = time_s - first_s - (rows - first_row) * step_s
-        low, high = min(low, off_s.min()), max(high, off_s.max())
-        steps_s = np.diff(time_s) / np.diff(rows)
-        shortest = min(shortest, (steps_s.min(), rows[steps_s.argmin() + 1]))
-        longest = max(longest, (steps_s.max(), rows[steps_s.argmax() + 1]))
-        longer += int((steps_s > step_s).sum())
-
-    spread_s = high - low
-    even = spread_s <= 0.6 * step_s and longest[0] < 1.9 * shortest[0]
-    # Times printed too coarsely step by two values in turn, and stay within one last digit of the line.
-    coarse = shortest[0] >= 0 and spread_s <= 2.05 * (longest[0] - shortest[0]) and min(longer, count - longer) >= 10
-    coarse = coarse and shortest[0] < 1.01 * (longest[0] - shortest[0]) and (longer > 0.05 * count or not shortest[0])
-    if step_s <= 1e-15 or not (even or coarse):
-        odd_s, row = shortest if shortest[0] <= 0 or step_s - shortest[0] > longest[0] - step_s else longest
-        usual_s = np.median(np.diff(next(known())[1]))
+    spacing = _measure_spacing(_known_times(times, count), first_row, first_s, step_s)
+    if step_s <= MIN_STEP_S or not (spacing.is_even() or spacing.is_even_but_rounded(count)):
+        odd = spacing.oddest_step()
+        _, first_block_s = next(_known_times(times, count))
+        usual_s = np.median(np.diff(first_block_s))
         raise InputError(
-            f"{place(int(row))}: uneven time steps: {odd_s:g} s here, expected about {usual_s:g} s; "
+            f"{place(int(odd.end_row))}: uneven time steps: {odd.length_s:g} s here, expected about {usual_s:g} s; "
             "give --rate to take the samples as evenly spaced all the same"
         )
-    doubt = max(spread_s / (last_s - first_s), 1e-12)
-    rounded = (float(f"{1 / step_s:.{digits}g}") for digits in range(1, 14))
-    return next(rate_hz for rate_hz in rounded if abs(rate_hz * step_s - 1) <= doubt), float(
-        first_s - first_row * step_s
-    )
+
+    # The rate is given with as few digits as the spread allows.
+    doubt = max(spacing.spread_s / (last_s - first_s), _MIN_RATE_DOUBT)
+    roundings_hz = (float(f"{1 / step_s:.{digits}g}") for digits in range(1, 14))
+    rate_hz = next(rounded_hz for rounded_hz in roundings_hz if abs(rounded_hz * step_s - 1) <= doubt)
+    return rate_hz, float(first_s - first_row * step_s)
+
+
+def _known_times(times: ReadTimes, count: int) -> Iterator[tuple[Ints, Floats]]:
+    """Yields the rows that have a time, with those times. Each block begins with the last of the one before."""
+    rows, time_s = np.empty(0, int), np.empty(0)
+    for first in range(0, count, _BLOCK_ROWS):
+        block = times(first, min(_BLOCK_ROWS, count - first))
+        known = np.flatnonzero(np.abs(block) < MAX_TIME_S)
+        rows, time_s = np.append(rows[-1:], first + known), np.append(time_s[-1:], block[known])
+        if len(rows) > 1:
+            yield rows, time_s
+
+
+def _measure_spacing(blocks: Iterator[tuple[Ints, Floats]], first_row: int, first_s: float, step_s: float) -> _Spacing:
+    earliest_s = latest_s = 0.0
+    shortest, longest = _Step(np.inf, 0), _Step(-np.inf, 0)
+    long_steps = 0
+    for rows, time_s in blocks:
+        stray_s = time_s - first_s - (rows - first_row) * step_s
+        earliest_s, latest_s = min(earliest_s, stray_s.min()), max(latest_s, stray_s.max())
+        steps_s = np.diff(time_s) / np.diff(rows)
+        shortest = min(shortest, _Step(steps_s.min(), rows[steps_s.argmin() + 1]))
+        longest = max(longest, _Step(steps_s.max(), rows[steps_s.argmax() + 1]))
+        long_steps += int(np.count_nonzero(steps_s > step_s))
+    return _Spacing(step_s, latest_s - earliest_s, shortest, longest, long_steps)

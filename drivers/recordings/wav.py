@@ -4,6 +4,7 @@ import io
 import re
 import struct
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -12,8 +13,10 @@ from drivers.arrays import Floats
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace, distinct
 
-EXACT_RATE = "rate_hz="  # in the comment of a file whose rate is not a whole number, which the header cannot hold
+# The header holds only a whole number as the rate. Any other rate is written in the file's comment, after this.
+EXACT_RATE = "rate_hz="
 _MAX_CHUNKS = 1000
+_LENGTH_IS_IN_DS64 = 0xFFFFFFFF  # An RF64 file has this as the length of its data.
 
 
 def is_wav(head: bytes) -> bool:
@@ -23,39 +26,43 @@ def is_wav(head: bytes) -> bool:
 def read_wav(path: Path) -> Recording:
     notes = []
     try:
-        sound = soundfile.SoundFile(path)
-        rate_hz = float(sound.samplerate)
-        exact = re.fullmatch(rf"{EXACT_RATE}(\d+\.?\d*(e-\d+)?)", sound.comment)
-        if exact and max(1, round(float(exact[1]))) == rate_hz:  # else another program has resampled it since
+        wav = soundfile.SoundFile(path)
+        rate_hz = float(wav.samplerate)
+        exact = re.fullmatch(rf"{EXACT_RATE}(\d+\.?\d*(e-\d+)?)", wav.comment)
+        # If the comment and the header disagree, another program has resampled the file since.
+        if exact and max(1, round(float(exact[1]))) == rate_hz:
             rate_hz = float(exact[1])
-        kind = f"{sound.format} {sound.subtype}"
+        kind = f"{wav.format} {wav.subtype}"
         if wrong := _wrong_length(path):
             start, claimed, found = wrong
             notes.append(f"the header claims {claimed} bytes of samples and the file holds {found}; those were read")
-            if soundfile.check_format("RAW", sound.subtype):
-                layout = sound.samplerate, sound.channels, sound.subtype
-                sound.close()
-                sound = soundfile.SoundFile(_Tail(path, start), "r", *layout, "LITTLE", "RAW")
+            if soundfile.check_format("RAW", wav.subtype):
+                layout = wav.samplerate, wav.channels, wav.subtype
+                wav.close()
+                wav = soundfile.SoundFile(_Tail(path, start), "r", *layout, "LITTLE", "RAW")
     except soundfile.LibsndfileError as error:
         raise InputError(f"not a sound WAV file: {error.error_string}") from None
 
     def read(first: int, count: int) -> Floats:
         try:
-            if sound.tell() != first:
-                sound.seek(first)
-            block = sound.read(count, always_2d=True)
+            if wav.tell() != first:
+                wav.seek(first)
+            block = wav.read(count, always_2d=True)
         except soundfile.LibsndfileError as error:
             raise InputError(f"{path}: damaged at sample {first}: {error.error_string}") from None
         if len(block) < count:
             raise InputError(f"{path}: it ends at sample {first + len(block)}, sooner than its header says")
         return np.asarray(block.T)
 
-    channels = distinct([Trace("")] * sound.channels)
-    return Recording((path,), kind, rate_hz, sound.frames, channels, read, notes=tuple(notes))
+    channels = distinct([Trace("")] * wav.channels)
+    return Recording((path,), kind, rate_hz, wav.frames, channels, read, notes=tuple(notes))
 
 
 def _wrong_length(path: Path) -> tuple[int, int, int] | None:
-    """Where a recorder that was never stopped left its samples: their offset, and their claimed and true lengths."""
+    """Returns the samples' offset, claimed length and true length, or None if the header is right.
+
+    A recorder that was never stopped leaves a wrong length there.
+    """
     size, claimed_64 = path.stat().st_size, None
     with path.open("rb") as file:
         if file.read(12).startswith(b"RIFX"):
@@ -66,18 +73,25 @@ def _wrong_length(path: Path) -> tuple[int, int, int] | None:
             if name == b"ds64":
                 claimed_64 = int.from_bytes(file.read(16)[8:], "little")
             if name == b"data":
-                length = claimed_64 if length == 0xFFFFFFFF and claimed_64 is not None else length
-                left = size - start - length
-                file.seek(min(start + length, size))
-                after = re.match(rb"\0?(?:TAG|ID3|[\w ]{4}(.{4}))", file.read(9), re.DOTALL)
-                tagged = after and int.from_bytes(after[1] or b"", "little") <= left
-                return None if 0 <= left <= 1 or tagged else (start, length, size - start)
-            file.seek(start + length + length % 2)
+                if length == _LENGTH_IS_IN_DS64 and claimed_64 is not None:
+                    length = claimed_64
+                return None if _data_can_end_at(file, start + length, size) else (start, length, size - start)
+            file.seek(start + length + length % 2)  # Chunks are padded to an even length.
     return None
 
 
+def _data_can_end_at(file: BinaryIO, end: int, size: int) -> bool:
+    """The samples can end where the file does, but for a byte of padding, or where a tag or another chunk begins."""
+    bytes_left = size - end
+    if 0 <= bytes_left <= 1:
+        return True
+    file.seek(min(end, size))
+    follows = re.match(rb"\0?(?:TAG|ID3|[\w ]{4}(?P<length>.{4}))", file.read(9), re.DOTALL)
+    return follows is not None and int.from_bytes(follows["length"] or b"", "little") <= bytes_left
+
+
 class _Tail(io.FileIO):
-    """A file from some offset on."""
+    """Presents a file as if it began at some offset."""
 
     def __init__(self, path: Path, start: int) -> None:
         super().__init__(path)
@@ -85,7 +99,7 @@ class _Tail(io.FileIO):
         self.seek(0)
 
     def seek(self, offset: int, whence: int = 0, /) -> int:
-        return super().seek(offset + (self._start if whence == 0 else 0), whence) - self._start
+        return super().seek(offset + (self._start if whence == io.SEEK_SET else 0), whence) - self._start
 
     def tell(self) -> int:
         return super().tell() - self._start

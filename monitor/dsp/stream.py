@@ -108,7 +108,7 @@ class StreamCanceller:
         return np.asarray(weighted_sum / weights)
 
     def _subtract_from_originals(self, tracked: Cancelled, end: bool = False) -> Cancelled:
-        hum = tracked.samples - tracked.clean
+        hum: Floats = tracked.samples - tracked.clean
         if self._thinning > 1:
             hum = self._at_full_rate(hum, end)
         samples, self._originals = np.split(self._originals, [hum.shape[1]], axis=1)

@@ -1,4 +1,4 @@
-"""What one cell holds."""
+"""Tells what one cell of a table holds, and reads it as a number or as a time."""
 
 import math
 import re
@@ -8,7 +8,11 @@ from typing import Literal
 
 from drivers.errors import InputError
 
+# A gap is a word for a missing value. A stamp is a date with a time of day, and a clock is a time of day alone.
 Kind = Literal["empty", "gap", "number", "stamp", "date", "clock", "text"]
+
+DAY_S = 86400
+MIN_YEAR, MAX_YEAR = 1900, 9000
 
 _GAPS = re.compile(r"[+-]?(nan|inf|infinity|∞)|n/?a|null|none|-+|#(n/a|div/0!|value!|ref!|num!)", re.IGNORECASE)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -17,14 +21,15 @@ _NAMED_MONTH = re.compile(
 )
 _NUMBER = re.compile(r"[+\-−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?:[eE][+\-−]?\d+)?", re.ASCII)
 _DATE = r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{2,4})"
-_CLOCK = r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])?"
-_ZONE = r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?"
+_CLOCK = r"(?P<hours>\d+):(?P<minutes>\d\d)(?::(?P<seconds>\d\d))?(?:[.,:](?P<fraction>\d+))? ?(?P<am_pm>[AaPp][Mm])?"
+_ZONE = r" ?(?:Z|UTC|(?P<zone_sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
 _PATTERNS: dict[Kind, re.Pattern[str]] = {
     "stamp": re.compile(f"{_DATE}(?:T|,? +|_){_CLOCK}{_ZONE}", re.ASCII),
     "date": re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?", re.ASCII),
     "clock": re.compile(_CLOCK, re.ASCII),
     "number": _NUMBER,
 }
+# For each decimal mark, this matches a number whose thousands are set apart, such as 1,234.5 or 1 234,5.
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}'’ \xa0\u202f]\d{{3}})+(?:\{mark}\d*)?")
     for mark, other in ((".", ","), (",", "."))
@@ -32,10 +37,12 @@ _GROUPED = {
 
 
 def clean(cell: str) -> str:
-    """Without its padding, and with a date that names its month written in numbers."""
+    """Returns the cell without its padding, and with a date that names its month written in numbers."""
     cell = cell.strip(" \t\xa0\u202f\u200b\ufeff\x1a")
-    if (date := _NAMED_MONTH.match(cell)) and (day := date[1] or date[3]):
-        return f"{day}.{_MONTHS.index(date[2].lower()) + 1}.{date[4]}{cell[date.end() :]}"
+    if date := _NAMED_MONTH.match(cell):
+        day_before, month, day_after, year = date.groups()
+        if day := day_before or day_after:
+            return f"{day}.{_MONTHS.index(month.lower()) + 1}.{year}{cell[date.end() :]}"
     return cell
 
 
@@ -48,19 +55,22 @@ def kind_of(cell: str) -> Kind:
 
 
 def decimal_mark(numbers: Iterable[str]) -> str:
-    """A comma, unless some number can only be read with a point."""
+    """Returns the mark that most of these numbers need. If none needs either, any comma is taken for a decimal one."""
     votes = {".": 0, ",": 0}
-    commas = False
+    any_comma = False
     for cell in numbers:
-        commas |= "," in cell
+        any_comma = any_comma or "," in cell
         if marks := re.findall("[.,]", cell):
-            other = "." if marks[-1] == "," else ","
-            votes[marks[-1]] += not _GROUPED[other].fullmatch(cell)
-    return "," if votes[","] > votes["."] or (commas and not votes["."]) else "."
+            last_mark = marks[-1]
+            other_mark = "." if last_mark == "," else ","
+            # In a number such as 1,234 the mark may only set the thousands apart, so it has no vote.
+            if not _GROUPED[other_mark].fullmatch(cell):
+                votes[last_mark] += 1
+    return "," if votes[","] > votes["."] or (any_comma and not votes["."]) else "."
 
 
 def to_number(cell: str, mark: str) -> float:
-    """Raises ValueError."""
+    """Reads a number with this decimal mark. It returns NaN for a gap, and raises ValueError for anything else."""
     cell = clean(cell).replace("−", "-")
     if not cell or _GAPS.fullmatch(cell):
         return math.nan
@@ -75,52 +85,79 @@ class Clock:
     """Reads dates and times of day as seconds since the first of them."""
 
     def __init__(self, samples: Iterable[str]) -> None:
-        dates = [date for cell in samples if (date := re.match(_DATE, cell))]
-        self._day_first = not any(int(date[2]) > 12 for date in dates)
-        # 01/02/2026 may be either month. That leaves the date unknown, and the steps as they are.
-        self._doubtful = self._day_first and all("/" in d[0] and len(d[1]) < 3 and int(d[1]) <= 12 for d in dates)
+        matches = [match for cell in samples if (match := re.match(_DATE, cell))]
+        dates = [match.groups() for match in matches]
+        all_slashed = all("/" in match.group() for match in matches)
+        self._day_first = all(int(second) <= 12 for _, second, _ in dates)
+        first_may_be_month = all(len(first) <= 2 and int(first) <= 12 for first, _, _ in dates)
+        # 01/02/2026 may be in either month. That leaves the date unknown, and the steps as they are.
+        self._date_is_ambiguous = self._day_first and all_slashed and first_may_be_month
         self._date: tuple[str, ...] | None = None
-        self._day_s = self._last_s = 0
+        self._day_start_s = 0
+        self._last_time_of_day_s = 0
         self._first_s: int | None = None
         self.origin_utc_s: float | None = None
 
     def seconds(self, cell: str) -> float:
-        """Raises ValueError."""
+        """Reads the next time. It returns NaN for a gap, and raises ValueError for what is no time."""
         if not cell or _GAPS.fullmatch(cell):
             return math.nan
         stamp = _PATTERNS["stamp"].fullmatch(cell)
-        if not (match := stamp or _PATTERNS["clock"].fullmatch(cell)):
+        match = stamp or _PATTERNS["clock"].fullmatch(cell)
+        if not match:
             raise ValueError(cell)
-        hours, minutes, seconds, fraction, half = match.groups()[3:8] if stamp else match.groups()
-        if seconds is None and fraction and not stamp:  # a spreadsheet's mm:ss.0
-            hours, minutes, seconds = "0", hours, minutes
-        hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
-        time_s = 3600 * hour + 60 * int(minutes) + int(seconds or 0)
+        time_of_day_s = _whole_seconds(match, has_date=stamp is not None)
         if stamp:
             self._turn_to(stamp.groups()[:3])
-            if stamp[9]:
-                time_s -= int(f"{stamp[9]}1") * (3600 * int(stamp[10]) + 60 * int(stamp[11] or 0))
-        elif time_s < self._last_s - 43200:  # past midnight
-            self._day_s += 86400
-        self._last_s = time_s
+            time_of_day_s -= _ahead_of_utc_s(stamp)
+        elif time_of_day_s < self._last_time_of_day_s - DAY_S / 2:  # Midnight has passed.
+            self._day_start_s += DAY_S
+        self._last_time_of_day_s = time_of_day_s
+
+        whole_s = self._day_start_s + time_of_day_s
         if self._first_s is None:
-            self._first_s = self._day_s + time_s
-            self.origin_utc_s = self._first_s if stamp and not self._doubtful else None
-        return self._day_s + time_s - self._first_s + float(f"0.{fraction or 0}")
+            self._first_s = whole_s
+            self.origin_utc_s = whole_s if stamp and not self._date_is_ambiguous else None
+        return whole_s - self._first_s + float(f"0.{match['fraction'] or 0}")
 
     def _turn_to(self, date: tuple[str, ...]) -> None:
         if date == self._date:
             return
-        a, b, c = map(int, date)
-        year, month, day = (a, b, c) if len(date[0]) > 2 else (c, b, a) if self._day_first else (c, a, b)
-        if self._doubtful and self._date:
-            self._day_s += 86400
+        if self._date_is_ambiguous and self._date:
+            self._day_start_s += DAY_S
         else:
-            year += 2000 * (year < 100)
-            if not 1900 < year < 9000:
-                raise ValueError(year)
-            self._day_s = int(datetime(year, month, day, tzinfo=UTC).timestamp())
+            self._day_start_s = self._midnight_utc_s(date)
         self._date = date
+
+    def _midnight_utc_s(self, date: tuple[str, ...]) -> int:
+        if len(date[0]) > 2:
+            year, month, day = map(int, date)
+        elif self._day_first:
+            day, month, year = map(int, date)
+        else:
+            month, day, year = map(int, date)
+        if year < 100:
+            year += 2000
+        if not MIN_YEAR < year < MAX_YEAR:
+            raise ValueError(year)
+        return int(datetime(year, month, day, tzinfo=UTC).timestamp())
+
+
+def _whole_seconds(clock: re.Match[str], has_date: bool) -> int:
+    """Returns the whole seconds since midnight."""
+    hours, minutes, seconds = int(clock["hours"]), int(clock["minutes"]), int(clock["seconds"] or 0)
+    if clock["seconds"] is None and clock["fraction"] and not has_date:  # A spreadsheet writes times as mm:ss.0.
+        hours, minutes, seconds = 0, hours, minutes
+    if clock["am_pm"]:
+        hours = hours % 12 + (12 if clock["am_pm"].lower() == "pm" else 0)
+    return 3600 * hours + 60 * minutes + seconds
+
+
+def _ahead_of_utc_s(stamp: re.Match[str]) -> int:
+    if not stamp["zone_sign"]:
+        return 0
+    seconds = 3600 * int(stamp["zone_hours"]) + 60 * int(stamp["zone_minutes"] or 0)
+    return -seconds if stamp["zone_sign"] == "-" else seconds
 
 
 def refusal(line: int, cell: str, wanted: str) -> InputError:

@@ -1,7 +1,8 @@
-"""What the words above and beside a table say: names, units and the time base."""
+"""Reads the words above and beside a table: names, units and the time base."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from drivers.recordings.table.cells import kind_of
 
@@ -29,17 +30,34 @@ _INDEX = re.compile(
 )
 _INTERVAL = r"(?:sampl\w* ?(?:interval|period|time)|increment|[tx] ?incr?|delta[ _]?[tx]|\bdt|time ?step|\binterval)"
 _RATE = r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|^\W*rate(?:_hz)?|частота дискретиза\w+)"
-_VALUE = r"\W*?(?:[(\[]([^)\]]*)[)\]])?[\s=:]*([+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d+)?) ?([\w/µ]*)"
+# A setting's key is followed by its number. The unit may come before that in brackets, or after it.
+_VALUE = (
+    r"\W*?(?:[(\[](?P<unit_before>[^)\]]*)[)\]])?[\s=:]*"
+    r"(?P<number>[+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d+)?) ?(?P<unit_after>[\w/µ]*)"
+)
+_RATE_PREFIXES = {"k": 1e3, "K": 1e3, "к": 1e3, "M": 1e6, "G": 1e9}
+_MAX_SETTING_CHARS = 200
+MAX_START_S = 1e3  # A larger start is no time on the file's own axis.
+
+
+class _Quantity(NamedTuple):
+    number: float
+    unit: str
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
     """`CH1 (mV)`, `CH1 [mV]` and `CH1, mV` are all CH1 in mV."""
     label = label.lstrip("#% ") or label
-    label = label[1:] if re.match(r"'[=+\-@]", label) else label  # guarded against a spreadsheet
-    match = re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]{1,12})[)\]]", label)
-    if not match and (match := re.fullmatch(r"(.*?)\s*[,/]\s*(\S+)", label)) and not is_unit(match[2]):
-        match = None
-    return (match[1], unit_of(match[2])) if match else (label, "")
+    if re.match(r"'[=+\-@]", label):  # The quote only guards the label against a spreadsheet.
+        label = label[1:]
+    if bracketed := re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]{1,12})[)\]]", label):
+        name, unit = bracketed.groups()
+        return name, unit_of(unit)
+    if separated := re.fullmatch(r"(.*?)\s*[,/]\s*(\S+)", label):
+        name, unit = separated.groups()
+        if is_unit(unit):
+            return name, unit_of(unit)
+    return label, ""
 
 
 def unit_of(cell: str) -> str:
@@ -64,6 +82,7 @@ def may_be_index(name: str) -> bool:
 
 
 def time_unit_s(name: str, unit: str) -> float | None:
+    """Returns the seconds in a column's unit of time. That may also be a word of its name, as in `time_ms`."""
     words = (unit, *reversed(re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name)))
     return next((TIME_UNITS[word.lower()] for word in words if word.lower() in TIME_UNITS), None)
 
@@ -74,30 +93,36 @@ class Settings:
     def __init__(self, rows: Sequence[Sequence[str]]) -> None:
         self._pairs = []
         for row, below in zip(rows, [*rows[1:], []], strict=False):
-            for at, cell in enumerate(row):
-                beside = [other for other in (*row[at + 1 : at + 2], *below[at : at + 1]) if other]
-                numbers = [other for other in beside if re.match(r"[+-]?\d", other)]
-                if kind_of(cell) == "text":
-                    self._pairs.append((cell[:200], (numbers or beside or [""])[0][:200]))
+            for column, cell in enumerate(row):
+                if kind_of(cell) != "text":
+                    continue
+                right_and_below = [*row[column + 1 : column + 2], *below[column : column + 1]]
+                neighbours = [other for other in right_and_below if other]
+                numbers = [other for other in neighbours if re.match(r"[+-]?\d", other)]
+                value = next(iter(numbers or neighbours), "")
+                self._pairs.append((cell[:_MAX_SETTING_CHARS], value[:_MAX_SETTING_CHARS]))
 
     def text(self, key: str) -> str:
         return next((value for cell, value in self._pairs if re.fullmatch(key, cell, re.IGNORECASE)), "")
 
     def rate_hz(self) -> float | None:
-        if interval := self._number(_INTERVAL):
-            return float(f"{1 / (interval[0] * TIME_UNITS.get(interval[1].lower(), 1)):.12g}")
-        if rate := self._number(_RATE):
-            return rate[0] * {"k": 1e3, "K": 1e3, "к": 1e3, "M": 1e6, "G": 1e9}.get(rate[1][:1], 1)
+        if interval := self._quantity(_INTERVAL):
+            interval_s = interval.number * TIME_UNITS.get(interval.unit.lower(), 1)
+            return float(f"{1 / interval_s:.12g}")
+        if rate := self._quantity(_RATE):
+            return rate.number * _RATE_PREFIXES.get(rate.unit[:1], 1)
         return None
 
     def start_s(self) -> float:
-        start = self._number(r"^(?:start|t0)")
-        return start[0] if start and abs(start[0]) < 1e3 else 0.0
+        start = self._quantity(r"^(?:start|t0)")
+        return start.number if start and abs(start.number) < MAX_START_S else 0.0
 
-    def _number(self, key: str) -> tuple[float, str] | None:
+    def _quantity(self, key: str) -> _Quantity | None:
+        """Returns the first setting whose key matches this pattern, and whose number is neither 0 nor absurd."""
         for cell, value in self._pairs:
             for text in (cell, f"{cell} {value}"):
-                match = re.search(key + _VALUE + r"\s*$", text, re.IGNORECASE)
-                if match and 1e-30 < abs(number := float(match[2].replace(",", "."))) < 1e30:
-                    return number, match[3] or match[1] or ""
+                if match := re.search(key + _VALUE + r"\s*$", text, re.IGNORECASE):
+                    number = float(match["number"].replace(",", "."))
+                    if 1e-30 < abs(number) < 1e30:
+                        return _Quantity(number, match["unit_after"] or match["unit_before"] or "")
         return None

@@ -21,13 +21,14 @@ from drivers.text import any_encoding
 _GZIP: Final = b"\x1f\x8b"
 _JSON: Final = re.compile(r"\ufeff?\s*(\[\s*[\]{]|\{)")
 _SHOWN_TIME_KEYS: Final = ("datetimestr", "time", "datetime")
+_START_BYTES: Final = 1024  # This much of a file shows whether it is JSON.
 
 
 def is_json(head: bytes) -> bool:
     if head.startswith(_GZIP):
         with suppress(zlib.error):
-            head = zlib.decompressobj(wbits=31).decompress(head, 1024)
-    return bool(_JSON.match(head[:1024].decode(any_encoding(head), "replace")))
+            head = zlib.decompressobj(wbits=31).decompress(head, _START_BYTES)
+    return bool(_JSON.match(head[:_START_BYTES].decode(any_encoding(head), "replace")))
 
 
 def read_json(path: Path, rate_hz: float | None) -> Iterator[Record]:
@@ -45,6 +46,7 @@ def read_json(path: Path, rate_hz: float | None) -> Iterator[Record]:
 
 
 def _parsed(path: Path) -> list[Any]:
+    """Returns the records. In a file with one to a line, a line that is not valid gives its error in its place."""
     try:
         data = path.read_bytes()
         data = gzip.decompress(data) if data.startswith(_GZIP) else data
@@ -76,7 +78,9 @@ def _json_recording(path: Path, record: Any, fields: Mapping[str, Any], rate_hz:
     if not any(map(len, curves.values())):
         raise InputError("it is empty: no channel has a sample")
     interval_s = _positive(fields.get("sampleinterval"))
-    rate_hz = rate_hz or _positive(fields.get("rate_hz")) or (interval_s and 1 / interval_s)
+    rate_hz = rate_hz or _positive(fields.get("rate_hz"))
+    if not rate_hz and interval_s:
+        rate_hz = 1 / interval_s
     if not rate_hz:
         raise InputError("no rate: expected SampleInterval or rate_hz, as a number above 0; or give --rate")
     # A channel that ends early is left for the judge to name, since only it knows which channels are phases.
@@ -91,8 +95,10 @@ def _json_samples(key: str, value: list[Any]) -> Floats:
     """A sample is a number, or a pair of its time and a number."""
     with suppress(ValueError, TypeError, OverflowError):
         samples = np.array(value, float)
-        if samples.ndim == 1 or samples.shape[1:] == (2,):
-            return samples if samples.ndim == 1 else samples[:, 1]
+        if samples.ndim == 1:
+            return samples
+        if samples.shape[1:] == (2,):
+            return samples[:, 1]
     raise InputError(f"{key}: expected a list of numbers, or of pairs of a time and a number")
 
 

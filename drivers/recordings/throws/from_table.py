@@ -31,8 +31,8 @@ from drivers.text import any_encoding
 _THROW_COLUMN: Final = re.compile(r"(throw|record|action|operation|event|curve)([\W_]*(id|no|nr|number))?|id")
 _HEAD_LINES: Final = 1000
 PAUSE_S: Final = 1.0  # A longer step in a table's time is the pause between two throws.
-PAUSE_STEPS: Final = 10
-_STANDING_ROWS: Final = 50
+PAUSE_STEPS: Final = 10  # A pause must also be longer than this many of the usual steps.
+_SAMPLE_ROWS: Final = 50  # A column is judged by this many of its first rows.
 
 
 class _Row(NamedTuple):
@@ -48,6 +48,7 @@ class _Place(NamedTuple):
     sample: float
 
     def begins_a_throw(self, last: "_Place", pause_s: float) -> bool:
+        """A throw begins where the name changes, the time goes back or pauses, or the count of samples goes back."""
         step_s = self.time_s - last.time_s
         return self.name != last.name or step_s < 0 or step_s > pause_s or self.sample < last.sample
 
@@ -69,7 +70,7 @@ class LongTable:
         times = () if self._time_column is None else columns[self._time_column]
         self._clock = Clock(times) if times and _usual_kind(times) != "number" else None
         # The times may be in a unit that is not named, so a pause must also be far longer than the usual step.
-        times_s = [math.nan] if self._clock else [self._time_s(_Row(0, row)) for row in rows[:_STANDING_ROWS]]
+        times_s = [math.nan] if self._clock else [self._time_s(_Row(0, row)) for row in rows[:_SAMPLE_ROWS]]
         steps_s = [step_s for step_s in np.diff(times_s).tolist() if step_s > 0]
         self._pause_s = max(PAUSE_S, PAUSE_STEPS * median(steps_s or [0.0]))
 
@@ -78,16 +79,19 @@ class LongTable:
         times: list[int] = []
         indices: list[int] = []
         self._channels: list[int] = []
-        for at, (label, cells) in enumerate(zip(self._labels, columns, strict=True)):
-            if _THROW_COLUMN.fullmatch(label.name.lower()) and not _counts(cells):
-                names.append(at)
+        for index, (label, cells) in enumerate(zip(self._labels, columns, strict=True)):
+            if _THROW_COLUMN.fullmatch(label.name.lower()) and not _counts_up(cells):
+                names.append(index)
             elif label.name and (is_time(label.name, label.unit) or may_be_time(label.name)):
                 # A time that stands still from row to row is that of the whole throw, and so names it.
-                (names if len(set(cells[:_STANDING_ROWS])) == 1 else times).append(at)
-            elif _counts(cells) and (may_be_index(label.name) or _THROW_COLUMN.fullmatch(label.name.lower())):
-                indices.append(at)
+                if len(set(cells[:_SAMPLE_ROWS])) == 1:
+                    names.append(index)
+                else:
+                    times.append(index)
+            elif _counts_up(cells) and (may_be_index(label.name) or _THROW_COLUMN.fullmatch(label.name.lower())):
+                indices.append(index)
             elif _usual_kind(cells) in ("number", "gap", "empty"):
-                self._channels.append(at)
+                self._channels.append(index)
         self._throw_column, self._time_column, self._index_column = (
             next(iter(found), None) for found in (names, times, indices)
         )
@@ -100,12 +104,12 @@ class LongTable:
         """This may read the whole file."""
         if not self._channels or (self._throw_column, self._time_column, self._index_column) == (None, None, None):
             return False
-        return len(list(islice(self._groups(keep_rows=False), 2))) > 1
+        return len(list(islice(self._rows_by_throw(keep_rows=False), 2))) > 1
 
     def records(self, rate_hz: float | None) -> Iterator[Record]:
         named_by = self._time_column if self._throw_column is None and self._clock else self._throw_column
         size = max(1, self._path.stat().st_size)
-        for number, rows in enumerate(self._groups(keep_rows=True), 1):
+        for number, rows in enumerate(self._rows_by_throw(keep_rows=True), 1):
             name = "" if named_by is None else rows[0].cells[named_by]
             share = sum(len(cell) + 1 for row in rows for cell in row.cells) / size
             try:
@@ -113,7 +117,8 @@ class LongTable:
             except InputError as error:
                 yield Record(number, clean(name), error, share)
 
-    def _groups(self, keep_rows: bool) -> Iterator[list[_Row]]:
+    def _rows_by_throw(self, keep_rows: bool) -> Iterator[list[_Row]]:
+        """Yields the rows of each throw. Without `keep_rows` the lists are empty, and serve only to be counted."""
         group: list[_Row] = []
         last: _Place | None = None
         with self._path.open(encoding=self._encoding, errors="replace") as file:
@@ -150,10 +155,10 @@ class LongTable:
 
     def _recording(self, rows: Sequence[_Row], rate_hz: float | None) -> Recording:
         samples = np.empty((len(self._channels), len(rows)))
-        for at, row in enumerate(rows):
-            for place, column in enumerate(self._channels):
+        for sample, row in enumerate(rows):
+            for channel, column in enumerate(self._channels):
                 try:
-                    samples[place, at] = to_number(row.cells[column], self._decimal)
+                    samples[channel, sample] = to_number(row.cells[column], self._decimal)
                 except (ValueError, OverflowError):
                     raise refusal(row.line, row.cells[column], f"a number in column {column + 1}") from None
         times_s = np.array([self._time_s(row) for row in rows])
@@ -161,24 +166,24 @@ class LongTable:
             raise InputError("no rate: the table has no column of times; give --rate")
         if not rate_hz:
             rate_hz, _ = even_rate(
-                lambda first, n: times_s[first : first + n], len(rows), lambda at: f"line {rows[at].line}"
+                lambda first, count: times_s[first : first + count], len(rows), lambda row: f"line {rows[row].line}"
             )
-        origin_utc_s = self._clock.origin_utc_s if self._clock else None
+        start_utc_s = self._clock.origin_utc_s if self._clock else None
+        if start_utc_s:
+            start_utc_s += times_s[0]
         kept = np.asarray(~np.isnan(samples).all(axis=1))
         channels = [self._labels[column] for column, has_values in zip(self._channels, kept, strict=True) if has_values]
         if not channels:
             raise InputError("it is empty: no channel has a sample")
-        return in_memory(
-            self._path, "table", rate_hz, channels, samples[kept], origin_utc_s and origin_utc_s + times_s[0]
-        )
+        return in_memory(self._path, "table", rate_hz, channels, samples[kept], start_utc_s)
 
 
 def _header(rows: Sequence[Sequence[str]]) -> tuple[list[Trace], int]:
     """Returns the columns' labels, and the number of lines above the data. Any title or settings are passed over."""
     width = mode(map(len, rows)) if rows else 0
-    full = [(at, row) for at, row in enumerate(rows) if len(row) == width and any(row)]
-    first = next((at for at, row in full if _usual_kind(row) not in ("text", "empty")), 0)
-    above = [row for at, row in full if at < first]
+    full = [(index, row) for index, row in enumerate(rows) if len(row) == width and any(row)]
+    first = next((index for index, row in full if _usual_kind(row) not in ("text", "empty")), 0)
+    above = [row for index, row in full if index < first]
     if not above:
         return [], 0
     if len(above) > 1 and all(map(is_unit, above[-1])):
@@ -187,7 +192,7 @@ def _header(rows: Sequence[Sequence[str]]) -> tuple[list[Trace], int]:
 
 
 def _usual_kind(cells: Sequence[str]) -> str:
-    return mode(map(kind_of, cells[:_STANDING_ROWS]))
+    return mode(map(kind_of, cells[:_SAMPLE_ROWS]))
 
 
 def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
@@ -196,9 +201,9 @@ def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
     return NOTHING
 
 
-def _counts(cells: Sequence[str]) -> bool:
-    return all(cell.isdecimal() for cell in cells[:3]) and [int(cell) - int(cells[0]) for cell in cells[:3]] == [
-        0,
-        1,
-        2,
-    ]
+def _counts_up(cells: Sequence[str]) -> bool:
+    """Returns whether the column's first three cells count up by one."""
+    if len(cells) < 3 or not all(cell.isdecimal() for cell in cells[:3]):
+        return False
+    first, second, third = map(int, cells[:3])
+    return second == first + 1 and third == first + 2

@@ -10,10 +10,10 @@ from drivers.recordings.recording import Recording, Trace
 
 
 class Record(NamedTuple):
-    number: int  # from 1
-    name: str  # its time or its name as the file has it, or nothing
+    number: int  # Records are numbered from 1.
+    name: str  # This is its time or its name as the file has it, and may be empty.
     recording: Recording | InputError
-    share: float  # of the file
+    share: float  # It takes up this share of the file, which serves to show progress.
 
 
 def in_memory(
