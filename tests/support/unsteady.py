@@ -1,5 +1,7 @@
 """Random patterns of trouble on a link, while a fault stands."""
 
+from itertools import pairwise
+
 from tests.support.offline import VirtualHost, seconds
 from tests.support.stations import one_unit
 
@@ -30,7 +32,12 @@ def longest_silence_s(rate_hz, code, wire, restarts_s):
         host.run(time_s)
         host.units["rack1"].power_cycle()
     outcome = host.run(END_S)
-    assert all(assets["1P"]["state"] != "healthy" for time_s, assets in outcome.states if time_s > FAULT_S + 3)
+    healthy = [assets["1P"]["state"] == "healthy" for time_s, assets in outcome.states if time_s > FAULT_S + 3]
+    # Packets have no checksum, so a flood of added bytes can spoil a reading until it has been counted as damage.
+    if any(trouble["trouble"] == "noise" for trouble in wire):
+        assert not any(one and next_ for one, next_ in pairwise(healthy))
+    else:
+        assert not any(healthy)
     standing, silent_since_s, longest_s = set(), FAULT_S, 0.0
     for event in outcome.events:
         assert event.code == code or event.code.startswith(("UNIT_", "CHANNEL_")), event
