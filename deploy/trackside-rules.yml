@@ -7,6 +7,11 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: "The monitor at {{ $labels.instance }} does not answer" }
+      # A daemon that comes back within the minute never shows as down. An upgrade that goes back starts it twice.
+      - alert: TracksideKeepsRestarting
+        expr: changes(process_start_time_seconds{job="trackside"}[30m]) >= 3
+        labels: { severity: critical }
+        annotations: { summary: "The monitor at {{ $labels.instance }} keeps restarting" }
       - alert: TracksideBlind
         expr: trackside_asset_state{state="unknown"} == 1
         for: 2m
@@ -17,6 +22,12 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations: { summary: "Events from {{ $labels.instance }} do not reach the broker" }
+      # The cabin's own broker takes every event meanwhile, so the rule above stays quiet.
+      - alert: TracksideBridgeDown
+        expr: trackside_bridge_up == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: "The bridge from {{ $labels.instance }} to the centre is down" }
       - alert: TracksideJournalUnwritable
         expr: trackside_journal_writable == 0
         for: 1m

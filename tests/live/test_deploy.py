@@ -6,12 +6,14 @@ import urllib.request
 from pathlib import Path
 
 import pytest
+import yaml
 
 from monitor.demo.broker import free_port
 from tests.support.live import TRACKSIDE, is_listening, trackside, wait_until
 from tests.support.stations import one_unit
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
+RULES = DEPLOY / "trackside-rules.yml"
 
 
 def run(*command, **options):
@@ -59,12 +61,22 @@ def test_promtool_accepts_the_metrics_and_the_rules_and_the_rules_name_real_metr
     data = one_unit(metrics={"enabled": True, "port": port})
     data["track_circuits"] = {'1"П\\': data["track_circuits"]["1P"]}
     _, subscriber, _ = cabin.running(data, faults=[{"circuit": '1"П\\', "code": "FR4"}])
+    subscriber.client.publish("trackside/east/link", "1", 1, retain=True)  # as a bridge does
     wait_until(lambda: ("FR4", "raised") in subscriber.story() and is_listening(port))
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://127.0.0.1:{port}/metrics") as page:
         metrics = page.read().decode()
     run("promtool", "check", "metrics", input=metrics)
     run("promtool", "check", "config", DEPLOY / "prometheus.yml")
     assert 'trackside_unit_up{unit="rack1"} 1.0' in metrics
-    assert all(
-        f"\n{name}" in metrics for name in re.findall(r"trackside_\w+", (DEPLOY / "trackside-rules.yml").read_text())
-    )
+    named = re.findall(r"(?:trackside|process)_\w+", RULES.read_text())
+    assert [name for name in named if f"\n{name}" not in metrics] == []
+
+
+def test_each_rule_fires_when_it_should_and_is_quiet_when_it_should_be(need):
+    need("promtool")
+    stories = Path(__file__).with_name("alert_rules.yml")
+    assert "SUCCESS" in run("promtool", "test", "rules", stories)
+    cases = [case for story in yaml.safe_load(stories.read_text())["tests"] for case in story["alert_rule_test"]]
+    alerts = set(re.findall(r"alert: (\w+)", RULES.read_text()))
+    assert {case["alertname"] for case in cases if "exp_alerts" in case} == alerts
+    assert {case["alertname"] for case in cases if "exp_alerts" not in case} == alerts
