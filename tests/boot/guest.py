@@ -1,6 +1,7 @@
 """A Debian 12 machine under QEMU's software emulation, with no network, and one unit on a USB serial adapter."""
 
 import contextlib
+import itertools
 import json
 import socket
 import subprocess
@@ -18,7 +19,7 @@ class Guest(contextlib.ExitStack):
     """What it writes to its disk is thrown away at the end. `payload` is a second disk, mounted on /mnt."""
 
     def boot(self, folder, images, disk, payload, unit):
-        self._folder, self._unit = folder, unit
+        self._folder, self._unit, self._plugs = folder, unit, itertools.count()
         command = ["qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-smp", "1", "-m", "1500"]
         command += ["-nodefaults", "-nic", "none", "-display", "none", "-snapshot"]
         command += ["-kernel", images / "vmlinuz", "-initrd", images / "initrd.img"]
@@ -53,21 +54,21 @@ class Guest(contextlib.ExitStack):
         self.run(f"mkdir -p $(dirname {path}); cat >{path} <<'END'\n{text}\nEND")
 
     def plug_in(self):
-        address = {"type": "unix", "data": {"path": str(self._folder / "unit")}}
+        wire = f"wire{next(self._plugs)}"  # QEMU lets go of the last one only some time after an unplugging
+        address = {"type": "unix", "data": {"path": str(self._folder / wire)}}
         backend = {"type": "socket", "data": {"addr": address, "server": True, "wait": False}}
-        self._ask_qemu("chardev-add", id="unit", backend=backend)
-        self._wire = self._connect("unit")
-        self._ask_qemu("device_add", driver="usb-serial", id="adapter", chardev="unit", serial=ADAPTER_SERIAL)
+        self._ask_qemu("chardev-add", id=wire, backend=backend)
+        self._wire, self._adapter = self._connect(wire), f"adapter-{wire}"
+        self._ask_qemu("device_add", driver="usb-serial", id=self._adapter, chardev=wire, serial=ADAPTER_SERIAL)
         self._unplugged = threading.Event()
         self._playing = threading.Thread(target=self._play, args=(self._unit(),))
         self._playing.start()
         self.callback(self._unplugged.set)
 
     def unplug(self):
-        self._ask_qemu("device_del", id="adapter")
+        self._ask_qemu("device_del", id=self._adapter)
         self._unplugged.set()
         self._playing.join()
-        self._ask_qemu("chardev-remove", id="unit")
 
     def _play(self, unit):
         """As on a real wire, what the host is not ready for is lost."""

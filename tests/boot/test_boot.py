@@ -66,8 +66,8 @@ def set_up_and_start(guest):
     rule = f'SUBSYSTEM=="tty", ATTRS{{serial}}=="{ADAPTER_SERIAL}", SYMLINK+="trackside/rack1", GROUP="dialout"'
     guest.run(f"echo {shlex.quote(rule)} >>/etc/udev/rules.d/70-trackside.rules; udevadm control --reload")
     guest.run("cp /mnt/station.toml /etc/trackside/station.toml")
+    guest.run("systemctl enable --now trackside-screen; systemctl enable --now trackside")
     guest.plug_in()
-    guest.run(f"systemctl enable --now {SERVICES}")
     eventually(lambda: is_judging(guest))
 
 
@@ -152,7 +152,7 @@ def test_the_bundle_installs_with_no_network_and_the_service_outlasts_a_replug(b
         guest.run(f"install -d -o trackside -g trackside /srv/{service}")
         lines = guest.run(f"systemctl cat {service} | sed -En 's/^#(User=|ReadWritePaths=)/\\1/p'")
         guest.write(f"/etc/systemd/system/{service}.service.d/override.conf", f"[Service]\n{lines}")
-    guest.run(f"systemctl daemon-reload; systemctl start {SERVICES}")
+    guest.run("systemctl daemon-reload; systemctl start trackside-screen; systemctl start trackside")
     eventually(lambda: is_judging(guest))
     guest.run("test -s /srv/trackside/journal.sqlite3; test -s /srv/trackside-screen/screen.sqlite3")
 
