@@ -63,7 +63,7 @@ def _gather_packages(machine: str, site: Path) -> None:
     for origin in site.glob("*.dist-info/direct_url.json"):
         origin.unlink()
     shed_unused(site)
-    if this_target()["python"] == PYTHON_VERSION:  # otherwise the installer compiles them
+    if this_target()["python"] == PYTHON_VERSION:  # Otherwise the installer compiles them.
         run(sys.executable, "-m", "compileall", "-qq", "-s", site, site)
 
 

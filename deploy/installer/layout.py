@@ -11,7 +11,7 @@ class Service:
     name: str
     config_name: str
     check_command: tuple[str, ...]
-    default_state: str | None  # where its configuration names no storage.directory
+    default_state: str | None  # It holds where the configuration names no storage.directory.
 
     @property
     def unit_name(self) -> str:

@@ -25,7 +25,7 @@ def main() -> None:
     choice.add_argument("--rollback", action="store_true", help="go back to the release before")
     arguments = parser.parse_args()
     os.umask(0o022)
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a dropped login must not end it halfway
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A dropped login must not end it halfway.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         _carry_out(arguments.source or None, arguments.rollback, os.environ.get("DESTDIR"))

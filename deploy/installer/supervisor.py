@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from installer.commands import InstallError, run, say
 from installer.layout import Service
 
-STAY_UP_S = 40  # longer than WatchdogSec, so that a service that starts and then hangs is caught too
+STAY_UP_S = 40  # This is longer than WatchdogSec, so that a service that starts and then hangs is caught too.
 POLL_S = 1.0
 LOG_LINES = 15
 _RUNNING_STATES = ("active", "reloading")

@@ -27,15 +27,15 @@ def install(layout: Layout, supervisor: Supervisor, deploy: Path, source: str | 
         newer.folder.chmod(0o755)
         build(newer, source, deploy)
         check_configuration(layout, newer)
-        os.sync()  # a power cut must not leave `current` on a release that is only half on the disk
+        os.sync()  # A power cut must not leave `current` on a release that is only half on the disk.
         backups = Backups(layout, newer, AT_UPGRADE, newer if newer.has_backup else older or newer)
         backups.make(DAEMON)
         if SCREEN in running:
-            supervisor.stop([SCREEN])  # that of version 0.1.0 lets nobody else read its file
+            supervisor.stop([SCREEN])  # The screen of version 0.1.0 lets nobody else read its file.
         backups.make(SCREEN)
         install_common_files(layout, deploy)
         if older:
-            if not older.units.exists():  # version 0.1.0 kept no copy
+            if not older.units.exists():  # Version 0.1.0 kept no copy.
                 older.keep_units(layout.units)
             newer.note_replaced(older)
     except _FAILURES as error:
@@ -87,7 +87,7 @@ def _remove_others(layout: Layout, newer: Release, older: Release | None) -> Non
     for folder in layout.home.glob("release-*"):
         if Release(folder) not in (newer, older):
             remove(layout, Release(folder))
-    if older:  # its backups served a rollback to a release that has now gone
+    if older:  # Its backups served a rollback to a release that has now gone.
         shutil.rmtree(layout.backups / older.folder.name, ignore_errors=True)
 
 

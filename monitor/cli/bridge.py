@@ -64,12 +64,12 @@ def bridge(
         readings=not no_readings,
     ).text()
     if out is None:
-        click.echo(text.encode(), nl=False)  # Mosquitto reads UTF-8, whatever the terminal's encoding is
+        click.echo(text.encode(), nl=False)  # Mosquitto reads UTF-8, whatever the terminal's encoding is.
         return
     inputs = [path for path in (config_path, password_file, ca_file, cert_file, key_file) if path]
     with whole_file(out, inputs) as partial:
         partial.chmod(0o600)
-        with contextlib.suppress(LookupError, PermissionError):  # there is no such group, or this user is not root
+        with contextlib.suppress(LookupError, PermissionError):  # There is no such group, or this user is not root.
             shutil.chown(partial, group="mosquitto")
             partial.chmod(0o640)
         partial.write_text(text, "utf-8")

@@ -94,6 +94,8 @@ def find_layout(lines: Sequence[str], rate_hz: float | None, decimal: str | None
     text_columns = [column for column, kind in usual_kind.items() if kind == "text"]
     not_text = [column for column, kind in usual_kind.items() if kind != "text"]
     filled_columns = [column for column in not_text if column == first_column or column in mostly_filled]
+    if not filled_columns:
+        raise InputError(f"line {rows[first_row].line}: got only text from here on, expected a column of numbers")
     header = _header(above, filled_columns, delimiter)
     value_columns = [column for column in not_text if column in filled_columns or column in header]
     number_columns = [column for column in value_columns if usual_kind[column] == "number"]

@@ -218,7 +218,7 @@ class CodeWatch:
 
 
 def _is_whole(group: Group) -> bool:
-    """Whether the group has pulses, and was not cut short by a silence."""
+    """Returns whether the group has pulses, and was not cut short by a silence."""
     return bool(group.lengths_s) and LOST not in group.findings
 
 

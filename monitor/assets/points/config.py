@@ -110,7 +110,7 @@ class PointsConfig(AssetConfig):
 
     @property
     def longest_s(self) -> float:
-        """The longest throw allowed."""
+        """Returns the longest throw allowed."""
         return self.max_duration_s or (DC_LONGEST_S if self.current else THREE_PHASE_LONGEST_S)
 
     def limits(self) -> list[tuple[str, str]]:

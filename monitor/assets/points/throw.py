@@ -63,7 +63,7 @@ class Throw:
 
     @cached_property
     def curve_a(self) -> Floats:
-        """The mean of the phases, made positive. It is NaN throughout where only the power is measured."""
+        """Returns the mean of the phases, made positive. It is NaN throughout where only the power is measured."""
         if not self.has_currents:
             return np.full(self.phases_a.shape[1], nan)
         return np.asarray(self.phases_a.mean(axis=0) * (1 if self.sign == "positive" else -1))
@@ -87,12 +87,12 @@ class Throw:
 
     @property
     def whole_s(self) -> float:
-        """The time from the motor's start to the end of the tail."""
+        """Returns the time from the motor's start to the end of the tail."""
         return self.duration_s + (self.tail.duration_s if self.tail else 0.0)
 
     @cached_property
     def travel(self) -> slice:
-        """The points between the start and the locking."""
+        """Returns the points between the start and the locking."""
         load = self.load
         running_level = float(np.median(load))
         peak = int(load[:INRUSH_POINTS].argmax())

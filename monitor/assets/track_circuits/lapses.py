@@ -65,7 +65,7 @@ class SurgeFilter:
         return [lapse for lapse in due if not self._is_surge(lapse, lag_frames)]
 
     def _is_surge(self, lapse: Lapse, lag_frames: int) -> bool:
-        """Whether the lapse was short, and the track relay did not follow it."""
+        """Returns whether the lapse was short, and the track relay did not follow it."""
         if lapse.duration_s >= _longest_surge_s(lapse):
             return False
         relay_v = self._relay_v.between(lapse.began, lapse.ended + lag_frames + 1)[lapse.circuit_index]
@@ -96,7 +96,7 @@ class FeedCurrents:
         self._feed_a.extend(first, feed_a)
 
     def show_a_break(self, lapse: Lapse) -> bool:
-        """Whether the state that looked occupied, in the lapse or just before it, drew less than the clear one."""
+        """Returns whether the state that looked occupied, in the lapse or just before it, drew less than the clear one."""
         within = self._feed_a.between(lapse.began, lapse.ended)[lapse.circuit_index]
         frame_before = lapse.began - _LEVEL_LEAD_FRAMES
         before = self._feed_a.between(frame_before, frame_before + 1)[lapse.circuit_index]
@@ -155,7 +155,7 @@ def _judge_fall(lapse: Lapse, circuit: Circuit, occupancy: Occupancy | None, tra
 
 
 def _is_the_pull_of_a_train_outside(lapse: Lapse, circuit: Circuit, trains_beside: list[Circuit]) -> bool:
-    """Whether a train that is near a jointless circuit, but not on it, explains the lapse."""
+    """Returns whether a train that is near a jointless circuit, but not on it, explains the lapse."""
     if not circuit.jointless:
         return False
     if trains_beside and not lapse.crossed:
@@ -170,7 +170,7 @@ def _began_well_before(occupancy: Occupancy, lapse: Lapse) -> bool:
 
 
 def _is_surely_a_train(circuit: Circuit, occupancy: Occupancy) -> bool:
-    """Whether a train has gone on from the circuit, or has left a neighbour with nowhere else to go."""
+    """Returns whether a train has gone on from the circuit, or has left a neighbour with nowhere else to go."""
     for other, onward in circuit.neighbours_occupied_after(occupancy.began):
         if onward.sources == [circuit] and not other.has_open_end:
             return True
@@ -186,7 +186,7 @@ def _train_must_be_here(circuit: Circuit, occupancy: Occupancy) -> bool:
 
 
 def _came_in_whole(circuit: Circuit, occupancy: Occupancy) -> bool:
-    """Whether the train has cleared the neighbour from which it came, and can have gone nowhere but here."""
+    """Returns whether the train has cleared the neighbour from which it came, and can have gone nowhere but here."""
     for source in occupancy.sources:
         before = source.latest
         if before and before.began < occupancy.began < before.ended < inf and not source.has_open_end:
@@ -197,7 +197,7 @@ def _came_in_whole(circuit: Circuit, occupancy: Occupancy) -> bool:
 
 
 def _came_or_went(neighbour: Circuit, lapse: Lapse) -> bool:
-    """Whether a train may have entered or left the neighbour at about the time of the lapse."""
+    """Returns whether a train may have entered or left the neighbour at about the time of the lapse."""
     since, until = lapse.began - HANDOVER_FRAMES, lapse.ended + HANDOVER_FRAMES
     if neighbour.was_blind_since(since) or neighbour.is_false or neighbour.latest is None:
         return True

@@ -54,7 +54,7 @@ class Layout:
         return self._circuits[name].jointless
 
     def is_pulled_from_outside(self, name: str) -> bool:
-        """Whether a train that no circuit shows can pull this one down."""
+        """Returns whether a train that no circuit shows can pull this one down."""
         return self.is_jointless(name) and any(end.is_open for end in self.ends[name].values())
 
     def side_towards(self, name: str, other: str) -> str | None:

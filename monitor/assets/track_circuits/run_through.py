@@ -67,7 +67,7 @@ def _neighbours_are_reliable_and_empty(circuit: Circuit, here: Occupancy, leavin
 def _dropped_behind_a_train_that_went_on(
     here: Occupancy, way_out: Circuit, leaving: Occupancy, onward: Occupancy | None
 ) -> bool:
-    """Whether the only train that can have caused the occupancy went on, without turning back or pausing."""
+    """Returns whether the only train that can have caused the occupancy went on, without turning back or pausing."""
     if onward is None:
         return False
     only_source = here.sources == [way_out]  # Even wagons that have stood beside it for hours can be moved.
@@ -83,7 +83,7 @@ def _ran_through_without_a_pause(arriving: Occupancy, here: Occupancy, leaving: 
 
 
 def flickers_behind_a_train(circuit: Circuit, here: Occupancy, frame: int) -> bool:
-    """Whether the circuit began to flicker as a train left it, and still does now that the train has gone on."""
+    """Returns whether the circuit began to flicker as a train left it, and still does now that the train has gone on."""
     if any(other.may_have_held_a_train_since(frame - HANDOVER_FRAMES) for other in circuit.neighbours):
         return False
     for way_out, leaving in circuit.neighbours_occupied_after(here.began):
@@ -94,7 +94,7 @@ def flickers_behind_a_train(circuit: Circuit, here: Occupancy, frame: int) -> bo
 
 
 def train_spans(circuit: Circuit, here: Occupancy) -> bool:
-    """Whether the train that came from one neighbour and ran on into another still shunts both."""
+    """Returns whether the train that came from one neighbour and ran on into another still shunts both."""
     return _spanning_train(circuit, here) is not None
 
 
@@ -156,7 +156,7 @@ def _onward_occupancy(circuit: Circuit, way_out: Circuit, leaving: Occupancy) ->
 
 
 def _is_one_train(circuit: Circuit, near: Circuit, arriving: Occupancy, leaving: Occupancy) -> bool:
-    """Whether a train that came to one end of the circuit from further off can have run on out of the other."""
+    """Returns whether a train that came to one end of the circuit from further off can have run on out of the other."""
     from_further_off = near.has_open_end or any(source is not circuit for source in arriving.sources)
     return from_further_off and arriving.ended < leaving.ended and leaving.began - arriving.ended <= NEXT_TRAIN_FRAMES
 
@@ -176,5 +176,5 @@ def _arrivals(circuit: Circuit, way_out: Circuit, leaving: Occupancy) -> list[tu
 
 
 def _had_time_to_uncouple(*frames: float) -> bool:
-    """Whether there is a gap between these moves of a train in which it can have left wagons behind."""
+    """Returns whether there is a gap between these moves of a train in which it can have left wagons behind."""
     return any(later - earlier > UNCOUPLING_FRAMES for earlier, later in pairwise(sorted(frames)))

@@ -299,7 +299,7 @@ class TableSignals:
                 yield (rule.row, index, frame), facts | self._reader.limits(k, index, bits(zones[visit.zone]))
 
     def _is_lapse(self, index: int, receiver_v: float) -> bool:
-        """Whether a rise under a train went far enough to be reported as SHUNT_LOSS."""
+        """Returns whether a rise under a train went far enough to be reported as SHUNT_LOSS."""
         shunt_max_v = self._reader.shunt_max_v[index, 0]
         min_v = self._reader.edge("k3", "min_v")[index, 0]
         return bool(receiver_v > shunt_max_v + LAPSE_DEPTH_SHARE[traffic.SHUNTED] * (min_v - shunt_max_v))

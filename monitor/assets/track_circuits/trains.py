@@ -316,7 +316,7 @@ class TrainFollower:
         return True
 
     def _skip_is_proved(self, circuit: Circuit, occupancy: Occupancy, suspect: SkipSuspect, frame: int) -> bool:
-        """Whether the train vanished from where it was last seen, or dimmed the circuit between, or has moved on."""
+        """Returns whether the train vanished from where it was last seen, or dimmed the circuit between, or has moved on."""
         skipped, last_seen_on = suspect
         last_seen = last_seen_on.latest
         assert last_seen
@@ -451,7 +451,7 @@ def _within_two_joints(circuit: Circuit) -> list[Circuit]:
 
 
 def _is_back_too_soon(circuit: Circuit, frame: int) -> bool:
-    """Whether the circuit is occupied again too soon for its train to have left it and come back."""
+    """Returns whether the circuit is occupied again too soon for its train to have left it and come back."""
     ended = circuit.latest.ended if circuit.latest else -inf
     if frame - ended <= circuit.brief_frames + MOMENT_FRAMES:
         return True
@@ -477,7 +477,7 @@ def _is_unsteady(circuit: Circuit, frame: int) -> bool:
 
 
 def _went_unseen_together(circuit: Circuit, occupancy: Occupancy) -> bool:
-    """Whether its train vanished at the same moment from the next circuit too, which then answers for it."""
+    """Returns whether its train vanished at the same moment from the next circuit too, which then answers for it."""
     return any(
         abs(there.shunted_until - occupancy.shunted_until) <= TOGETHER_FRAMES and there.origin is Origin.TRAIN
         for _, there in circuit.neighbours_occupied_after(occupancy.began)
@@ -508,7 +508,7 @@ def _can_be_reached(circuit: Circuit, frame: int) -> bool:
 
 
 def _is_accounted_for(circuit: Circuit, occupancy: Occupancy, visited: tuple[Circuit, ...] = ()) -> bool:
-    """Whether its train can be somewhere: on a neighbour, further on, or out of the monitored area."""
+    """Returns whether its train can be somewhere: on a neighbour, further on, or out of the monitored area."""
     if circuit.has_open_end or not occupancy.has_ended or occupancy.origin is not Origin.TRAIN:
         return True
     left_at = occupancy.shunted_until - TOGETHER_FRAMES
@@ -537,7 +537,7 @@ def _came_behind_a_leaving_train(circuit: Circuit, occupancy: Occupancy) -> bool
 
 
 def _moved_on(circuit: Circuit, occupancy: Occupancy, came_from: Circuit) -> bool:
-    """Whether the occupancy has gone on to the next circuit, as only a train does."""
+    """Returns whether the occupancy has gone on to the next circuit, as only a train does."""
     for other, onward in circuit.neighbours_occupied_after(occupancy.began + TOGETHER_FRAMES):
         only_from_here = onward.sources == [circuit] and not other.has_open_end
         took_over = onward.began <= occupancy.ended < onward.ended

@@ -146,6 +146,7 @@ def test_an_empty_cell_is_a_gap_and_never_a_zero_or_a_shifted_column(tmp_path, c
         (CLEAN.replace("-0.544,", "-0,544,"), "line 12: got 4 cells, expected 3"),
         (european(CLEAN).replace("-0,544", "-0.544"), "line 12: got '-0.544'"),
         ("1,5\n7,25\n3,75\n", "line 1: '1,5' may be one number or two"),
+        ("Sample rate (kHz): 2\nStart: 0.5\nok;0,00;ok\n", "expected a column of numbers"),
         ("1," * 50_000, "line 1: longer than"),
         (b"PK\x03\x04\x00\x00", "save it as CSV"),
     ],
