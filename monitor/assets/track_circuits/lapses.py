@@ -96,7 +96,7 @@ class FeedCurrents:
         self._feed_a.extend(first, feed_a)
 
     def show_a_break(self, lapse: Lapse) -> bool:
-        """Returns whether the state that looked occupied, in the lapse or just before it, drew less than the clear one."""
+        """Whether the state that looked occupied, in the lapse or just before it, drew less than the clear one."""
         within = self._feed_a.between(lapse.began, lapse.ended)[lapse.circuit_index]
         frame_before = lapse.began - _LEVEL_LEAD_FRAMES
         before = self._feed_a.between(frame_before, frame_before + 1)[lapse.circuit_index]

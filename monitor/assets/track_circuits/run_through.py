@@ -83,7 +83,7 @@ def _ran_through_without_a_pause(arriving: Occupancy, here: Occupancy, leaving: 
 
 
 def flickers_behind_a_train(circuit: Circuit, here: Occupancy, frame: int) -> bool:
-    """Returns whether the circuit began to flicker as a train left it, and still does now that the train has gone on."""
+    """Whether the circuit began to flicker as a train left it, and still does now that the train has gone on."""
     if any(other.may_have_held_a_train_since(frame - HANDOVER_FRAMES) for other in circuit.neighbours):
         return False
     for way_out, leaving in circuit.neighbours_occupied_after(here.began):

@@ -118,7 +118,7 @@ class Circuit:
         return not (self.was_blind_since(frame) or self.lost_a_train or lately_at_fault)
 
     def holds_a_moving_train(self, frame: float) -> bool:
-        """Returns whether its latest occupancy is old enough to be an event of its own, and too new for a standing train."""
+        """Whether its latest occupancy is old enough to be an event of its own, and too new for a standing train."""
         return bool(self.latest and MOMENT_FRAMES < frame - self.latest.began < STABLED_FRAMES)
 
     def may_have_held_a_train_since(self, frame: float) -> bool:

@@ -316,7 +316,7 @@ class TrainFollower:
         return True
 
     def _skip_is_proved(self, circuit: Circuit, occupancy: Occupancy, suspect: SkipSuspect, frame: int) -> bool:
-        """Returns whether the train vanished from where it was last seen, or dimmed the circuit between, or has moved on."""
+        """Whether the train vanished from where it was last seen, or dimmed the circuit between, or has moved on."""
         skipped, last_seen_on = suspect
         last_seen = last_seen_on.latest
         assert last_seen
