@@ -168,7 +168,10 @@ class Decoder:
         return group.current_a is not None and group.current_a < self._limits.min_a
 
     def _has_interference(self, group: Group) -> bool:
-        """INTERFERENCE is found when a tone in the gap is over its limit, or that at the carrier rivals the code."""
+        """INTERFERENCE is found when a tone in the gap is over `max_interference_a`.
+
+        The tone at the carrier's own frequency has a lower limit: IN_BAND_SHARE of the code's current, or of `min_a`.
+        """
         loudest_a = max(group.interference_a.values(), default=0)
         in_band_a = group.interference_a.get(self._carrier_hz, 0)
         in_band_limit_a = interference.IN_BAND_SHARE * max(group.current_a or 0, self._limits.min_a)

@@ -9,7 +9,8 @@ from monitor.core.arrays import Floats
 
 WINDOW_S = 0.3
 MAX_A = 1.0  # This limit for any one harmonic is ours.
-IN_BAND_SHARE = 0.3  # At the carrier's own frequency, the limit is this share of the code's current. It is ours too.
+# At the carrier's own frequency, the limit is this share of the code's current, or of `min_a` if that is more.
+IN_BAND_SHARE = 0.3  # It is ours too.
 _HARMONICS = 20  # They reach past the highest tonal carrier.
 _MIN_GAIN = 0.02  # A harmonic that reaches the samples more weakly is not measured.
 _APART_HZ = 7.0  # Two tones that are closer cannot be told apart within the window.

@@ -2,7 +2,7 @@
 
 A code is sent as groups of pulses. `monitor.alsn.decoder` gives out each group, or a stand-in for each two seconds of
 silence, with what is wrong with it: its findings. A finding raises its alarm when enough of the latest groups have it,
-as RULES says. A shorter run of faulty groups is an episode, and the alarm layer adds those up.
+as RULES says. A shorter run of faulty groups is an episode, and the hold timers adds those up.
 
 A code is due only while the asset's occupancy and coding relays are picked. At other times only interference is judged.
 """
@@ -44,7 +44,9 @@ CODES = (LOW_CURRENT, TIMING, LOST, INTERFERENCE)
 RULES = {
     LOW_CURRENT: Rule(faulty=2, latest=2),  # The current in the pulses is under `min_a`.
     TIMING: Rule(faulty=4, latest=6),  # The pulses and gaps fit no transmitter's code.
-    INTERFERENCE: Rule(faulty=2, latest=3),  # A harmonic in the long gap is too strong.
+    # In the long gap or in a silence, a harmonic or the carrier's own frequency is too strong.
+    # The limits are in `Decoder._has_interference`.
+    INTERFERENCE: Rule(faulty=2, latest=3),
 }
 FEWEST_SILENCES = 2  # LOST is raised by enough silences in a row to fill the hold time, and by no fewer than this.
 GROUPS_TO_CLEAR = 3  # A clearing needs as many groups as the raising did, but no more than this.
@@ -93,7 +95,9 @@ class CodeWatch:
     def follow(self, frames: Frames) -> Iterator[Observed]:
         good = (frames.values[Measure.QUALITY, self._row] == Quality.GOOD) & ~frames.fact(MAINS_CUT)
         good_and_due = np.stack((good, good & self._code_is_due(frames)))
-        seen, due = self._streaks.run(good_and_due) * FRAME_S >= GROUP_AGE_S
+        # A group is given out late, so it counts only if the channel was good, or the code due, for all of its age.
+        good_for_s, due_for_s = self._streaks.run(good_and_due) * FRAME_S
+        seen, due = good_for_s >= GROUP_AGE_S, due_for_s >= GROUP_AGE_S
         was_due = np.append(self._was_due, due[:-1])
         no_longer_due = deque(np.flatnonzero(was_due & ~due).tolist())
         self._was_due, self._mains_cut = bool(due[-1]), bool(frames.fact(MAINS_CUT)[-1])

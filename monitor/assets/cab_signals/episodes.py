@@ -1,4 +1,4 @@
-"""Notes the faults of a code that are over before they raise an alarm, so that the alarm layer can add them up."""
+"""Notes the faults of a code that are over before they raise an alarm, so that the hold timers can add them up."""
 
 from dataclasses import dataclass
 

@@ -28,7 +28,8 @@ PLUS, NEITHER, MINUS = 1.0, 0.0, -1.0
 POSITION_NAMES: Final = {PLUS: "plus", MINUS: "minus", NEITHER: "neither"}
 
 ORDERED_S: Final = 2.0  # The motor starts within this of the detection's dropping.
-LOCKED_S: Final = 5.0  # Detection returns within this of the motor's stopping. Another machine may still be running.
+# The position may change within this of the motor's running, since another machine may still be moving the blades.
+LOCKED_S: Final = 5.0
 SETTLED_S: Final = 2.0  # A position counts as taken once it has been shown for so long.
 SHORTEST_FLICKER_S: Final = 0.2
 AFTER_A_GAUGE_TEST_S: Final = 300.0  # The blades are left on the gauge until they are thrown back.
@@ -206,6 +207,7 @@ class _Uncommanded:
 
     def observe(self, history: _PositionHistory, motion: Motion) -> Ints:
         changed_sides = history.last_settled == -history.last_settled_before
+        # In the frame in which the new position settles, this is the time since the old one was last settled.
         was_unsettled_for = self._one_frame_earlier.of(self._since_settled.frames(history.settled))
         motor_was_still = history.motor_still_for > was_unsettled_for + frames_in(LOCKED_S)
         otherwise = np.where(motion.whole_throw, Observation.HEALTHY, Observation.NEITHER)

@@ -118,8 +118,9 @@ class Judgement(Enum):
 def judge(lapse: Lapse, circuit: Circuit, is_a_break: bool) -> Judgement:
     """Judges a lapse by what is known of the trains around its circuit. The first rule that applies decides.
 
-    A brief rise of a shunted receiver is a SHUNT_LOSS, unless it was the gap between two trains. A brief fall of a
-    clear one is judged by `_judge_fall`. `is_a_break` says that the feed's current showed a broken rail.
+    `is_a_break` says that the feed's current showed a broken rail. A lapse that crossed to the other state is then a
+    FALSE_OCCUPANCY, whichever way it went. Otherwise a brief rise of a shunted receiver is a SHUNT_LOSS, unless it was
+    the gap between two trains, and a brief fall of a clear one is judged by `_judge_fall`.
     """
     occupancy = circuit.latest if circuit.latest and circuit.latest.ended >= lapse.began else None
     already_reported = circuit.reported_at >= lapse.began

@@ -77,7 +77,7 @@ _RULE_OF: Final = {
     Judgement.SHUNT_LOSS: BRIEF_LOSS,
     Judgement.PROVED_LOSS: PROVED_LOSS,
     Judgement.FALSE_OCCUPANCY: BRIEF_OCCUPANCY,
-    Judgement.DOUBTFUL: LASTING_OCCUPANCY,  # That rule raises an alarm only when such spells add up.
+    Judgement.DOUBTFUL: LASTING_OCCUPANCY,  # That rule does not raise each spell, so it takes three of these.
 }
 # Where another alarm already sends the technician to the same fault, there is no second one.
 _YIELDS_TO: Final = {
@@ -94,7 +94,7 @@ _YIELDS_TO: Final = {
 class CircuitReadings(NamedTuple):
     """What the receivers show. Each is shaped (circuits, frames)."""
 
-    receiver_v: Floats  # It is NaN where the receiver cannot show a train, as when its generator has stopped
+    receiver_v: Floats  # It is NaN where the receiver cannot show a train, as when its generator has stopped.
     relay_v: Floats
     feed_a: Floats
     pulled_down: Flags  # A train on a neighbour may be lowering the level.

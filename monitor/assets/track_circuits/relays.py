@@ -27,7 +27,11 @@ class IgnoredShunts:
         self._since_shunted = Since(circuits)
 
     def follow(self, shunted: Flags, between: Flags, relay_up: Flags) -> tuple[Flags, Flags]:
-        """Returns where the relay has been up ever since the train came, and where it is sure that it should not be."""
+        """Returns two arrays of flags: where the train is ignored, and where the relay is overdue.
+
+        A train is ignored while the relay has been up ever since it came. The relay is overdue once that has lasted
+        longer than its lag, and the receiver has been shunted for long enough for it to notice.
+        """
         ended = ~(relay_up & (shunted | between))
         shunted_frames = self._shunted.count(shunted, ended)
         long_enough_to_notice = shunted_frames >= frames_in(TRACK_RELAY_NOTICES_S)
@@ -41,7 +45,7 @@ class MissedTrains:
 
     def __init__(self, circuits: int, notices_s: float, lag_s: float) -> None:
         self._shortest_frames, self._lag_frames = frames_in(notices_s), frames_in(lag_s)
-        # A longer train leaves a spell of its own, which the alarm layer counts.
+        # A longer train leaves a spell of its own, which the hold timers counts.
         self._longest_frames = self._lag_frames + frames_in(SPELL_S)
         self._shunted, self._unmoved = Streaks(circuits), Streaks(circuits)
         self._one_lag_ago = Delay(circuits, self._lag_frames, before=0)

@@ -142,7 +142,7 @@ def _spanning_train(circuit: Circuit, here: Occupancy) -> tuple[Occupancy, Occup
 
 
 def _onward_occupancy(circuit: Circuit, way_out: Circuit, leaving: Occupancy) -> Occupancy | None:
-    """Returns the occupancy beyond `exit_` that shows that its train went on."""
+    """Returns the occupancy beyond `way_out` that shows that its train went on."""
     for further in way_out.beyond(circuit):
         onward = further.latest
         if onward is None or not further.is_reliable_since(leaving.began):

@@ -61,6 +61,7 @@ RELAY_MISMATCH:up   .  .  36,37 42 .  .  .  .  .
 RELAY_MISMATCH:down .  .  33    44 .  .  .  .  .
 GENERATOR_LEVEL     0  .  .     .  .  .  .  .  .
 """
+# RELAY_MISMATCH:up is a track relay that is picked under a shunt, and :down one that is dropped on a normal clear line.
 
 # What must be seen before a fault clears: any one of its rows. A train hides many faults without mending them.
 # A name after the colon is the situation in which the fault was seen.

@@ -1,4 +1,4 @@
-"""Reads the fault table for the alarm layer, allowing for all that a healthy station does.
+"""Reads the fault table for the hold timers, allowing for all that a healthy station does.
 
 The table judges one moment. Three things are added to it here:
 
@@ -82,7 +82,7 @@ _ROWS_RAISED_BY_A_STEP: Final = ("FR6", "FR7:clear")
 FAULTS_OF_A_LOW_RECEIVER: Final = ("FR6", "FR7", "FR8")
 _FAULTS_OF_A_SAG: Final = ("FR1", "FR2", "FR3", "FR4", "FR12", "FR13", "FR14", "GENERATOR_LEVEL")
 
-# A row is a code, or a code in one situation such as `FR7:clear`. Each is one condition for the alarm layer.
+# A row is a code, or a code in one situation such as `FR7:clear`. Each is one condition for the hold timers.
 ROWS: Final = list(REPAIRS)
 _CODES = [row.partition(":")[0] for row in ROWS]
 FAULT_OF: Final = {row: row if row in FAULTS else code for row, code in zip(ROWS, _CODES, strict=True)}
@@ -91,7 +91,8 @@ _FAULT_NEEDS = pack_needs(FAULTS[fault] for fault in FAULT_OF.values())
 _REPAIR_CONTRADICTIONS = pack_contradictions(cells for rows in REPAIRS.values() for cells in rows)
 # A row may have several repairs. This is the place of each row's first one among them all.
 _FIRST_REPAIRS = np.cumsum([0, *map(len, REPAIRS.values())])[:-1]
-_DEPENDS_ON_OCCUPANCY = np.array([row not in FAULTS for row in ROWS])[:, None, None]
+_SPLIT_ROWS = frozenset(ROWS) - FAULTS.keys()  # Each is the clear or the occupied half of one fault of the table.
+_DEPENDS_ON_OCCUPANCY = np.array([row in _SPLIT_ROWS for row in ROWS])[:, None, None]
 _WHILE_OCCUPIED = np.array([row.endswith(":occupied") for row in ROWS])[:, None, None]
 _RELAY_LAG_FRAMES = frames_in(relays.TRACK_RELAY_LAG_S)
 _OCCUPANCY_LAG_FRAMES = frames_in(relays.OCCUPANCY_LAG_S)
@@ -105,7 +106,7 @@ _CLEARING_WAITS: Final = {Observation.HEALTHY: Observation.HEALTHY_MOVING}
 
 
 def condition(asset: str, row: str, hold_s: float) -> Condition:
-    """Returns one row of the table for one circuit, as the alarm layer knows it."""
+    """Returns one row of the table for one circuit, as the hold timers knows it."""
     code, _, situation = row.partition(":")
     if code == "FR14":
         hold_s = max(0.0, hold_s - CODE_WINDOW_S)  # The code's reading has looked back this far already.
@@ -115,7 +116,7 @@ def condition(asset: str, row: str, hold_s: float) -> Condition:
         hold_s,
         situation,
         # A clear level that is too low leaves the relays down, and a sound shunt says nothing of that.
-        clears_all=row not in FAULTS and row != "FR7:occupied",
+        clears_all=row in _SPLIT_ROWS and row != "FR7:occupied",
         yields_to=_YIELDS_TO.get(code, ()),
         severity="major" if situation == "down" else None,  # A relay down on a clear line fails on the safe side.
     )

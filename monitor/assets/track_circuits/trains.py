@@ -6,7 +6,14 @@ A train can come onto a circuit only from a neighbour or through an open end, an
 - A circuit that clears with nowhere for its train to have gone has lost its shunt.
 - A train that turns up two circuits further on has skipped the one between, which never shunted.
 
-The last two raise SHUNT_LOSS, and the first raises FALSE_OCCUPANCY. `occupancy` passes them on to the alarm layer.
+The last two raise SHUNT_LOSS, and the first raises FALSE_OCCUPANCY. `occupancy` passes them on to the hold timers.
+Here is every way to a FALSE_OCCUPANCY, by the `no_train` of its evidence:
+
+- "no_train_near": no train can have come. `_decide_unexplained` finds that, unless the circuit was blind when the
+  occupancy began. Then it is found by the rule for unwitnessed occupancies.
+- "train_left": the train has gone on, and the occupancy stayed behind. That is so if trains have since run through the
+  next circuit (`trains_have_run_through`), if the circuit flickers behind the train (`flickers_behind_a_train`), or if
+  it was occupied for a while just behind one (`_came_behind_a_leaving_train`).
 
 The follower is told of each change of a receiver's zone, in the order of time. An occupancy begins when the receiver is
 shunted, and ends when it is surely clear. At each beginning the follower asks where the train came from, and at each
@@ -15,6 +22,7 @@ questions, and each tick tries one of the `_decide_...` methods on it until ther
 
 Some words have a fixed meaning here:
 
+- An occupancy is *unwitnessed* if it began, or ended, while its circuit was blind. That change is judged later.
 - A circuit is *blind* while its receiver cannot show a train. It may hold one or not, so nothing is concluded beside it
   until it sees again. The same goes for one that is falsely occupied, and for one that has lost a train.
 - A *lapse* is a change of state that is over too soon to be a train. It is judged in `lapses`, and not here.
@@ -329,6 +337,7 @@ class TrainFollower:
         """A circuit that has cleared gets a SHUNT_LOSS if its train can be nowhere else, or cannot yet have left it.
 
         Where there is a sign that the train went on into a neighbour unseen, that neighbour gets the alarm instead.
+        An occupancy that only came behind a leaving train was no train, and gets a FALSE_OCCUPANCY.
         """
         if occupancy.departure_judged or occupancy.origin is Origin.FALSE or _is_unsteady(circuit, frame):
             return True

@@ -45,8 +45,8 @@ ABNORMAL_CHANGE: Final = 0.20  # The current in the travel may be off the usual 
 ABNORMAL_TIMES_AT_THE_ENDS: Final = 1.5  # In the start and the locking it may be off by so many times as much.
 TOO_LIGHT_TOLERANCES: Final = 1.5  # A travel that is lighter by so many of its tolerances is abnormal.
 
-# POINT_INTERRUPTED
-LOCKED_RATIO: Final = 1.07  # A machine that locks with a rise has locked if its current rose so far at the end.
+# POINT_INTERRUPTED. Any throw is short that is under its usual time by the `duration` of `norm.LEAST_TOLERANCES`.
+THIS_THROW_LOCKED_RATIO: Final = 1.07  # A throw has locked if its current rose so far at the end.
 UNLOCKED_SHORT_SHARE: Final = 0.95  # A throw that did not lock is short under this share of its usual time.
 
 # No fault changes the inrush by the first ratio, nor the inrush and the duration together by the other two.
@@ -203,7 +203,8 @@ def is_slow(throw: Comparison) -> Json | None:
 def spectrum_has_changed(throw: Comparison, beside_jerks: bool) -> Json | None:
     """POINT_MOTOR: one band of the travel's spectrum has many times its usual power, and the gain is not tiny.
 
-    Only a recording that is fast enough has a spectrum.
+    Only a recording at 2 kHz or more has a spectrum, so this is never found live. Each band's power is given as a share
+    of the square of the mean current.
     """
     bands, usual_bands = throw.shape.bands, throw.usual.bands
     if bands is None or usual_bands is None:
@@ -260,7 +261,7 @@ def seems_to_lock(shape: Shape, norm: Norm) -> bool:
     locking_a = current_before_the_end_a(*_LOCKING_BEFORE_THE_END)
     if travel_a.size == 0 or locking_a.size == 0:
         return False
-    return bool(locking_a.mean() > LOCKED_RATIO * travel_a.mean())
+    return bool(locking_a.mean() > THIS_THROW_LOCKED_RATIO * travel_a.mean())
 
 
 def is_another_kind(shape: Shape, norm: Norm) -> bool:

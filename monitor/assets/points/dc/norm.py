@@ -9,7 +9,8 @@ from monitor.assets.points.dc.shape import TRAVEL, Features, Shape, part
 
 # A feature may differ from the usual by this share. A machine whose healthy throws scatter gets up to twice as much.
 LEAST_TOLERANCES: Final = Features(inrush=0.14, unloaded=0.20, travel=0.10, duration=0.20)
-LOCKING_RISE_RATIO: Final = 1.12  # A machine locks with a rise if its usual throw ends so far over its late travel.
+# A machine locks with a rise if its usual throw ends so far over its late travel.
+USUAL_LOCKING_RISE_RATIO: Final = 1.12
 
 _BEFORE_LOCKING: Final = part(0.7, 0.85)
 _LOCKED: Final = part(0.9, 0.98)
@@ -28,4 +29,4 @@ class Norm:
 
     @property
     def locks_with_a_rise(self) -> bool:
-        return self.shape.mean_a(_LOCKED) > LOCKING_RISE_RATIO * self.shape.mean_a(_BEFORE_LOCKING)
+        return self.shape.mean_a(_LOCKED) > USUAL_LOCKING_RISE_RATIO * self.shape.mean_a(_BEFORE_LOCKING)

@@ -102,8 +102,9 @@ class DcRules:
         result.whole = True
 
     def _judge_short(self, result: Result, shape: Shape, norm: Norm | None, began_midway: bool, min_s: float) -> None:
-        """POINT_INTERRUPTED: the throw was too short, and that is not because it began midway and then locked.
+        """POINT_INTERRUPTED: the throw was too short.
 
+        It is excused if it began midway, and either locked or has no baseline yet.
         Blades that had stopped on the way have less far to go, in either direction.
         """
         if began_midway and (norm is None or curve_faults.seems_to_lock(shape, norm)):

@@ -48,7 +48,7 @@ LEAST_TAIL_CURRENT_RATIO: Final = 0.7
 MOST_TAIL_CURRENT_RATIO: Final = 1.4
 LEAST_TAIL_DURATION_RATIO: Final = 0.4
 MOST_TAIL_DURATION_RATIO: Final = 2.0
-LARGEST_TAIL_RATIO: Final = 2.3  # Two phases that carry more than so many usual tails are driving the motor.
+DRIVING_CURRENT_RATIO: Final = 2.3  # Two phases with over so many times the tail's current drive the motor.
 ON_TIME_RATIO: Final = 0.97  # A tail begins no sooner than this share of the usual duration.
 
 # No fault changes the current and the time together by so much.
@@ -93,7 +93,7 @@ def phase_is_lost(throw: Throw) -> Json | None:
 
 
 def is_a_large_tail(lost_phase: Json, throw: Throw, usual: Measures | None) -> bool:
-    """What looked like a lost phase came when the tail was due, and was neither too long nor too large for one.
+    """POINT_TAIL: what looked like a lost phase came when the tail was due, and was short and small enough for one.
 
     On a small machine a doubled tail is as large as the running current, so it is not found as a tail.
     """
@@ -105,7 +105,7 @@ def is_a_large_tail(lost_phase: Json, throw: Throw, usual: Measures | None) -> b
     if not (came_on_time and is_short_enough):
         return False
     largest_a = max(lost_phase[f"phase_{name}_a"] for name in PHASE_NAMES)
-    return bool(largest_a < LARGEST_TAIL_RATIO * usual.tail_a)
+    return bool(largest_a < DRIVING_CURRENT_RATIO * usual.tail_a)
 
 
 def phases_differ(throw: Throw, max_imbalance: float) -> Json | None:

@@ -3,6 +3,8 @@
 Once the blades have locked, two phases drive a small current through the detection circuit for about a second. That is
 the tail. It proves that the blades got home, and the phase that is dead in it tells the direction.
 
+While the mains is cut, `machine` drops POINT_TAIL and POINT_NO_DETECTION, since the tail needs the mains too.
+
 `_judge_running` looks for the faults that show while the motor runs, in this order.
 
 - POINT_NO_START: `curve_faults.motor_did_not_start`. That ends the judging.
@@ -38,8 +40,8 @@ from monitor.assets.points.three_phase.stall import find_stall
 from monitor.assets.points.throw import Flaw, Throw
 from monitor.core.json import Json
 
-# A throw is short under this share of its usual time. One that began midway is expected to be, so it is taken as short
-# more readily.
+# A throw is short under this share of its usual time, or under the second if it began midway. A short throw is excused
+# by its tail, which shows that the blades got home. Without the tail it is POINT_INTERRUPTED.
 SHORT_RATIO: Final = 0.9
 SHORT_FROM_MIDWAY_RATIO: Final = 0.97
 FEWEST_TAILS: Final = 3  # A machine that has shown so many has a tail, even while it is still being learned.
