@@ -2,7 +2,7 @@
 
 A code is sent as groups of pulses. `monitor.alsn.decoder` gives out each group, or a stand-in for each two seconds of
 silence, with what is wrong with it: its findings. A finding raises its alarm when enough of the latest groups have it,
-as RULES says. A shorter run of faulty groups is an episode, and the hold timers adds those up.
+as RULES says. A shorter run of faulty groups is an episode, and the hold timers add those up.
 
 A code is due only while the asset's occupancy and coding relays are picked. At other times only interference is judged.
 """

@@ -45,7 +45,7 @@ class MissedTrains:
 
     def __init__(self, circuits: int, notices_s: float, lag_s: float) -> None:
         self._shortest_frames, self._lag_frames = frames_in(notices_s), frames_in(lag_s)
-        # A longer train leaves a spell of its own, which the hold timers counts.
+        # A longer train leaves a spell of its own, which the hold timers count.
         self._longest_frames = self._lag_frames + frames_in(SPELL_S)
         self._shunted, self._unmoved = Streaks(circuits), Streaks(circuits)
         self._one_lag_ago = Delay(circuits, self._lag_frames, before=0)

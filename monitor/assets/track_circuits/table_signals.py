@@ -106,7 +106,7 @@ _CLEARING_WAITS: Final = {Observation.HEALTHY: Observation.HEALTHY_MOVING}
 
 
 def condition(asset: str, row: str, hold_s: float) -> Condition:
-    """Returns one row of the table for one circuit, as the hold timers knows it."""
+    """Returns one row of the table for one circuit, as the hold timers know it."""
     code, _, situation = row.partition(":")
     if code == "FR14":
         hold_s = max(0.0, hold_s - CODE_WINDOW_S)  # The code's reading has looked back this far already.
