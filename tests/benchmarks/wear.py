@@ -99,7 +99,11 @@ def measure(folder):
         assert wrote[quiet.daemon], "the temporary folder is not on a disk; set TMPDIR"
         stray = sum(len(site.subscriber.events()) for site in (quiet, recorded, large))
 
-    yield "a day's writes: the journal and counters of 3 quiet units", a_day(wrote[quiet.daemon]), f"{stray} events at the quiet stations"
+    yield (
+        "a day's writes: the journal and counters of 3 quiet units",
+        a_day(wrote[quiet.daemon]),
+        f"{stray} events at the quiet stations",
+    )
     work = f"288 trains, 288 throws and {events} events"
     yield f"the journal with {work}", a_day(wrote[busy.daemon] - counter_bytes)
     yield "the counters with those", a_day(counter_bytes)
