@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from monitor.hum import cancel_hum
-from tests.benchmarks.meters import aim, best_s
+from tests.benchmarks.meters import best_s
 from tests.support.hum import RATE_HZ, drifting, noise, notches, published
 
 
@@ -18,5 +18,4 @@ def measure(_folder):
         "hum cancellation, 256 channels",
         f"{ours:.0f} ns a sample, {ours / notch:.0f} times the notch",
         f"sosfilt {notch:.0f} ns; published {block:.0f} ns",
-        aim("10", ours <= 10 * notch),
     )

@@ -113,13 +113,13 @@ def bare_share(folder, count):
         return _share(reader.pid, 10)
 
 
-def run_daemon(folder, count, duration_s):
+def run_daemon(folder, count, duration_s, **env):
     with Cabin(folder) as cabin, _feeder(folder, count) as feeder:
         broker = cabin.broker()
         subscriber, heard = cabin.subscriber(broker.port), []
         subscriber.client.message_callback_add("trackside/#", lambda _c, _u, m: heard.append((time.time(), m)))
         cabin.configure(station(count) | {"storage": {"directory": f"state-{count}"}}, broker.port)
-        daemon = cabin.daemon()
+        daemon = cabin.daemon(**env)
 
         def on(kind, since_s=0):
             return [(s, json.loads(m.payload)) for s, m in heard[:] if m.topic.endswith(kind) and s > since_s]
