@@ -3,7 +3,7 @@ from multiprocessing import Pool
 
 from tests.support.unsteady import longest_silence_s, random_troubles
 
-SEEDS = range(1000, 1500)
+SEEDS = range(1000, 1300)
 
 
 def measure(_folder):

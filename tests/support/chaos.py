@@ -164,10 +164,10 @@ class Chaos:
         """What is deleted can be saved only while the daemon has it open, so no other blow falls meanwhile."""
         self.wait_for_daemon()
         self.wait_until_journalled()
-        noticed = self.daemon.said("the journal was deleted")
+        noticed = self.daemon.said("code=MONITOR_JOURNAL_DELETED")
         for name in self.chance.choice((["journal.sqlite3"], ["journal.sqlite3-wal"], ["counters", "journal.sqlite3"])):
             (self.state / name).unlink()
-        wait_until(lambda: self.daemon.said("the journal was deleted") > noticed)
+        wait_until(lambda: self.daemon.said("code=MONITOR_JOURNAL_DELETED") > noticed)
 
     def blow_restored(self):
         self.wait_for_daemon()
