@@ -25,7 +25,7 @@ _LAUNCHER = "#!{python}\nfrom monitor.cli.main import main\n\nmain()\n"
 def build(release: Release, source: str | None, deploy: Path) -> None:
     """With no `source`, it installs what `deploy` is part of."""
     site = Path(sysconfig.get_path("purelib", "venv", {"base": str(release.folder)}))
-    if source is None and (deploy.parent / TARGET).exists():
+    if source is None and any((deploy.parent / part).exists() for part in (PACKAGES, TARGET, CHECKSUMS)):
         _from_bundle(release, deploy.parent, site)
     else:
         _with_pip(release, source or str(deploy.parent), site)
@@ -48,15 +48,24 @@ def this_target() -> dict[str, str]:
     return {"python": sysconfig.get_python_version(), "machine": platform.machine()}
 
 
-def _from_bundle(release: Release, bundle: Path, site: Path) -> None:
-    wanted, found = json.loads((bundle / TARGET).read_text()), this_target()
-    if wanted != found:
-        words = "Python {python} on {machine}"
-        raise InstallError(f"this bundle is for {words.format(**wanted)}, and here is {words.format(**found)}")
+def _check_that_it_is_whole(bundle: Path) -> None:
     try:
         run("sha256sum", "--check", "--quiet", CHECKSUMS, cwd=bundle)
     except InstallError as error:
         raise InstallError(f"the bundle is damaged; unpack it again: {str(error).splitlines()[-1]}") from None
+    # A bundle that was unpacked over an older one would bring that one's modules with it.
+    listed = {line.partition("  ")[2] for line in (bundle / CHECKSUMS).read_text("utf-8").splitlines()}
+    for path in (bundle / PACKAGES).rglob("*"):
+        if path.is_file() and str(path.relative_to(bundle)) not in listed:
+            raise InstallError(f"the bundle is damaged; unpack it again, into an empty folder: {path} is no part of it")
+
+
+def _from_bundle(release: Release, bundle: Path, site: Path) -> None:
+    _check_that_it_is_whole(bundle)
+    wanted, found = json.loads((bundle / TARGET).read_text()), this_target()
+    if wanted != found:
+        words = "Python {python} on {machine}"
+        raise InstallError(f"this bundle is for {words.format(**wanted)}, and here is {words.format(**found)}")
     run(sys.executable, "-m", "venv", "--without-pip", release.folder)
     # The times let Python trust the bundle's bytecode. The modes are not copied: they depend on who unpacked it.
     run("cp", "-R", "--preserve=timestamps", "--no-preserve=mode", "-T", bundle / PACKAGES, site)

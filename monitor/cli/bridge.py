@@ -63,6 +63,10 @@ def bridge(
         key_file=key_file.absolute() if key_file else None,
         readings=not no_readings,
     ).text()
+    if username != login_of(settings.station):  # The shipped ACL knows only users that are named as their stations.
+        click.echo(
+            f"Add this to both brokers' ACLs:\nuser {username}\ntopic readwrite {topic(settings.station)}/#", err=True
+        )
     if out is None:
         click.echo(text.encode(), nl=False)  # Mosquitto reads UTF-8, whatever the terminal's encoding is.
         return

@@ -94,6 +94,11 @@ def test_a_queue_outlasts_a_restart_of_the_cabins_broker(cabin):
 def test_a_name_that_no_user_can_have_is_bridged_as_the_refusal_advises(cabin, name):
     station_file(cabin.config, name)
     advice = refusal("bridge --config station.toml --centre centre.example --no-tls", cabin.folder)
+    written = in_process(
+        *["bridge", "--config", "station.toml", "--centre", "centre.example", "--no-tls", "--username", "km12"],
+        cwd=cabin.folder,
+    )
+    assert f"user km12\n{advice.split('`')[1]}\n" in written.stderr
     acl = cabin.folder / "acl"
     acl.write_text(f"{(DEPLOY / 'trackside.acl').read_text()}user km12\n{advice.split('`')[1]}\n")
     centre, own = cabin.broker(guarded(cabin.folder, "dispatcher", "km12", acl=acl)), own_folder(cabin, "own")

@@ -118,6 +118,11 @@ def test_a_bundle_that_is_cut_short_or_is_for_another_computer_is_refused(tmp_pa
     (copy / "packages/monitor/hum.py").write_text("")
     assert "the bundle is damaged" in run(root, copy / "deploy/install.sh").stderr
     seal(copy, {"python": "3.11", "machine": "vax"})
+    (copy / "packages/leftover.py").touch()
+    assert "leftover.py is no part of it" in run(root, copy / "deploy/install.sh").stderr
+    (copy / "target.json").unlink()
+    assert "the bundle is damaged" in run(root, copy / "deploy/install.sh").stderr
+    seal(copy, {"python": "3.11", "machine": "vax"})
     assert "this bundle is for Python 3.11 on vax" in run(root, copy / "deploy/install.sh").stderr
     assert not list(root.glob("opt/trackside/release-*")) and not (root / "etc").exists()
 
