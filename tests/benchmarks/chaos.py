@@ -4,7 +4,7 @@ from multiprocessing import Pool
 from tests.support.chaos import run_chaos
 from tests.support.live import Cabin
 
-STATIONS, BLOWS = 5, 204  # The stations run side by side, as they mostly wait.
+STATIONS, BLOWS = 6, 170  # The stations run side by side, as they mostly wait.
 
 
 def measure(folder):

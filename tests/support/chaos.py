@@ -194,8 +194,12 @@ class Chaos:
         """Waits for a write of the present run. Until then a kill would lose what it has only in memory."""
         last = "SELECT max(seq) FROM events"
         before = rows(self.journal, last)
-        self.subscriber.command({"action": "maintenance", "asset": "rack1", "minutes": 0.01, "reason": "a mark"})
-        wait_until(lambda: rows(self.journal, last) != before, 120)
+        wait_until(lambda: self.make_an_event() or rows(self.journal, last) != before, 120)
+
+    def make_an_event(self):
+        with suppress(RuntimeError):  # The subscriber may not be back since the broker was last killed.
+            self.subscriber.command({"action": "maintenance", "asset": "rack1", "minutes": 0.01, "reason": "a mark"})
+        time.sleep(0.5)
 
     def deal(self, count):
         kinds = [name for name in dir(self) if name.startswith("blow_")]
