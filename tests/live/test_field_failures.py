@@ -39,7 +39,7 @@ def test_an_adapter_vanishes_and_returns_under_another_device_while_the_other_un
         cabin.callback(os.close, end)
     wait_until(lambda: ("FR4", "raised") in subscriber.story())
     wait_until(lambda: state(subscriber, "1%2F3") == "healthy")
-    assert daemon.said("no such device") <= 3  # once for each unit
+    assert daemon.said("port is absent") <= 3  # once for each unit
 
 
 def test_a_port_that_modem_manager_holds_at_start_is_opened_once_it_lets_go(monkeypatch):
@@ -127,6 +127,7 @@ def test_a_full_outbox_gives_up_its_oldest_events_and_names_them(cabin):
     _, subscriber, _ = cabin.running(one_unit(storage={"journal_events": 1000}))
     lost = wait_until(lambda: subscriber.latest("east/alarms/east/MONITOR_EVENTS_LOST"))
     assert lost["evidence"] == {"from_seq": 1, "to_seq": 250}
+    wait_until(lambda: len(subscriber.events()) >= 100)
     assert [event["seq"] for event in subscriber.events()][:100] == list(range(251, 351))
 
 

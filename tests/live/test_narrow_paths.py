@@ -49,7 +49,7 @@ def test_an_asset_that_goes_blind_does_not_wait_its_turn_among_the_readings(cabi
             await until(lambda: subscriber.latest("east/assets/39"))
 
     asyncio.run(scene())
-    assert len(subscriber.messages) < 10
+    assert [topic for topic, _ in subscriber.messages].index("trackside/east/assets/39") < 10
 
 
 def throw(number, points):
