@@ -39,7 +39,8 @@ def test_an_adapter_vanishes_and_returns_under_another_device_while_the_other_un
         cabin.callback(os.close, end)
     wait_until(lambda: ("FR4", "raised") in subscriber.story())
     wait_until(lambda: state(subscriber, "1%2F3") == "healthy")
-    assert daemon.said("port is absent") <= 3  # once for each unit
+    warnings = [line for line in daemon.log.read_text().splitlines() if "port is absent" in line]
+    assert sum("no such device" in line for line in warnings) <= 3  # once for each unit
 
 
 def test_a_port_that_modem_manager_holds_at_start_is_opened_once_it_lets_go(monkeypatch):

@@ -83,7 +83,7 @@ class Chaos:
         process.start()
 
     def wait_for_daemon(self):
-        wait_until(lambda: "monitoring" in self.daemon.log.read_text().rpartition(self.daemon.STARTED)[2], 120)
+        wait_until(lambda: self.daemon.said_since_its_start("monitoring"), 120)
 
     def trouble(self, kind, most_s):
         unit = self.chance.choice(self.ports).unit

@@ -86,15 +86,12 @@ def is_listening(port):
 
 
 class Process:
-    STARTED = "-- started --\n"
-
     def __init__(self, command, log, env=None):
         self.command, self.log, self.env, self.process = command, log, env, None
 
     def start(self):
         with self.log.open("ab") as output:
-            output.write(self.STARTED.encode())
-            output.flush()
+            self.said_before = output.tell()
             self.process = subprocess.Popen(
                 self.command, stdout=output, stderr=output, env=os.environ | (self.env or {})
             )
@@ -108,6 +105,9 @@ class Process:
 
     def kill(self):
         self.stop(signal.SIGKILL)
+
+    def said_since_its_start(self, text):
+        return self.log.read_bytes()[self.said_before :].count(text.encode())
 
     def said(self, text):
         return self.log.read_text().count(text)
