@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.core.arrays import Floats
+from monitor.core.channels import folded_hz
 from monitor.dsp.spectral_lines import Spectra
 
 MAINS_HZ = 50
@@ -21,16 +22,11 @@ _DC_POWER = 1e3
 _HUM_POWER = 1e4
 
 
-def folded(frequency_hz: float, rate_hz: float) -> float:
-    """Returns the frequency at which a tone shows in samples taken at this rate."""
-    return abs((frequency_hz + rate_hz / 2) % rate_hz - rate_hz / 2)
-
-
 def check_rate(carrier_hz: float, rate_hz: float) -> None:
     least_hz = 2 * carrier_hz + RATE_MARGIN_HZ
     if rate_hz < least_hz:
         raise ValueError(f"a rate of {rate_hz:.5g} Hz cannot carry {carrier_hz:g} Hz; expected {least_hz:g} Hz or more")
-    if carrier_hz != MAINS_HZ and abs(folded(MAINS_HZ, rate_hz) - carrier_hz) < APART_HZ:
+    if carrier_hz != MAINS_HZ and abs(folded_hz(MAINS_HZ, rate_hz) - carrier_hz) < APART_HZ:
         raise ValueError(f"a rate of {rate_hz:.5g} Hz cannot carry {carrier_hz:g} Hz: it folds the mains onto it")
 
 
@@ -42,7 +38,7 @@ def _taps(carrier_hz: float, rate_hz: float) -> Spectra:
     powers = {-carrier_hz: _IMAGE_POWER, 0.0: _DC_POWER}
     for harmonic in range(1, _HIGHEST_HARMONIC + 1):
         hum_hz = harmonic * MAINS_HZ
-        apart_from_the_carrier = abs(folded(hum_hz, rate_hz) - carrier_hz) >= APART_HZ
+        apart_from_the_carrier = abs(folded_hz(hum_hz, rate_hz) - carrier_hz) >= APART_HZ
         reaches_the_samples = harmonic <= _HIGHEST_FOLDED_HARMONIC or hum_hz < rate_hz / 2
         if apart_from_the_carrier and reaches_the_samples:
             powers[hum_hz] = powers[-hum_hz] = _HUM_POWER / harmonic**4

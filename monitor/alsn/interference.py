@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.alsn.carrier import MAINS_HZ, folded
+from monitor.alsn.carrier import MAINS_HZ
 from monitor.core.arrays import Floats
+from monitor.core.channels import folded_hz
 
 WINDOW_S = 0.3
 MAX_A = 1.0  # This limit for any one harmonic is ours.
@@ -23,8 +24,8 @@ class InterferenceMeter:
         self.length = round(WINDOW_S * rate_hz)
         self._tones_hz: list[float] = []
         for hz in (carrier_hz, *range(MAINS_HZ, MAINS_HZ * _HARMONICS + 1, MAINS_HZ)):
-            taken_hz = [0, rate_hz / 2, *(folded(other, rate_hz) for other in self._tones_hz)]
-            stands_apart = all(abs(folded(hz, rate_hz) - other) >= _APART_HZ for other in taken_hz)
+            taken_hz = [0, rate_hz / 2, *(folded_hz(other, rate_hz) for other in self._tones_hz)]
+            stands_apart = all(abs(folded_hz(hz, rate_hz) - other) >= _APART_HZ for other in taken_hz)
             if hz == carrier_hz or (stands_apart and abs(gain(hz)) >= _MIN_GAIN):
                 self._tones_hz.append(hz)
         self._gains = np.array([abs(gain(hz)) for hz in self._tones_hz])

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.core.arrays import Floats, Ints
+from monitor.core.channels import LEAST_GAIN
 from monitor.dsp.spectral_lines import SEARCH_HZ, Spectra
 from monitor.dsp.tracker import HARMONICS, Cancelled
 
 MAINS_HZ = 50.0
 
-# These decide which harmonics can be measured.
-MIN_GAIN = 0.02  # Where the converter's gain is below this, correcting a harmonic would mostly magnify noise.
 MIN_APART_HZ = 5.0  # A harmonic that folds nearer than this to a lower one cannot be told from it.
 SAWTOOTH_ORDERS = (4, 6)  # A rectifier's ripple has these harmonics beside the second. They may arrive faint.
 
@@ -60,7 +59,7 @@ class AcMeter:
         self._orders = orders = np.array(HARMONICS)
         folded_hz = np.abs((MAINS_HZ * orders + rate_hz / 2) % rate_hz - rate_hz / 2)
         apart = np.array([(np.abs(folded_hz[:index] - hz) > MIN_APART_HZ).all() for index, hz in enumerate(folded_hz)])
-        self._measurable = apart & (np.abs(response(MAINS_HZ * orders)) >= MIN_GAIN)
+        self._measurable = apart & (np.abs(response(MAINS_HZ * orders)) >= LEAST_GAIN)
         self._faint = apart & ~self._measurable & np.isin(orders, SAWTOOTH_ORDERS)
         self._one_period = np.exp(1j * orders[:, None] * np.linspace(0, 2 * np.pi, PERIOD_POINTS, endpoint=False))
 

@@ -63,9 +63,8 @@ class Publisher:
         self.denied: set[str] = set()
         self.unretained: deque[tuple[str, str]] = deque(maxlen=MAX_RECORDS)
         self.connected = False
-        self.worsened: set[str] = (
-            set()
-        )  # These assets' topics must not wait their turn, as they hide a fault or blindness.
+        # These assets' topics must not wait their turn, as they hide a fault or blindness.
+        self.worsened: set[str] = set()
         self.on_clash_over: Callable[[], None] = lambda: None  # It is called if a clearing was refused during a clash.
         self.bridge_up: bool | None = None  # It is None where the broker has no bridge.
         self.commands = CommandHandler(outbox)
