@@ -1,7 +1,6 @@
 """What the daemon asks of the connection to any device."""
 
 from concurrent.futures import Future
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
@@ -27,8 +26,7 @@ class LinkStatus(NamedTuple):
     has_answered: bool = False  # The unit has confirmed something that it was sent.
 
 
-@dataclass(frozen=True, slots=True)
-class PortRead:
+class PortRead(NamedTuple):
     received: bytes = b""
     sent: bytes = b""  # These bytes went out after the received ones were read.
     absent: str | None = None  # This says why the port is not open.

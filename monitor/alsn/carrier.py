@@ -6,10 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.core.arrays import Floats
-from monitor.core.channels import folded_hz
+from monitor.core.channels import MAINS_HZ, folded_hz
 from monitor.dsp.spectral_lines import Spectra
 
-MAINS_HZ = 50
 LENGTH_S = 0.08  # The filter spans two periods at 25 Hz, and less than the shortest gap.
 APART_HZ = 12.0  # Nothing nearer to the carrier than this can be filtered out in that time.
 RATE_MARGIN_HZ = 20  # The rate must be this far above twice the carrier.

@@ -14,11 +14,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.alsn import codes, interference
-from monitor.alsn.carrier import LENGTH_S, MAINS_HZ, Demodulator
+from monitor.alsn.carrier import LENGTH_S, Demodulator
 from monitor.alsn.codes import INVALID
 from monitor.alsn.interference import InterferenceMeter
 from monitor.alsn.keying import Keying
 from monitor.core.arrays import Floats, Ints
+from monitor.core.channels import MAINS_HZ
 from monitor.core.json import Json
 from monitor.dsp.spectral_lines import Spectra
 

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.alsn.carrier import MAINS_HZ
 from monitor.core.arrays import Floats
-from monitor.core.channels import folded_hz
+from monitor.core.channels import MAINS_HZ, folded_hz
 
 WINDOW_S = 0.3
 MAX_A = 1.0  # This limit for any one harmonic is ours.

@@ -16,12 +16,14 @@ class Streaks:
         self._carried: Ints = np.full((rows, 1), start, np.int32)
 
     def count(self, counted: Flags | Ints, reset: Flags, rows: Ints | slice = slice(None)) -> Ints:
-        """Returns the count in each frame. Both arrays are shaped (rows, frames).
-
-        The count is a running total, less the total as it stood at the last reset.
-        """
-        total = self._carried[rows] + counted.cumsum(axis=1, dtype=np.int32)
-        streak: Ints = total - np.maximum.accumulate(np.where(reset, total, 0), axis=1)
+        """Returns the count in each frame. Both arrays are shaped (rows, frames)."""
+        # Live, most calls bring one frame, and numpy is slow to make running totals along rows that short.
+        if counted.shape[1] == 1:
+            streak: Ints = np.where(reset, 0, np.add(self._carried[rows], counted, dtype=np.int32))
+        else:
+            # The count is a running total, less the total as it stood at the last reset.
+            total = self._carried[rows] + counted.cumsum(axis=1, dtype=np.int32)
+            streak = total - np.maximum.accumulate(np.where(reset, total, 0), axis=1)
         self._carried[rows] = np.minimum(streak[:, -1:], LONGEST)
         return streak
 

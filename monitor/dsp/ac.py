@@ -11,13 +11,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.core.arrays import Floats, Ints
-from monitor.core.channels import LEAST_GAIN
+from monitor.core.channels import APART_HZ, LEAST_GAIN, MAINS_HZ, folded_hz
 from monitor.dsp.spectral_lines import SEARCH_HZ, Spectra
 from monitor.dsp.tracker import HARMONICS, Cancelled
 
-MAINS_HZ = 50.0
-
-MIN_APART_HZ = 5.0  # A harmonic that folds nearer than this to a lower one cannot be told from it.
 SAWTOOTH_ORDERS = (4, 6)  # A rectifier's ripple has these harmonics beside the second. They may arrive faint.
 
 # A waveform is not the mains' when what the fit leaves over is more than this share of what it explains.
@@ -57,8 +54,9 @@ class AcMeter:
         self._response = response
         self._hop = hop
         self._orders = orders = np.array(HARMONICS)
-        folded_hz = np.abs((MAINS_HZ * orders + rate_hz / 2) % rate_hz - rate_hz / 2)
-        apart = np.array([(np.abs(folded_hz[:index] - hz) > MIN_APART_HZ).all() for index, hz in enumerate(folded_hz)])
+        # A harmonic that folds near a lower one cannot be told from it.
+        seen_hz = np.array([folded_hz(MAINS_HZ * order, rate_hz) for order in HARMONICS])
+        apart = np.array([(np.abs(seen_hz[:index] - hz) > APART_HZ).all() for index, hz in enumerate(seen_hz)])
         self._measurable = apart & (np.abs(response(MAINS_HZ * orders)) >= LEAST_GAIN)
         self._faint = apart & ~self._measurable & np.isin(orders, SAWTOOTH_ORDERS)
         self._one_period = np.exp(1j * orders[:, None] * np.linspace(0, 2 * np.pi, PERIOD_POINTS, endpoint=False))

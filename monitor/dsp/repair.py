@@ -8,6 +8,7 @@ errors of that prediction; a step or a pulse leaves another, and is kept.
 import numpy as np
 
 from monitor.core.arrays import Flags, Floats
+from monitor.core.channels import MAINS_HZ
 
 MIN_SPIKE_SHARE = 0.85  # A spike is taken out when it explains more than this share of the energy of the errors.
 MAX_LOST_IN_A_ROW = 4
@@ -15,7 +16,6 @@ MAX_LOST_IN_A_ROW = 4
 # These describe the signal that the prediction expects. The powers are multiples of the noise's.
 LEVEL_POWER = 1e6
 LEVEL_STEADY_S = 2  # The level changes little within this time.
-MAINS_HZ = 50
 MAINS_SPREAD_HZ = 1.5  # The mains may be anywhere in a band this wide.
 POWER_OF_HARMONIC = {1: 1e4, 2: 1e3, 3: 1e2, 5: 10.0}
 MIN_HUM_RATE_HZ = 60  # At the rates below this, the converter itself nulls the mains.

@@ -7,12 +7,12 @@ import numpy as np
 
 from firmware_protocol.converter import response
 from monitor.core.arrays import Floats
+from monitor.core.channels import MAINS_HZ
 from monitor.dsp.ac import AcMeter
 from monitor.dsp.repair import Repairer
 from monitor.dsp.short_filters import Envelope, ripple_null
 from monitor.dsp.tracker import HumTracker
 
-MAINS_HZ = 50
 MIN_CANCELLER_RATE_HZ = 60  # At the rates below this, the converter itself nulls the mains.
 # When the rate is this near to twice the mains' frequency, the size of the sampled hum depends on its phase.
 NEAR_TWICE_MAINS_HZ = 5
