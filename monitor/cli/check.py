@@ -30,8 +30,8 @@ def check(config_path: Path) -> None:
     used = {role.channel for *_, role in config.roles()}
     for name, channel in settings.channels.items():
         words = f"{channel.unit} {channel.place()}, {channel.signal}"
-        if reads := channel.range_in_words():
-            words += f", reads {reads}"
+        if reads := channel.range():
+            words += ", reads {:g} to {:g}".format(*reads)
         if name not in used:
             words += "; no asset uses it"
         rows.append(("channel", name, words))

@@ -1,6 +1,5 @@
 """Loads a configuration, and checks what its tables say of each other."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -39,8 +38,9 @@ def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
         for kind in KINDS
     }
     config = Config(settings, assets, folder)
-    _refuse_twins([(dotted("units", name, "port"), _device(config.port_of(name))) for name in units], "port")
-    _refuse_twins([(dotted("channels", name), f"{c.unit} {c.place()}") for name, c in channels.items()], "input")
+    _check_ports(config)
+    places = [(name, f"{channel.unit} {place}") for name, channel in channels.items() for place in channel.places()]
+    _refuse_twins([(dotted("channels", name), place) for name, place in places], "input")
     _refuse_twins([(dotted(table, name), name) for table in assets for name in assets[table]], "name")
     _check_roles(config)
     for kind in KINDS:
@@ -66,9 +66,36 @@ def _channel(name: str, table: Mapping[str, Any], units: Mapping[str, UnitConfig
     return validated(SOURCE_TYPES[type_name].channel_config, table, ["channels", name])
 
 
-def _device(port: str) -> str:
-    """Two names may be links to one device, as when adapters share a serial number."""
-    return port if "://" in port else os.path.realpath(port)
+def port_loads(config: Config) -> dict[str, float]:
+    """Returns the least share of its time for which each port is busy, if that is known, by its first unit's name."""
+    loads = {}
+    for devices in config.devices_by_port().values():
+        name, (unit, _) = next(iter(devices.items()))
+        try:
+            load = SOURCE_TYPES[unit.type].port_load(devices)
+        except ValueError as error:
+            raise InputError(f"{dotted('units', name, 'port')}: on {unit.port}, {error}") from None
+        if load is not None:
+            loads[name] = load
+    return loads
+
+
+def _check_ports(config: Config) -> None:
+    for port, devices in config.devices_by_port().items():
+        units = {name: device.unit for name, device in devices.items()}
+        can_share = len({unit.type for unit in units.values()}) == 1 and all(u.place_on_port() for u in units.values())
+        if can_share:
+            claims = [(dotted("units", name), f"{port} {unit.place_on_port()}") for name, unit in units.items()]
+            _refuse_twins(claims, "address")
+        else:
+            _refuse_twins([(dotted("units", name, "port"), port) for name in units], "port")
+    for name, load in port_loads(config).items():
+        if load > 1:
+            raise InputError(
+                f"{dotted('units', name, 'rate_hz')}: the port {config.settings.units[name].port} cannot carry "
+                f"the rates of its units, which need {load:.0%} of its time; "
+                "expected lower rates, a higher baud or a second port"
+            )
 
 
 def _refuse_twins(claims: list[tuple[str, str]], what: str) -> None:
@@ -107,10 +134,7 @@ def _check_needs(config: Config, key: str, role: Role, channel: ChannelInfo) -> 
             f"expected {f'one of {rates}' if rates else need.rate_in_words()}"
         )
     if need.continuous and channel.has_breaks_because:
-        raise InputError(
-            f"{key}: unit {unit} {channel.has_breaks_because}; "
-            "expected a unit on one input, as this role needs an unbroken stream"
-        )
+        raise InputError(f"{key}: unit {unit} {channel.has_breaks_because}, as this role needs an unbroken stream")
 
 
 def _rates_that_serve(config: Config, channel: str, need: Need) -> list[float]:

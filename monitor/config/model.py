@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from monitor.assets.base.roles import AssetConfig, Role
 from monitor.core.channels import ChannelInfo
 from monitor.core.section import Name, Section, Text
-from monitor.sources.base import ChannelConfig, UnitConfig
+from monitor.sources.base import ChannelConfig, Device, UnitConfig
 
 AssetT = TypeVar("AssetT", bound=AssetConfig)
 TcpPort = Annotated[int, Field(ge=1, le=65535)]
@@ -102,6 +102,15 @@ class Config:
     def port_of(self, unit: str) -> str:
         port = self.settings.units[unit].port
         return port if "://" in port else str(self.folder / port)
+
+    def devices_by_port(self) -> dict[str, dict[str, Device[Any, Any]]]:
+        """Returns the units on each port. Two names may lead to one port, as when adapters share a serial number."""
+        ports: dict[str, dict[str, Device[Any, Any]]] = {}
+        for name, unit in self.settings.units.items():
+            port = self.port_of(name)
+            real_port = port if "://" in port else str(Path(port).resolve())
+            ports.setdefault(real_port, {})[name] = Device(unit, self.channels_of(name))
+        return ports
 
     def with_ports(self, ports: Mapping[str, str]) -> "Config":
         units = {n: u.model_copy(update={"port": ports.get(n, u.port)}) for n, u in self.settings.units.items()}

@@ -78,7 +78,7 @@ def _keys_at(annotation: Any, place: Sequence[str | int]) -> list[str]:
         place = place[1:]
     if place and place[0] in model.model_fields:
         return _keys_at(model.model_fields[str(place[0])].annotation, place[1:])
-    return list(model.model_fields)
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal
 
-Signal = Literal["level", "waveform"]
+Signal = Literal["level", "waveform", "contact"]  # A contact reads 1 when it is closed, and 0 when it is open.
 
 MAINS_HZ = 50
 LEAST_GAIN = 0.02  # Correcting a weaker response would mostly magnify noise.
@@ -23,7 +23,10 @@ class ChannelInfo:
     rate_hz: float
     gain_at: Callable[[float], float] = lambda frequency_hz: 1.0  # The converter's response at a frequency.
     offset: float = 0.0  # The channel reads this with nothing at its input.
-    has_breaks_because: str | None = None  # It is None where the samples are continuous.
+    has_breaks_because: str | None = None  # This also says what would serve. It is None where there are no breaks.
+    range: tuple[float, float] | None = None  # It can read from the one to the other. That is not always known.
+    place: str = ""  # This says where it is on its unit.
+    may_give_no_number: bool = False  # Its unit can refuse it, or give something else in place of a number.
 
     def can_measure(self, *frequencies_hz: float) -> bool:
         """Each must pass the converter, and must fold clear of the others, of zero and of half the rate."""

@@ -23,7 +23,9 @@ class Quality:
     DAMAGED = 4  # Too many of the unit's packets are damaged.
     IMPLAUSIBLE = 5  # The other readings rule it out, as when a transducer's wire is off.
     NO_SUPPLY = 6  # The mains is cut, so the reading says nothing of its asset.
-    NAMES = ("good", "missing", "clipped", "stuck", "damaged", "implausible", "no_supply")
+    NOT_A_NUMBER = 7  # The unit gave something else for it, such as a float's NaN.
+    REFUSED = 8  # The unit works, but does not give this register or column.
+    NAMES = ("good", "missing", "clipped", "stuck", "damaged", "implausible", "no_supply", "not_a_number", "refused")
 
 
 class Measure:

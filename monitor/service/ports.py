@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import structlog
 
-from drivers.port import LinkStatus
+from drivers.port import LinkStatus, Port
 from drivers.ticks import TICKS_PER_S, Tick
 from monitor.config.model import Config
 from monitor.sources.types import SOURCE_TYPES
@@ -20,10 +20,10 @@ _CLOSING_S = 2.0
 class Ports:
     def __init__(self, config: Config) -> None:
         self._addresses = {name: config.port_of(name) for name in config.settings.units}
-        self._ports = {
-            name: SOURCE_TYPES[unit.type].open_port(self._addresses[name], unit, config.channels_of(name))
-            for name, unit in config.settings.units.items()
-        }
+        self._ports: dict[str, Port] = {}
+        for devices in config.devices_by_port().values():
+            name, device = next(iter(devices.items()))
+            self._ports |= SOURCE_TYPES[device.unit.type].open_ports(self._addresses[name], devices)
         self._absent: dict[str, str] = {}
         self._began_s = time.monotonic()
         self._utc_offset_s = 0.0

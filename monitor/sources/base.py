@@ -12,6 +12,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
@@ -32,6 +33,26 @@ def _not_zero(gain: float) -> float:
     return gain
 
 
+def port_with(*schemes: str) -> Callable[[str], str]:
+    """Returns a check that a port is a device's path, or a URL with one of these schemes."""
+
+    def checked(port: str) -> str:
+        if "://" in port and not _is_url(port, schemes):
+            *urls, last = (f"{scheme}://HOST:PORT" for scheme in schemes)
+            raise ValueError(f"got {port!r}, expected {', '.join(['a device', *urls])} or {last}")
+        return port
+
+    return checked
+
+
+def _is_url(port: str, schemes: Collection[str]) -> bool:
+    try:
+        url = urlsplit(port)
+        return url.scheme in schemes and bool(url.hostname) and bool(url.port)
+    except ValueError:
+        return False
+
+
 class ChannelConfig(Section):
     """A type adds the keys that say where on its unit a channel is."""
 
@@ -42,9 +63,20 @@ class ChannelConfig(Section):
 
     @abstractmethod
     def place(self) -> str:
-        """Returns where it is on its unit, in words. No two channels may be in one place."""
+        """Returns where it is on its unit, in words."""
 
-    def range_in_words(self) -> str | None:
+    def places(self) -> list[str]:
+        """Returns each place that it takes up. No two channels may have one in common."""
+        return [self.place()]
+
+    def raw_limits(self) -> tuple[float, float] | None:
+        """Returns the lowest and the highest that the unit can give for it, before the gain, if that is known."""
+        return None
+
+    def range(self) -> tuple[float, float] | None:
+        if limits := self.raw_limits():
+            low, high = sorted(raw * self.gain + self.offset for raw in limits)
+            return low, high
         return None
 
 
@@ -58,7 +90,14 @@ class UnitConfig(Section):
 
     def channel_info(self, channels: Mapping[str, Any]) -> dict[str, ChannelInfo]:
         """Takes all the unit's channels, since what one offers may depend on the others."""
-        return {name: ChannelInfo(c.signal, self.rate_hz, offset=c.offset) for name, c in channels.items()}
+        return {
+            name: ChannelInfo(each.signal, self.rate_hz, offset=each.offset, range=each.range(), place=each.place())
+            for name, each in channels.items()
+        }
+
+    def place_on_port(self) -> str | None:
+        """Returns what tells it from the others on its port, or None if it needs a port of its own."""
+        return None
 
     def in_words(self, channels: Mapping[str, Any]) -> str:
         return f"{self.port} at {self.rate_hz:.5g} Hz"
@@ -66,6 +105,13 @@ class UnitConfig(Section):
 
 UnitT = TypeVar("UnitT", bound=UnitConfig)
 ChannelT = TypeVar("ChannelT", bound=ChannelConfig)
+
+
+class Device(NamedTuple, Generic[UnitT, ChannelT]):
+    """One unit with its channels."""
+
+    unit: UnitT
+    channels: Mapping[str, ChannelT]
 
 
 @dataclass(frozen=True)
@@ -76,6 +122,9 @@ class Setup(Generic[UnitT, ChannelT]):
     channels: Mapping[str, ChannelT]
     carriers_hz: Mapping[str, float]  # These channels carry a cab signal code, and their samples are wanted too.
     first_frame: int
+
+    def channels_of(self, unit: str) -> dict[str, ChannelT]:
+        return {name: channel for name, channel in self.channels.items() if channel.unit == unit}
 
 
 class SourceFrames(NamedTuple):
@@ -121,9 +170,21 @@ class Source(ABC):
         raise InputError(f"{', '.join(blocks)}: this type of unit has no raw dumps; replay its captures")
 
 
+Devices = Mapping[str, Device[Any, Any]]  # These are the units on one port, by name.
+OpenPorts = Callable[[str, Devices], Mapping[str, Port]]  # It takes the port's address, and gives each unit its `Port`.
+
+
 @dataclass(frozen=True)
 class SourceType:
     unit_config: type[UnitConfig]
     channel_config: type[ChannelConfig]
     source: type[Source]
-    open_port: Callable[[str, Any, Mapping[str, Any]], Port]  # It takes the port's address, the unit and its channels.
+    open_ports: OpenPorts
+    # It returns the least share of a port's time that its units need, where that can be worked out. It raises
+    # ValueError if they cannot share the port.
+    port_load: Callable[[Devices], float | None] = lambda devices: None
+
+
+def alone_on_its_port(open_port: Callable[[str, Any, Mapping[str, Any]], Port]) -> OpenPorts:
+    """Serves a type whose units share no port. `open_port` takes the port's address, the unit and its channels."""
+    return lambda address, devices: {name: open_port(address, *device) for name, device in devices.items()}

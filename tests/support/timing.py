@@ -1,6 +1,6 @@
 import numpy as np
 
-from monitor.sources.ad7714.timebase import Release, Timebase
+from monitor.sources.common.timebase import Release, Timebase
 
 RATE_HZ = 19200 / 112
 

@@ -12,7 +12,7 @@ from drivers.port import LinkState, LinkStatus, PortRead
 from drivers.serial_link import SerialLink
 from drivers.ticks import Tick
 from monitor.core.frames import FRAME_S, LINK_STATES, Links, Measure, Quality, missing
-from monitor.sources.base import ChannelConfig, Setup, Source, SourceFrames, SourceType, UnitConfig
+from monitor.sources.base import ChannelConfig, Setup, Source, SourceFrames, SourceType, UnitConfig, alone_on_its_port
 
 BAUD = 9600
 STALE_S = 1.0  # A reading is believed for so long.
@@ -87,4 +87,4 @@ class MeterSource(Source):
         return samples[0].byte if time_s - samples[0].time_s < STALE_S else np.nan
 
 
-BYTE_METER = SourceType(UnitConfig, MeterChannel, MeterSource, MeterPort)
+BYTE_METER = SourceType(UnitConfig, MeterChannel, MeterSource, alone_on_its_port(MeterPort))

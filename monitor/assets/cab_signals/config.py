@@ -5,8 +5,9 @@ from typing import ClassVar
 
 from monitor.alsn import codes, interference
 from monitor.assets.base.report import BadWay, Regulation
-from monitor.assets.base.roles import AssetConfig, CodeCarrier, Contact, Role
+from monitor.assets.base.roles import AssetConfig, CodeCarrier, Contact, Expectation, Role
 from monitor.core.channels import Need, Signal
+from monitor.core.frames import Measure
 from monitor.core.section import Positive
 
 
@@ -34,6 +35,14 @@ class CabSignalConfig(AssetConfig):
             ("code current", f"from {self.current.min_a:g} A at {self.current.carrier_hz} Hz, {when}"),
             ("interference", f"up to {self.current.max_interference_a:g} A in any harmonic"),
         ]
+
+    def expectations(self) -> dict[str, Expectation]:
+        of_relays = {
+            name: role.expectation("V", "picked_above_v", "picked_below_v")
+            for name, role in self.roles()
+            if isinstance(role, Contact)
+        }
+        return {"current": self.current.expectation("A", "min_a", measure=Measure.FAST), **of_relays}
 
     def regulation(self) -> list[Regulation]:
         current = self.current

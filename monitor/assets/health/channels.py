@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.alarms.conditions import Condition, Observation, observed
 from monitor.assets.base.diagnostic import Context, Verdict
-from monitor.core.arrays import Flags, Ints
+from monitor.core.arrays import Flags, Floats, Ints
 from monitor.core.frames import Frames, Measure, Quality, frames_in
 from monitor.core.history import Since
 from monitor.core.json import Json, json_number
@@ -19,7 +19,10 @@ MAINS_STEP_S = 0.8  # A step in the mains, as at a change of feeder, looks like 
 class ChannelWatch:
     def __init__(self, mains_channels: Sequence[str], context: Context) -> None:
         channels, hold_s = context.rows, context.hold_s
+        self._channels = context.channels
         self._hold_frames = frames_in(hold_s)
+        may_be_invalid = [name for name in channels if context.channels[name].may_give_no_number]
+        self._rows_that_may_be_invalid = np.array([channels[name] for name in may_be_invalid], int)
         self._mains_rows = np.array([channels[channel] for channel in mains_channels], int)
         self._since_clipped = Since(len(channels))
         self._spell_length, self._late_clips = Streaks(len(channels)), Streaks(len(channels))
@@ -28,19 +31,30 @@ class ChannelWatch:
             *(Condition(channel, "CHANNEL_CLIPPED", hold_s) for channel in channels),
             *(Condition(channel, "CHANNEL_STUCK", hold_s) for channel in channels),
             *(Condition(channel, "CHANNEL_DISTORTED", hold_s) for channel in mains_channels),
+            *(Condition(channel, "CHANNEL_INVALID", hold_s) for channel in may_be_invalid),
         ]
 
     def judge(self, frames: Frames) -> Verdict:
         quality = frames.values[Measure.QUALITY]
         good = quality == Quality.GOOD
         stuck = observed(holds=quality == Quality.STUCK, healthy=good)
-        observations = self._clipped(quality == Quality.CLIPPED, good), stuck, self._distorted(frames, good)
+        clipped = self._clipped(quality == Quality.CLIPPED, good)
+        observations = clipped, stuck, self._distorted(frames, good), self._invalid(quality)
 
         def evidence(row: int, frame: int) -> Json:
-            channel = self.conditions[row].asset
+            channel, code = self.conditions[row].key
+            if code == "CHANNEL_INVALID":
+                its_quality = Quality.NAMES[int(quality[frames.rows[channel], frame])]
+                return {"place": self._channels[channel].place, "quality": its_quality}
             return {"level": json_number(frames.values[Measure.LEVEL, frames.rows[channel], frame])}
 
         return Verdict(np.vstack(observations), evidence)
+
+    def _invalid(self, quality_of_all: Floats) -> Ints:
+        """CHANNEL_INVALID holds while the unit refuses the channel, or gives something for it that is no number."""
+        quality = quality_of_all[self._rows_that_may_be_invalid]
+        invalid = (quality == Quality.NOT_A_NUMBER) | (quality == Quality.REFUSED)
+        return observed(holds=invalid, healthy=(quality == Quality.GOOD) | (quality == Quality.CLIPPED))
 
     def _clipped(self, clipped: Flags, good: Flags) -> Ints:
         """The hold time runs from a spell's first clip, and a clip that comes after it raises the alarm."""

@@ -11,15 +11,21 @@ CODES = {
         "major", "The unit's port cannot be opened", "Check the adapter, its cable and the port's name.", about="unit"
     ),
     "UNIT_SILENT": FaultCode(
-        "major", "The unit sends nothing", "Check the unit's power and its serial cable.", about="unit"
+        "major",
+        "The unit sends nothing",
+        "Check the unit's power and its cable, and the address and baud rate of a Modbus module.",
+        about="unit",
     ),
     "UNIT_GARBLED": FaultCode(
-        "major", "Bytes arrive, but no packets", "Set the line to 115200 baud, 8N1; check the cable.", about="unit"
+        "major",
+        "Bytes arrive, but no packets",
+        "Check the baud rate, the parity and the cable. An AD7714 unit needs 115200 baud, 8N1.",
+        about="unit",
     ),
     "UNIT_WRONG_RATE": FaultCode(
         "major",
         "The unit does not run at its configured rate",
-        "Check the transmit wire, or correct rate_hz.",
+        "Correct rate_hz, or check the transmit wire of an AD7714 unit.",
         about="unit",
     ),
     "UNIT_UNSTEADY": FaultCode(
@@ -38,10 +44,16 @@ CODES = {
         about="unit",
     ),
     "CHANNEL_CLIPPED": FaultCode(
-        "major", "The input is beyond ±10 V", "Check the transducer and its divider.", about="channel"
+        "major", "The input is beyond its range", "Check the transducer and its divider.", about="channel"
     ),
     "CHANNEL_STUCK": FaultCode(
         "major", "The converter repeats one code", "Restart the unit; replace the module if it stays.", about="channel"
+    ),
+    "CHANNEL_INVALID": FaultCode(
+        "major",
+        "The unit works, but gives no number for this channel",
+        "Check the channel's register and format, or its column; then check the sensor.",
+        about="channel",
     ),
     "CHANNEL_DISTORTED": FaultCode(
         "major",

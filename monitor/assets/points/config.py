@@ -7,13 +7,19 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
-from monitor.assets.base.roles import AssetConfig, Role
+from monitor.assets.base.roles import FOLLOWS_TRAINS, AssetConfig, Expectation, Role
 from monitor.core.channels import MAINS_HZ, Need, Signal
+from monitor.core.frames import Measure
 from monitor.core.section import Positive, Section
 
 # A throw may last so long, unless `max_duration_s` is given.
 DC_LONGEST_S = 6.0
 THREE_PHASE_LONGEST_S = 12.0
+# Point machines of the usual types run at currents, powers and voltages within these.
+USUAL_MOTOR_A = 0.7, 10.0
+USUAL_MOTOR_W = 150.0, 3000.0
+USUAL_SUPPLY_V = 20.0, 420.0
+USUAL_TEMPERATURE_C = -50.0, 60.0
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 WINDOW = re.compile(rf"({'|'.join(DAYS)}) ([01]\d|2[0-3]):([0-5]\d)-([01]\d|2[0-4]):([0-5]\d)")
 # A DC motor's inrush is judged, and is over in about 0.1 s. A three-phase motor's is not judged.
@@ -37,6 +43,7 @@ class Power(Role):
 
 
 class Position(Role):
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": FOLLOWS_TRAINS}
     plus_above_v: float
     minus_below_v: float | None = None  # With this limit, a reading between the two means "neither".
 
@@ -112,6 +119,22 @@ class PointsConfig(AssetConfig):
     def longest_s(self) -> float:
         """Returns the longest throw allowed."""
         return self.max_duration_s or (DC_LONGEST_S if self.current else THREE_PHASE_LONGEST_S)
+
+    def expectations(self) -> dict[str, Expectation]:
+        idle_a = {"idle_a": self.idle_a}
+        of_every_role = {
+            "current": Expectation("A", idle_a, USUAL_MOTOR_A, may_be_negative=True),
+            **dict.fromkeys(
+                ("phase_a", "phase_b", "phase_c"), Expectation("A", idle_a, USUAL_MOTOR_A, measure=Measure.FAST)
+            ),
+            "power": Expectation("W", {"idle_w": self.idle_w}, USUAL_MOTOR_W),
+            "supply_voltage": Expectation("V", usual=USUAL_SUPPLY_V),
+            "temperature": Expectation("°C", usual=USUAL_TEMPERATURE_C, may_be_negative=True),
+        }
+        if self.position:
+            of_position = self.position.expectation("V", "minus_below_v", "plus_above_v")
+            of_every_role["position"] = of_position._replace(may_be_negative=True)
+        return {name: of_every_role[name] for name, _ in self.roles()}
 
     def limits(self) -> list[tuple[str, str]]:
         limits = []

@@ -8,8 +8,17 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from monitor.assets.base.report import BadWay, Regulation
-from monitor.assets.base.roles import AssetConfig, CodeCarrier, Contact, Role
+from monitor.assets.base.roles import (
+    FOLLOWS_SUPPLY,
+    FOLLOWS_TRAINS,
+    AssetConfig,
+    CodeCarrier,
+    Contact,
+    Expectation,
+    Role,
+)
 from monitor.core.channels import MAINS_HZ, Need, Signal
+from monitor.core.frames import Measure
 from monitor.core.section import Positive, Section
 from monitor.rail_line.ballast import BallastGauge
 from monitor.rail_line.circuit import Circuit
@@ -23,6 +32,7 @@ MAINS_MAX_SHARE = 1.05
 class Feed(Role):
     """The generator or the filter."""
 
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": FOLLOWS_SUPPLY}
     max_v: Positive
     min_share: Annotated[float, Field(gt=0, lt=1)] = 0.7
 
@@ -32,6 +42,7 @@ class Feed(Role):
 
 
 class Receiver(Role):
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": FOLLOWS_TRAINS}
     shunt_min_v: Annotated[float, Field(ge=0)]
     shunt_max_v: Positive
     min_v: Positive
@@ -58,6 +69,7 @@ class Receiver(Role):
 
 
 class Relay(Role):
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": FOLLOWS_TRAINS}
     dropped_max_v: Positive = 0.42
     min_v: Positive = 4.0
     max_v: Positive = 8.0
@@ -92,7 +104,7 @@ class Mains(Role):
     measures_mains: ClassVar[bool] = True
     needs: ClassVar[Mapping[Signal, Need]] = {
         "waveform": Need(measures_hz=(MAINS_HZ,), continuous=True),
-        "level": Need(),
+        "level": FOLLOWS_SUPPLY,
     }
     nominal_v: Positive = 230.0
 
@@ -148,6 +160,25 @@ class Line(Section):
         deg = degrees(phase(usual_rails(self.carrier_hz))) if self.rail_deg is None else self.rail_deg
         ends = polar(self.feed_ohm, self.feed_deg), polar(self.load_ohm, self.load_deg)
         return Circuit(self.length_km, Rails(polar(ohm_km, deg), self.calibration.ballast_ohm_km), *ends)
+
+
+def _expectation_of(role: Role) -> Expectation:
+    match role:
+        case Feed():
+            return role.expectation("V", "min_v", "max_v")
+        case Receiver():
+            return role.expectation("V", "shunt_max_v", "min_v", "max_v")
+        case Relay():
+            return role.expectation("V", "dropped_max_v", "min_v", "max_v")
+        case Supply():
+            return role.expectation("V", "max_ripple_v", measure=Measure.RIPPLE)
+        case CodeTransformer():
+            return role.expectation("V", "min_v", measure=Measure.FAST)
+        case Mains():
+            return role.expectation("V", "min_v", "max_v", measure=Measure.AC_RMS)
+        case Contact():
+            return role.expectation("V", "picked_above_v", "picked_below_v")
+    return Expectation("A")  # The only other role is the feed's current.
 
 
 class TrackCircuitConfig(AssetConfig):
@@ -209,6 +240,9 @@ class TrackCircuitConfig(AssetConfig):
         if self.occupancy:
             edges["k9"] = self.occupancy.picked_v
         return edges
+
+    def expectations(self) -> dict[str, Expectation]:
+        return {name: _expectation_of(role) for name, role in self.roles()}
 
     def regulation(self) -> list[Regulation]:
         receiver = self.receiver

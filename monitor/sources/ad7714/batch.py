@@ -17,9 +17,9 @@ from monitor.alsn.carrier import code_envelope
 from monitor.core.arrays import Flags, Floats, Ints
 from monitor.core.frames import Measure, Quality
 from monitor.dsp.tracker import Cancelled
-from monitor.sources.ad7714.framer import SampleTable
 from monitor.sources.ad7714.input_buffer import Calibration, InputBuffer, Repeats
 from monitor.sources.ad7714.packet_slots import unpack
+from monitor.sources.common.framer import SampleTable
 
 STUCK_S = 1.0  # The quietest converter has 17 codes of noise, and never repeats one code for this long.
 MIN_STRETCH_S = 0.5  # The hum in a shorter stretch cannot be estimated.

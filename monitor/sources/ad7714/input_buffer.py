@@ -9,9 +9,9 @@ from firmware_protocol.packets import PACKET_BYTES
 from monitor.core.arrays import Floats, Ints
 from monitor.sources.ad7714.config import Ad7714Channel
 from monitor.sources.ad7714.filters import Filters
-from monitor.sources.ad7714.framer import Framer
 from monitor.sources.ad7714.packet_slots import EMPTY_SLOT, Clock, Run, first_stand_in
 from monitor.sources.ad7714.waveform_buffer import WaveformBuffer
+from monitor.sources.common.framer import Framer
 
 _NO_CODE = -1  # No converter gives this code.
 

@@ -54,7 +54,7 @@ class Ad7714Source(Source):
         frames_s = np.arange(first, first + count) * FRAME_S
         links = Links.blank(len(self._units), count)
         for row, unit in enumerate(self._units.values()):
-            unit.describe_link(links, row, frames_s)
+            unit.history.describe(links, row, frames_s)
         values = np.concatenate([buffer.framer.take(count) for buffer in self._buffers], axis=1)
         too_damaged = links.damaged_share[self._unit_of_row] > MAX_DAMAGED_SHARE
         values[Measure.QUALITY, too_damaged] = Quality.DAMAGED

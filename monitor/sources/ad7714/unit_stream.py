@@ -18,7 +18,7 @@ from firmware_protocol.packets import PACKET_BYTES, Decoder, Packets
 from monitor.core.arrays import Ints
 from monitor.sources.ad7714.inputs import InputTracker
 from monitor.sources.ad7714.packet_slots import STAND_IN_TAG, Clock, Run
-from monitor.sources.ad7714.timebase import Drop, Release, Timebase
+from monitor.sources.common.timebase import Drop, Release, Timebase
 
 UNCONFIRMED_S = 3.0  # A unit that should read input 1 must give a packet from it this often.
 

@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.frames import FRAME_S, PLANES, TRACE_HZ, TRACE_POINTS, Measure, Quality, missing
-from monitor.sources.ad7714.filters import Filters
+from monitor.sources.common.smoothing import Smoothing
 
 SCAN_HOLD_S = 2.0  # A scanned channel's reading is repeated for this long while the unit is on its other input.
 MIN_SHARE = 0.5  # A frame is missing unless real samples carry more than this share of its level's weight.
@@ -38,7 +38,7 @@ _SAMPLE_PLANES = Measure.TRACE  # A sample has all the planes that come before t
 class Framer:
     """Keeps one input buffer's latest samples, and its frames until they are taken."""
 
-    def __init__(self, filters: Filters, channels: int, first_frame: int) -> None:
+    def __init__(self, filters: Smoothing, channels: int, first_frame: int) -> None:
         self.filters = filters
         self.next_frame = first_frame
         self._channels = channels

@@ -31,6 +31,7 @@ from typing import NamedTuple
 
 from drivers.port import LinkState
 from monitor.core.json import Json, json_number
+from monitor.sources.common.link_history import Change
 
 # These govern the trial.
 TRIAL_S = 2.0  # The rate is measured for this long before any sample is believed.
@@ -79,14 +80,6 @@ class Drop:
     count: int
     until_s: float
     distrust_recent: bool = False  # The samples that were released in the last second may have been at a wrong rate.
-
-
-class Change(NamedTuple):
-    """The link went into this state at this time."""
-
-    time_s: float
-    state: LinkState
-    detail: Json
 
 
 class _TrialArrival(NamedTuple):

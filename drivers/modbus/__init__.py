@@ -1,0 +1,1 @@
+"""Reads Modbus modules, and simulates them. Nothing here can write to one."""

@@ -1,0 +1,1 @@
+"""What the sources of several types of device have in common."""

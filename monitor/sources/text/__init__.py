@@ -1,0 +1,1 @@
+"""Microcontrollers that print a line of numbers for each sample."""
