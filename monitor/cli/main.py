@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from keyword import iskeyword
 
 import click
 
@@ -13,6 +14,10 @@ _COMMANDS = {
     "demo": "Run a simulated station, a broker, the daemon and the screen together.",
     "run": "Run the daemon.",
     "check": "Check a configuration, and print the limits in force.",
+    "import": "Make a configuration from a spreadsheet of channels.",
+    "status": "Show what stands at a station.",
+    "tell": "Send a command to a station, and print its reply.",
+    "changes": "List or export the sequence of events for a period.",
     "screen": "Serve the dispatcher's screen.",
     "report": "Write the maintenance report for a period.",
     "simulate": "Play a scenario on ptys, or write it to raw dumps.",
@@ -27,7 +32,7 @@ _COMMANDS = {
     "restore": "Put a backup back.",
     "bridge": "Write the file that bridges a cabin's Mosquitto to the centre.",
     "ports": "List the serial ports.",
-    "probe": "Show a unit's live volts, rate and error counts.",
+    "probe": "Show a unit's live values and errors, or each role beside its limits.",
     "password": "Hash a password for the screen's logins.",
     "schemas": "Write the JSON Schemas of the MQTT payloads.",
 }
@@ -38,7 +43,11 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return getattr(import_module(f"monitor.cli.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+        if cmd_name not in _COMMANDS:
+            return None
+        name = f"{cmd_name}_" if iskeyword(cmd_name) else cmd_name
+        command: click.Command = getattr(import_module(f"monitor.cli.{name}"), name)
+        return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
