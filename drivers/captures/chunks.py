@@ -17,10 +17,10 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.ticks import TICKS_PER_S, Tick
-from firmware_protocol.control import Command, ControlWord, find_words
+from firmware_protocol.control import Command, ControlWord
 from firmware_protocol.packets import PACKET_BYTES
 
-VERSION = 1
+VERSION = 2
 SUFFIX = ".tscap"
 _MAGIC = b"\x89TSCAP\r\n"
 # The header holds the magic, a CRC-32 of all that follows the CRC, the version, and the length of the body.
@@ -35,6 +35,7 @@ class Chunk:
     number: int  # Chunks are numbered within their run.
     rates_hz: Mapping[str, float]  # These are the units' configured rates.
     ticks: list[Tick]
+    types: Mapping[str, str]  # Each unit has its `type` here.
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,11 @@ def encode(chunk: Chunk) -> bytes:
         "run": chunk.run,
         "number": chunk.number,
         "rates_hz": chunk.rates_hz,
+        "types": chunk.types,
         "steps": np.diff([round(tick.time_s * TICKS_PER_S) for tick in ticks], prepend=0).tolist(),
         "lengths": [[len(read) for read in unit_reads] for unit_reads in reads.values()],
         "states": [(n, *states[n]) for n in changed],
-        "sent": [
-            (n, unit, word.command, word.argument)
-            for n, tick in enumerate(ticks)
-            for unit, sent in tick.sent.items()
-            for _, word in find_words(sent)
-        ],
+        "sent": [(n, unit, sent.hex()) for n, tick in enumerate(ticks) for unit, sent in tick.sent.items()],
     }
     streams = (_by_column(b"".join(unit_reads)) for unit_reads in reads.values())
     body = zlib.compress(b"".join((json.dumps(index, separators=(",", ":")).encode(), b"\n", *streams)))
@@ -128,9 +125,14 @@ def _decode(body: bytes) -> Chunk:
         for tick, first, last in zip(ticks, ends, ends[1:], strict=False):
             if last > first:
                 tick.reads[unit] = stream[first:last]
-    for n, unit, command, argument in index["sent"]:
-        ticks[n].sent[unit] = ticks[n].sent.get(unit, b"") + ControlWord(Command(command), argument).encode()
-    return Chunk(index["run"], index["number"], index["rates_hz"], ticks)
+    if "types" in index:
+        for n, unit, sent in index["sent"]:
+            ticks[n].sent[unit] = bytes.fromhex(sent)
+    else:
+        for n, unit, command, argument in index["sent"]:
+            ticks[n].sent[unit] = ticks[n].sent.get(unit, b"") + ControlWord(Command(command), argument).encode()
+    types = index.get("types") or dict.fromkeys(index["rates_hz"], "ad7714")
+    return Chunk(index["run"], index["number"], index["rates_hz"], ticks, types)
 
 
 def _by_column(stream: bytes, undo: bool = False) -> bytes:

@@ -1,6 +1,7 @@
 """Finds captures among the files and folders that a user names, and puts them in the order they were made."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from drivers.captures.chunks import SUFFIX, Chunk, read_chunks
@@ -30,5 +31,5 @@ def find_captures(paths: Iterable[Path]) -> list[tuple[Path, Chunk]]:
 def _first_chunk(path: Path) -> Chunk | None:
     for chunk in read_chunks(path):
         if isinstance(chunk, Chunk):
-            return Chunk(chunk.run, chunk.number, chunk.rates_hz, chunk.ticks[:1])
+            return replace(chunk, ticks=chunk.ticks[:1])
     return None

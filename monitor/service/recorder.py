@@ -26,6 +26,7 @@ class Recorder:
         self._folder = config.state_directory / "captures"
         self._budget, self._reserve = int(storage.captures_mb * 1e6), int(storage.reserve_mb * 1e6)
         self._rates_hz: Mapping[str, float] = {name: unit.rate_hz for name, unit in config.settings.units.items()}
+        self._types: Mapping[str, str] = {name: unit.type for name, unit in config.settings.units.items()}
         self._outbox = outbox
         self._store: CaptureStore | None = None
         self._run = uuid.uuid4().hex
@@ -59,7 +60,7 @@ class Recorder:
         if len(self._waiting) >= MAX_WAITING:
             self._waiting.popleft()
             self._failed("the disk does not keep up")
-        self._waiting.append((Chunk(self._run, self._number, self._rates_hz, self._ticks), alarm))
+        self._waiting.append((Chunk(self._run, self._number, self._rates_hz, self._ticks, self._types), alarm))
         self._number += 1
         self._ticks = []
 

@@ -54,7 +54,10 @@ async def _week(folder, host, rates_hz):
             for first in range(1, len(host.ticks), 600):
                 ticks = [replace(tick, time_s=tick.time_s + lap * lap_s) for tick in host.ticks[first : first + 600]]
                 events = outbox.collect(pipeline.feed(ticks))
-                store.append(Chunk("week", number := number + 1, rates_hz, ticks), bool(events))
+                store.append(
+                    Chunk("week", number := number + 1, rates_hz, ticks, dict.fromkeys(rates_hz, "ad7714")),
+                    bool(events),
+                )
                 await outbox.flush()
             largest = max(largest, sum(path.stat().st_size for path in (folder / "captures").iterdir()))
             if lap % 144 == 143:

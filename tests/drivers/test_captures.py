@@ -29,7 +29,7 @@ def recorded():
 
 def ten_seconds(number, utc_offset_s=0.0):
     ticks = [replace(recorded()[0].ticks[-1], time_s=10.0 * number + s, utc_offset_s=utc_offset_s) for s in (0, 10)]
-    return Chunk("run", number, {"rack1": 150.0}, ticks)
+    return Chunk("run", number, {"rack1": 150.0}, ticks, {"rack1": "ad7714"})
 
 
 def numbers(folder):
