@@ -1,4 +1,5 @@
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -17,12 +18,14 @@ def run(config_path: Path, ports: tuple[str, ...], log_json: bool) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # There is nothing to reload yet, and the imports take a while.
     from monitor.config.load import load_config
     from monitor.config.model import Config
+    from monitor.config.slips import find_slips
     from monitor.process.logs import configure_logging
     from monitor.process.tasks import run_service
     from monitor.service.daemon import Daemon
 
     def load() -> Config:
         config = load_config(config_path)
+        config = replace(config, notes=(*config.notes, *map(str, find_slips(config))))
         given = by_unit("--port", ports, config.settings.units)
         return config.with_ports({name: p if "://" in p else str(Path(p).absolute()) for name, p in given.items()})
 

@@ -38,6 +38,13 @@ def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
         for kind in KINDS
     }
     config = Config(settings, assets, folder)
+    cross_check(config)
+    return config
+
+
+def cross_check(config: Config) -> None:
+    """Raises InputError if the tables disagree. Its message begins with the key that is wrong."""
+    channels, assets = config.settings.channels, config.assets
     _check_ports(config)
     places = [(name, f"{channel.unit} {place}") for name, channel in channels.items() for place in channel.places()]
     _refuse_twins([(dotted("channels", name), place) for name, place in places], "input")
@@ -45,7 +52,6 @@ def parse_config(data: Mapping[str, Any], folder: Path) -> Config:
     _check_roles(config)
     for kind in KINDS:
         kind.check(assets[kind.table], assets)
-    return config
 
 
 def _unit(name: str, table: Mapping[str, Any]) -> UnitConfig:

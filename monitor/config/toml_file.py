@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -49,24 +49,38 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(f"not valid TOML: {error}") from None
 
 
+class Problem(NamedTuple):
+    place: tuple[str | int, ...]
+    words: str
+    type: str  # This is pydantic's name for it, such as "missing".
+
+
 def validated(model: type[T], data: object, within: Sequence[str] = (), other_keys: Iterable[str] = ()) -> T:
     try:
         return TypeAdapter(model).validate_python(data)
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the spelling is the cause.
-        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    place = [part for part in error["loc"] if part != "[key]"]
-    if error["type"] == "extra_forbidden":
-        keys = _keys_at(model, place[:-1]) + (list(other_keys) if len(place) == 1 else [])
-        problem = f"unknown key, {expected(str(place[-1]), keys)}"
-    elif error["type"] == "missing":
-        problem = "missing, expected a value"
-    elif error["type"] == "value_error":
-        problem = str(error["ctx"]["error"])
-    else:
-        wanted = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Input should be ")
-        problem = f"got {json.dumps(error['input'], ensure_ascii=False, default=str)[:80]}, expected {wanted}"
-    raise InputError(f"{dotted(*within, *place)}: {problem}" if place or within else problem)
+        place, words, _ = min(problems_in(failure, model, other_keys), key=lambda each: each.type != "extra_forbidden")
+    raise InputError(f"{dotted(*within, *place)}: {words}" if place or within else words)
+
+
+def problems_in(failure: ValidationError, model: Any, other_keys: Iterable[str] = ()) -> list[Problem]:
+    """Returns all that pydantic found wrong, in the user's words."""
+    problems = []
+    for error in failure.errors():
+        place = tuple(part for part in error["loc"] if part != "[key]")
+        if error["type"] == "extra_forbidden":
+            keys = _keys_at(model, place[:-1]) + (list(other_keys) if len(place) == 1 else [])
+            words = f"unknown key, {expected(str(place[-1]), keys)}"
+        elif error["type"] == "missing":
+            words = "missing, expected a value"
+        elif error["type"] == "value_error":
+            words = str(error["ctx"]["error"])
+        else:
+            wanted = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Input should be ")
+            words = f"got {json.dumps(error['input'], ensure_ascii=False, default=str)[:80]}, expected {wanted}"
+        problems.append(Problem(place, words, error["type"]))
+    return problems
 
 
 def _keys_at(annotation: Any, place: Sequence[str | int]) -> list[str]:
