@@ -1,15 +1,16 @@
 """The 16-byte packet: four bytes for each of four modules, each byte `module << 6 | six data bits`.
 
 The top two bits of a byte are its *tag*. A packet has no header and no checksum, and is known only by its tags, which
-run 0000 1111 2222 3333. The four bytes of a module hold its 24-bit code, most significant bits first.
+run 0000 1111 2222 3333. The four bytes of a module hold its 24-bit code, in one of the ways of `layouts`.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_protocol.control import DATA_BITS, DATA_MASK, WORD_BYTES, ControlWord, find_words
+from firmware_protocol.control import DATA_BITS, WORD_BYTES, ControlWord, find_words
 from firmware_protocol.converter import MODULES, Ints
+from firmware_protocol.layouts import USUAL, Layout
 
 BAUD = 115200
 PACKET_BYTES = 16
@@ -24,21 +25,27 @@ _SECOND_HALF_TAGS = np.uint64(0xC0C0C0C080808080)
 _TAG_OF_BYTE = bytes(byte >> DATA_BITS for byte in range(256))
 _PACKET_TAGS = bytes([0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3])
 
-
-def encode(codes: Ints) -> bytes:
-    """Returns the packets for 24-bit codes, which are shaped (packets, 4)."""
-    data = (np.asarray(codes)[:, :, None] >> np.array([18, 12, 6, 0])) & DATA_MASK
-    tags = np.arange(MODULES)[:, None] << DATA_BITS
-    return bytes((tags | data).astype(np.uint8).tobytes())
+# A module's four bytes are read and written as one number, of this type.
+_MODULE_TYPE = {"msb_first": ">u4", "lsb_first": "<u4"}
+_MODULE_TAGS = np.frombuffer(bytes(tag << DATA_BITS for tag in _PACKET_TAGS), np.uint32)
 
 
-def decode(packets: bytes | Ints) -> Ints:
-    """Returns the codes in whole packets, shaped (packets, 4). The tags are not looked at."""
-    # A module's four bytes are read as one number. Its groups of 6 bits are closed up into 12, and those into 24.
-    sixes: Ints = np.frombuffer(packets, ">u4").astype(np.uint32)
+def encode(codes: Ints, layout: Layout = USUAL) -> bytes:
+    """Returns the packets for 24-bit offset binary codes, which are shaped (packets, 4)."""
+    # The 24 bits are spread into two groups of 12, and those into four of 6.
+    numbers = layout.from_usual(np.asarray(codes)).astype(np.uint32)
+    twelves = ((numbers & 0xFFF000) << 4) | (numbers & 0xFFF)
+    sixes = ((twelves & 0x0FC00FC0) << 2) | (twelves & 0x003F003F)
+    return bytes((sixes | _MODULE_TAGS).astype(_MODULE_TYPE[layout.byte_order]).tobytes())
+
+
+def decode(packets: bytes | Ints, layout: Layout = USUAL) -> Ints:
+    """Returns the offset binary codes in whole packets, shaped (packets, 4). The tags are not looked at."""
+    # The groups of 6 bits are closed up into 12, and those into 24.
+    sixes: Ints = np.frombuffer(packets, _MODULE_TYPE[layout.byte_order]).astype(np.uint32)
     twelves = ((sixes >> 2) & 0x0FC00FC0) | (sixes & 0x003F003F)
     codes = ((twelves >> 4) & 0xFFF000) | (twelves & 0xFFF)
-    return codes.view(np.int32).reshape(-1, MODULES)
+    return layout.to_usual(codes.view(np.int32).reshape(-1, MODULES))
 
 
 @dataclass(frozen=True)
@@ -56,12 +63,16 @@ class Packets:
 
 
 class Decoder:
-    """Finds packets by their tags alone, so it is in step again at the first whole packet after any damage."""
+    """Finds packets by their tags alone, so it is in step again at the first whole packet after any damage.
 
-    def __init__(self) -> None:
+    It gives them in the usual layout, whichever one they came in.
+    """
+
+    def __init__(self, layout: Layout = USUAL) -> None:
         self.packets = 0
         self.dropped_bytes = 0
         self.lost_packets = 0
+        self._layout = layout
         self._tail = b""  # These last bytes may yet turn out to begin a packet or an echo.
         self._tail_offset = 0
         self._next_packet_offset = 0  # A packet is due here: after the last one, and after any echoes since then.
@@ -87,11 +98,13 @@ class Decoder:
         self._tail = data[whole_bytes:]
         self._tail_offset += whole_bytes
         self._next_packet_offset = self._tail_offset
-        return data[:whole_bytes]
+        return data[:whole_bytes] if self._layout == USUAL else self._in_usual_layout(data[:whole_bytes])
 
     def feed(self, data: bytes) -> Packets:
         data = self._tail + data
-        starts, packet_bytes = _find_packets(data)
+        starts, packet_bytes = find_packets(data)
+        if self._layout != USUAL:
+            packet_bytes = np.frombuffer(bytearray(self._in_usual_layout(packet_bytes)), np.uint8)
         ends = starts + PACKET_BYTES
         last_end = int(ends[-1]) if len(ends) else 0
         echoes, consumed = _find_echoes(data, starts, last_end)
@@ -108,6 +121,9 @@ class Decoder:
         self._tail = data[consumed:]
         self._tail_offset += consumed
         return found
+
+    def _in_usual_layout(self, packets: bytes | Ints) -> bytes:
+        return encode(decode(packets, self._layout))
 
     def _count_lost(self, starts: Ints, ends: Ints, last_end: int, echo_offsets: list[int]) -> Ints:
         """Returns how many packets were lost before each, and notes where the next is due. Offsets are in this feed."""
@@ -130,7 +146,7 @@ class Decoder:
         return lost
 
 
-def _find_packets(data: bytes) -> tuple[Ints, Ints]:
+def find_packets(data: bytes) -> tuple[Ints, Ints]:
     """Returns the offset of each packet, and the bytes of them all."""
     count = len(data) // PACKET_BYTES
     tags = np.frombuffer(data, "<u8", 2 * count) & _TAG_MASK

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from drivers.captures.chunks import Chunk
+from drivers.captures.chunk import Chunk
 from drivers.ticks import Tick
 from monitor.alarms.board import Board
 from monitor.assets.base.records import AssetRecord

@@ -13,6 +13,7 @@ from drivers.threads import in_background
 from drivers.ticks import Tick
 from monitor.config.model import Config
 from monitor.service.outbox import Outbox
+from monitor.sources.base import UnitConfig
 
 log = structlog.get_logger()
 
@@ -20,13 +21,23 @@ CHUNK_S = 5.0
 MAX_WAITING = 12  # So many chunks may wait for the disk.
 
 
+def make_chunk(run: str, number: int, units: Mapping[str, UnitConfig], ticks: list[Tick]) -> Chunk:
+    rates_hz = {name: unit.rate_hz for name, unit in units.items()}
+    types = {name: unit.type for name, unit in units.items()}
+    # The port is left out. A reader has no use for it, and its URL may hold a password.
+    own_keys = {
+        name: unit.model_dump(mode="json", exclude_defaults=True, exclude={"type", "port", "rate_hz"})
+        for name, unit in units.items()
+    }
+    return Chunk(run, number, rates_hz, ticks, types, {name: keys for name, keys in own_keys.items() if keys})
+
+
 class Recorder:
     def __init__(self, config: Config, outbox: Outbox) -> None:
         storage = config.settings.storage
         self._folder = config.state_directory / "captures"
         self._budget, self._reserve = int(storage.captures_mb * 1e6), int(storage.reserve_mb * 1e6)
-        self._rates_hz: Mapping[str, float] = {name: unit.rate_hz for name, unit in config.settings.units.items()}
-        self._types: Mapping[str, str] = {name: unit.type for name, unit in config.settings.units.items()}
+        self._units = config.settings.units
         self._outbox = outbox
         self._store: CaptureStore | None = None
         self._run = uuid.uuid4().hex
@@ -60,7 +71,7 @@ class Recorder:
         if len(self._waiting) >= MAX_WAITING:
             self._waiting.popleft()
             self._failed("the disk does not keep up")
-        self._waiting.append((Chunk(self._run, self._number, self._rates_hz, self._ticks, self._types), alarm))
+        self._waiting.append((make_chunk(self._run, self._number, self._units, self._ticks), alarm))
         self._number += 1
         self._ticks = []
 

@@ -3,8 +3,10 @@ import struct
 import zlib
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +15,11 @@ from drivers.captures.chunks import Chunk, Damage, encode, read_chunks
 from drivers.captures.find import find_captures
 from drivers.captures.store import CaptureStore
 from drivers.errors import InputError
+from drivers.ticks import Tick
+from firmware_protocol.control import Command, ControlWord
+from firmware_protocol.layouts import LAYOUTS
+from firmware_protocol.packets import decode as decode_packets
+from firmware_protocol.packets import encode as encode_packets
 from tests.support.captures import chunks_of
 from tests.support.offline import VirtualHost
 from tests.support.stations import one_unit
@@ -39,6 +46,54 @@ def numbers(folder):
 def test_a_capture_gives_back_every_tick_exactly(tmp_path):
     (tmp_path / "a").write_bytes(b"".join(map(encode, recorded())))
     assert list(read_chunks(tmp_path / "a")) == recorded()
+
+
+def through_a_file(folder, chunk):
+    (folder / "a").write_bytes(encode(chunk))
+    return list(read_chunks(folder / "a"))
+
+
+@st.composite
+def packets(draw):
+    """Quiet, wild, constant or clipped codes, in any layout, with either end cut off."""
+    random = np.random.default_rng(draw(st.integers(0, 99)))
+    middle, spread = draw(st.sampled_from((0, 1 << 23, 1 << 24))), draw(st.sampled_from((0, 200, 1 << 24)))
+    codes = random.normal(middle, spread, (draw(st.sampled_from((1, 23, 24, 300, 4097))), 4))
+    data = encode_packets(codes.clip(0, (1 << 24) - 1).astype(int), draw(st.sampled_from(LAYOUTS)))
+    return data[draw(st.integers(0, 15)) : len(data) - draw(st.integers(0, 15))]
+
+
+A_WORD = ControlWord(Command.SELECT_INPUT, 1).encode()
+STREAMS = st.lists(packets() | st.binary(max_size=40) | st.just(A_WORD) | st.just(b"1.5, 2\r\n"), max_size=5)
+
+
+@given(st.lists(STREAMS, min_size=4, max_size=4), st.sampled_from(LAYOUTS), st.integers(1, 9), st.integers(0, 10**12))
+def test_any_bytes_come_back_exactly_whatever_the_unit_was_taken_for(tmp_path_factory, streams, layout, polls, began):
+    ticks = [Tick((began + 517 * n) / 10_000, 1.7e9) for n in range(polls)]
+    for parts, (unit, way) in zip(streams, [(u, w) for u in ("rack", "шина") for w in ("reads", "sent")], strict=True):
+        stream = b"".join(parts)
+        cuts = sorted(np.random.default_rng(began).integers(0, len(stream) + 1, polls - 1))
+        for tick, (first, end) in zip(ticks, pairwise([0, *cuts, len(stream)]), strict=True):
+            if end > first:
+                getattr(tick, way)[unit] = stream[first:end]
+    types, settings = {"rack": "ad7714", "шина": "modbus"}, {"rack": layout._asdict()}
+    chunk = Chunk("run", 7, {"rack": 150.0, "шина": 10.0}, ticks, types, settings)
+    assert through_a_file(tmp_path_factory.mktemp("capture"), chunk) == [chunk]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
+def test_a_units_packets_take_under_half_their_size_in_every_layout(layout):
+    stream = b"".join(tick.reads.get("rack1", b"") for tick in recorded()[-2].ticks)
+    ticks = [Tick(0.0, 0.0, {"rack1": encode_packets(decode_packets(stream), layout)})]
+    chunk = Chunk("run", 0, {"rack1": 171.4286}, ticks, {"rack1": "ad7714"}, {"rack1": layout._asdict()})
+    assert len(encode(chunk)) < len(stream) / 2
+
+
+def test_a_chunk_whose_checksum_is_right_and_whose_samples_are_not_is_damage(tmp_path):
+    body = encode(recorded()[0])[18:-500]
+    tail = struct.pack("<HI", 2, len(body)) + body
+    (tmp_path / "a").write_bytes(encode(recorded()[0])[:8] + struct.pack("<I", zlib.crc32(tail)) + tail)
+    assert [type(found) for found in read_chunks(tmp_path / "a")] == [Damage]
 
 
 @given(st.integers(0, 10**6), st.integers(0, 3000), st.binary(max_size=30))

@@ -1,10 +1,6 @@
-from drivers.captures.chunks import Chunk
+from monitor.service.recorder import make_chunk
 
 
 def chunks_of(host, run="run", length=100):
-    rates_hz = {name: unit.rate_hz for name, unit in host.config.settings.units.items()}
-    types = {name: unit.type for name, unit in host.config.settings.units.items()}
-    return [
-        Chunk(run, n, rates_hz, host.ticks[at : at + length], types)
-        for n, at in enumerate(range(0, len(host.ticks), length))
-    ]
+    units, starts = host.config.settings.units, range(0, len(host.ticks), length)
+    return [make_chunk(run, number, units, host.ticks[at : at + length]) for number, at in enumerate(starts)]
