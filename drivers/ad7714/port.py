@@ -14,7 +14,8 @@ _REOPENED = "port is garbled or its settings were changed; it is opened again"
 
 
 class Ad7714Port:
-    def __init__(self, address: str, rate_hz: float, inputs: Sequence[int]) -> None:
+    def __init__(self, address: str, rate_hz: float, inputs: Sequence[int], takes_control_words: bool = True) -> None:
+        self._takes_control_words = takes_control_words
         self._link = SerialLink(address, BAUD)
         self._control = UnitControl(rate_hz, inputs)
         # Only the switch to input 1 rests on the unit's answer alone, so only then does an echo matter.
@@ -33,7 +34,7 @@ class Ad7714Port:
             warnings += (_REOPENED,)
 
         sent = b""
-        if self._link.is_open:
+        if self._link.is_open and self._takes_control_words:
             sent = self._send_words(now_s, link, just_opened=self._link.opened > times_opened, heard=bool(received))
         elif self._echo_filter:
             self._echo_filter = EchoFilter()  # The next adapter may be another.

@@ -22,6 +22,7 @@ from firmware_protocol.converter import (
     to_codes,
     to_volts,
 )
+from firmware_protocol.layouts import USUAL_FIRMWARE, Firmware
 from firmware_protocol.packets import PACKET_BYTES, encode
 
 # It takes the selected input and evenly spaced times, and returns volts shaped (modules, times).
@@ -58,8 +59,10 @@ class SimulatedUnit:
         troubles: Sequence[Trouble] = (),
         crystal_ppm: float = 0.0,
         divider: int = POWER_UP_DIVIDER,
+        firmware: Firmware = USUAL_FIRMWARE,
     ) -> None:
-        self.divider = divider
+        self._firmware = firmware
+        self.divider = firmware.fixed_divider or divider
         self.input = 0
         self.dac = 0
         self._source = source
@@ -80,14 +83,14 @@ class SimulatedUnit:
         self._troubles = [*self._troubles, Trouble("unplug", self._now_s, self._now_s + for_s)]
 
     def power_cycle(self) -> None:
-        self.divider, self.input, self._answer = POWER_UP_DIVIDER, 0, b""
+        self.divider, self.input, self._answer = self._firmware.fixed_divider or POWER_UP_DIVIDER, 0, b""
         self._restart()
 
     def receive(self, data: bytes) -> None:
         """Obeys each control word and echoes it. A word that changes nothing disturbs nothing."""
         if self.has("echo"):
             self._answer += data
-        if self.has("deaf") or self.has("baud") or self.has("silence"):
+        if self._firmware.fixed_divider or self.has("deaf") or self.has("baud") or self.has("silence"):
             return
         data = self._heard + data
         self._heard = data[1 - WORD_BYTES :]
@@ -156,7 +159,7 @@ class SimulatedUnit:
     def _through_wire(self, codes: Ints, time_s: Floats) -> bytes:
         """Returns the packets of these codes as the troubles leave them."""
         if not self._troubles:
-            return encode(codes)
+            return encode(codes, self._firmware.layout)
         # Each trouble has three draws for each packet: whether it strikes, at which byte, and at which bit.
         all_draws = self._trouble_rng.random((len(codes), len(self._troubles), 3))
         strikes = []
@@ -169,7 +172,7 @@ class SimulatedUnit:
             if trouble.kind == "stuck":
                 codes[struck, trouble.module] = _STUCK_CODE
 
-        packets = np.frombuffer(encode(codes), np.uint8).reshape(-1, PACKET_BYTES).copy()
+        packets = np.frombuffer(encode(codes, self._firmware.layout), np.uint8).reshape(-1, PACKET_BYTES).copy()
         copies_of_byte = np.ones(packets.shape, int)
         for kind, struck, byte, bit in strikes:
             if kind == "flip":

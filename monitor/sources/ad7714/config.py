@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
+from drivers.errors import InputError
 from firmware_protocol.converter import (
     CLOCK_HZ,
     DIVIDERS,
@@ -16,8 +17,9 @@ from firmware_protocol.converter import (
     divider_for,
     response,
 )
+from firmware_protocol.layouts import USUAL, ByteOrder, Coding, Firmware, Layout
 from monitor.core.channels import ChannelInfo
-from monitor.core.section import Text
+from monitor.core.section import Text, dotted
 from monitor.sources.base import ChannelConfig, UnitConfig, port_with
 
 _SCANNED = "is scanned, since it uses both inputs; expected a unit on one input"
@@ -50,17 +52,45 @@ class Ad7714Unit(UnitConfig):
 
     port: Annotated[Text, AfterValidator(port_with("socket", "rfc2217"))]
     rate_hz: Annotated[float, AfterValidator(exact_rate_hz)] = CLOCK_HZ / POWER_UP_DIVIDER
+    byte_order: ByteOrder = USUAL.byte_order
+    coding: Coding = USUAL.coding
+    control_words: bool = True  # Without them, nothing is ever written to the unit.
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.byte_order, self.coding)
+
+    @property
+    def firmware(self) -> Firmware:
+        return Firmware(self.layout, None if self.control_words else divider_for(self.rate_hz))
 
     def channel_info(self, channels: Mapping[str, Ad7714Channel]) -> dict[str, ChannelInfo]:
+        """Raises InputError for a channel that this unit cannot be made to read."""
+        for name, channel in channels.items():
+            if channel.input == 1 and not self.control_words:
+                raise InputError(
+                    f"{dotted('channels', name, 'input')}: got 1, expected 0: only a control word can select input 1, "
+                    f"and {dotted('units', channel.unit, 'control_words')} is false"
+                )
         why_not_continuous = _SCANNED if len(inputs_of(channels)) > 1 else None
         gain = partial(gain_at, self.rate_hz)
         return {
-            name: replace(info, gain_at=gain, has_breaks_because=why_not_continuous)
+            name: replace(info, gain_at=gain, has_breaks_because=why_not_continuous, range=self._range(channels[name]))
             for name, info in super().channel_info(channels).items()
         }
 
     def in_words(self, channels: Mapping[str, Ad7714Channel]) -> str:
-        return f"{super().in_words(channels)}, input {' and '.join(map(str, inputs_of(channels)))}"
+        words = [super().in_words(channels), f"input {' and '.join(map(str, inputs_of(channels)))}"]
+        words += [setting for setting in self.layout if setting not in USUAL]
+        if not self.control_words:
+            words.append("no control words")
+        return ", ".join(words)
+
+    def _range(self, channel: Ad7714Channel) -> tuple[float, float] | None:
+        if self.coding != "unipolar":
+            return channel.range()
+        at_full_scale = FULL_SCALE_V * channel.gain + channel.offset
+        return min(channel.offset, at_full_scale), max(channel.offset, at_full_scale)
 
 
 def inputs_of(channels: Mapping[str, Ad7714Channel]) -> tuple[int, ...]:

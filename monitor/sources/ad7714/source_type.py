@@ -9,7 +9,7 @@ from monitor.sources.base import SourceType, alone_on_its_port
 
 
 def _open_port(address: str, unit: Ad7714Unit, channels: Mapping[str, Ad7714Channel]) -> Ad7714Port:
-    return Ad7714Port(address, unit.rate_hz, inputs_of(channels))
+    return Ad7714Port(address, unit.rate_hz, inputs_of(channels), unit.control_words)
 
 
 AD7714 = SourceType(Ad7714Unit, Ad7714Channel, Ad7714Source, alone_on_its_port(_open_port))

@@ -34,7 +34,8 @@ class Unit:
             on_input = {key: channel for key, channel in channels.items() if channel.input == input_}
             self.buffers[input_] = InputBuffer(on_input, setup.carriers_hz, filters, setup.first_frame)
         start_s = setup.first_frame * FRAME_S
-        self._stream = UnitStream(name, self._rate_hz, start_s, filters.repairer.max_lost, needs_input_1=1 in inputs)
+        layout = setup.units[name].layout
+        self._stream = UnitStream(name, self._rate_hz, start_s, filters.repairer.max_lost, 1 in inputs, layout)
         self.history = LinkHistory(self._rate_hz)
 
     def feed(self, ticks: Sequence[Tick]) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from drivers.port import LinkState
 from drivers.ticks import Tick
 from firmware_protocol.control import find_words
+from firmware_protocol.layouts import USUAL, Layout
 from firmware_protocol.packets import PACKET_BYTES, Decoder, Packets
 from monitor.core.arrays import Ints
 from monitor.sources.ad7714.inputs import InputTracker
@@ -44,9 +45,17 @@ _NOTHING_CAME = _Tally(0, 0, 0, False)
 
 
 class UnitStream:
-    def __init__(self, name: str, rate_hz: float, now_s: float, max_lost: int, needs_input_1: bool = False) -> None:
+    def __init__(
+        self,
+        name: str,
+        rate_hz: float,
+        now_s: float,
+        max_lost: int,
+        needs_input_1: bool = False,
+        layout: Layout = USUAL,
+    ) -> None:
         """Up to `max_lost` damaged packets in a row keep their slots, to be filled in. More are a break."""
-        self.decoder = Decoder()
+        self.decoder = Decoder(layout)
         self.inputs = InputTracker()
         self.timebase = Timebase(rate_hz, now_s)
         self._name = name
