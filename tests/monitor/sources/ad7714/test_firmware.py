@@ -34,7 +34,7 @@ def station(**keys):
 
 
 def receiver_too_high_from_4_s(_, time_s):
-    volts = np.array([np.where(time_s < 4, 1.8, 3.4), np.full_like(time_s, 3), np.full_like(time_s, 4.8), 0 * time_s])
+    volts = np.array([np.where(time_s < 4, 1.8, 3.4), np.full_like(time_s, 3), 0 * time_s, 0 * time_s])
     return volts + 0.02 + 0.01 * np.sin(2 * np.pi * 50 * time_s)
 
 
