@@ -1,33 +1,19 @@
 """One serial port or serial server, polled without blocking, and reopened for as long as it takes."""
 
 import contextlib
-import errno
-import os
-import select
 import termios
 from concurrent.futures import Future
 
 import serial
 
-from drivers.tcp_port import TcpPort
+from drivers.connection import PORT_ERRORS, READ_BYTES, Connection, open_connection, read_now, reason_for, write_now
 from drivers.threads import in_background
 
 RETRY_S = 1.0
 REOPEN_SILENT_S = 8.0  # A dead TCP link or a hung adapter reports no error: it only goes quiet.
 REOPEN_GARBLED_S = 4.0  # Another program may have changed the port's settings.
-_READ_BYTES = 4095
+REOPENED = "port is garbled or its settings were changed; it is opened again"
 _MAX_READS = 64  # One poll reads no more often than this, so that a flood on one port cannot starve the others.
-_MAX_REASON_CHARS = 200
-_PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial's own errors are OSErrors.
-_REASONS = {
-    errno.ENOENT: "no such device",
-    errno.EACCES: "permission denied; the user must be in the group dialout",
-    errno.EBUSY: "in use by another program, such as ModemManager",
-    errno.EWOULDBLOCK: "locked by another program",
-}
-
-
-Connection = serial.Serial | TcpPort
 
 
 class SerialLink:
@@ -54,11 +40,11 @@ class SerialLink:
         data = b""
         try:
             for _ in range(_MAX_READS):
-                piece = _read(port)
+                piece = read_now(port)
                 data += piece
-                if len(piece) < _READ_BYTES // 2:  # A short read has emptied the buffer.
+                if len(piece) < READ_BYTES // 2:  # A short read has emptied the buffer.
                     break
-        except _PORT_ERRORS as error:
+        except PORT_ERRORS as error:
             self._lose(error, now_s)
         if data:
             self._heard_s = now_s
@@ -79,11 +65,8 @@ class SerialLink:
     def write(self, data: bytes) -> None:
         """Errors are ignored. What could not be sent will not be confirmed either, and so will be sent again."""
         if self._serial:
-            with contextlib.suppress(*_PORT_ERRORS):
-                if type(self._serial) is serial.Serial:
-                    os.write(self._serial.fileno(), data)
-                else:
-                    self._serial.write(data)
+            with contextlib.suppress(*PORT_ERRORS):
+                write_now(self._serial, data)
 
     def close(self) -> Future[None] | None:
         """Closing may block, so it goes on in the background."""
@@ -91,7 +74,7 @@ class SerialLink:
         self._serial = self._opening = None
 
         def close() -> None:
-            with contextlib.suppress(*_PORT_ERRORS):
+            with contextlib.suppress(*PORT_ERRORS):
                 if opening:
                     opening.result().close()
                 elif port:
@@ -112,46 +95,21 @@ class SerialLink:
                 self._settings = _settings_of(self._serial)
                 self.absent, self._heard_s, self._checked_s = None, now_s, now_s
                 self.opened += 1
-            except _PORT_ERRORS as error:
+            except PORT_ERRORS as error:
                 self._lose(error, now_s)
         return self._serial
 
     def _open(self) -> Connection:
-        if self.port.startswith("socket://"):
-            return TcpPort(self.port)
-        if self.port.startswith("rfc2217://"):
-            # pyserial's own thread fills a queue for this kind of port. With no timeout, a read gives only one byte.
-            return serial.serial_for_url(self.port, self._baud, timeout=0.02)
-        return serial.serial_for_url(self.port, self._baud, timeout=0, write_timeout=0.005, exclusive=True)
+        return open_connection(self.port, self._baud)
 
     def _lose(self, error: BaseException, now_s: float) -> None:
-        error_number = getattr(error, "errno", None) or 0
-        self.absent = _REASONS.get(error_number, str(error)[:_MAX_REASON_CHARS])
+        self.absent = reason_for(error)
         self._retry_s = now_s + RETRY_S
         self.close()
 
 
 def _settings_of(port: Connection) -> object:
     if type(port) is serial.Serial:
-        with contextlib.suppress(*_PORT_ERRORS):
+        with contextlib.suppress(*PORT_ERRORS):
             return termios.tcgetattr(port.fileno())
     return None
-
-
-def _read(port: Connection) -> bytes:
-    """A device is read directly. pyserial is far slower, and its select() fails once some 200 ports are open."""
-    if isinstance(port, TcpPort):
-        return port.read(_READ_BYTES)
-    if type(port) is not serial.Serial:
-        return port.read(port.in_waiting)
-    try:
-        if data := os.read(port.fileno(), _READ_BYTES):
-            return data
-        # An idle device and an unplugged one both give nothing, but only the unplugged one claims to be ready.
-        poller = select.poll()
-        poller.register(port.fileno(), select.POLLIN)
-        if poller.poll(0) and not (data := os.read(port.fileno(), _READ_BYTES)):
-            raise OSError("the device is ready and gives nothing: unplugged, or read by another program")
-    except BlockingIOError:
-        return b""
-    return data

@@ -1,4 +1,4 @@
-"""A serial server that passes raw bytes over TCP. pyserial's own client fails on a descriptor over 1023."""
+"""Raw bytes over TCP, as to a serial server. pyserial's own client fails on a descriptor over 1023."""
 
 import socket
 from urllib.parse import urlsplit
@@ -23,6 +23,9 @@ class TcpPort:
         if not data:
             raise OSError("the serial server closed the connection")
         return data
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
 
     def write(self, data: bytes) -> None:
         self._socket.send(data)

@@ -6,12 +6,11 @@ packets, and any troubles then damage the packets on their way.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from drivers.arrays import Floats, Ints
+from drivers.simulated.troubles import Trouble, TroubleKind
 from firmware_protocol.control import DATA_BITS, WORD_BYTES, Command, find_words
 from firmware_protocol.converter import (
     CLOCK_HZ,
@@ -27,7 +26,6 @@ from firmware_protocol.packets import PACKET_BYTES, encode
 
 # It takes the selected input and evenly spaced times, and returns volts shaped (modules, times).
 InputVolts = Callable[[int, Floats], Floats]
-TroubleKind = Literal["flip", "garble", "drop", "noise", "silence", "unplug", "baud", "deaf", "stuck", "stall", "echo"]
 
 RAIL_V = 15.0  # The input's protection clamps at this voltage.
 _FINE_HZ = 1200  # The inputs are drawn at least this finely for the digital filter.
@@ -36,16 +34,8 @@ _AHEAD_S = 0.4  # They are drawn this far ahead, since a call for a few samples 
 _STUCK_CODE = ZERO_CODE + 0x123456
 
 
-@dataclass(frozen=True)
-class Trouble:
-    kind: TroubleKind
-    at_s: float
-    until_s: float
-    share: float = 1.0  # It strikes this share of the packets.
-    module: int = 0  # This says which module is stuck.
-
-
 class SimulatedUnit:
+    answers_requests = False
     _next_sample: int
     _kernel: Floats  # It weighs the steps of three periods, the oldest first.
     _drawn_input: int

@@ -3,17 +3,19 @@ import signal
 import tempfile
 import threading
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import click
 
 from drivers.errors import InputError
+from drivers.simulated.tcp_server import LOOPBACK
 from drivers.whole_file import whole_file
 from monitor.cli.options import FILE, POSITIVE, config_option
 from monitor.cli.output import print_table, progress
 from monitor.config.load import load_config
+from monitor.config.model import Config
 from monitor.simulation.loading import load_scenario, routine
-from monitor.simulation.play import dump, play, plugged_in
+from monitor.simulation.play import Place, dump, play, plugged_in
 from monitor.simulation.simulated_station import SimulatedStation
 
 _ROUGH_BYTES_PER_SAMPLE = 16  # This only sizes the progress bar.
@@ -47,15 +49,13 @@ def _on_ptys(station: SimulatedStation, config_path: Path, duration_s: float | N
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     with tempfile.TemporaryDirectory(prefix="trackside-") as temporary_folder:
-        links, port_options = {}, []
-        for name in station.config.settings.units:
-            port = station.config.port_of(name)
-            links[name] = Path(port)
-            if _names_a_real_port(port):
-                links[name] = Path(temporary_folder, _file_name(name))
-                port_options += ["--port", f"{name}={links[name]}"]
-        with plugged_in(station, links) as ports:
-            print_table(list(links.items()))
+        config = station.config
+        places = {name: _place_of(config, name, Path(temporary_folder)) for name in config.settings.units}
+        with plugged_in(station, places) as ports:
+            addresses = {name: port.address for name, port in zip(places, ports, strict=True)}
+            print_table(list(addresses.items()))
+            moved = {name: address for name, address in addresses.items() if address != config.port_of(name)}
+            port_options = [word for name, address in moved.items() for word in ("--port", f"{name}={address}")]
             command = shlex.join(["trackside", "run", "--config", str(config_path), *port_options])
             click.echo(f"In another terminal: {command}", err=True)
             play(ports, stop, duration_s)
@@ -77,9 +77,14 @@ def _to_dumps(station: SimulatedStation, folder: Path, duration_s: float) -> Non
     print_table(list(paths.items()))
 
 
-def _names_a_real_port(port: str) -> bool:
-    """A simulated unit must not take such a name, so it is given a temporary one."""
-    return "://" in port or (port.startswith("/dev/") and not port.startswith("/dev/shm/"))
+def _place_of(config: Config, unit: str, temporary_folder: Path) -> Place:
+    """A simulated unit must not take the name of a real port, so it is then given a temporary one."""
+    port = config.port_of(unit)
+    if port.startswith("tcp://"):
+        url = urlsplit(port)
+        return (url.port or 0) if url.hostname == LOOPBACK else 0
+    is_real = "://" in port or (port.startswith("/dev/") and not port.startswith("/dev/shm/"))
+    return temporary_folder / _file_name(unit) if is_real else Path(port)
 
 
 def _file_name(unit: str) -> str:

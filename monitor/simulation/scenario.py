@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.ad7714.simulated_unit import TroubleKind
+from drivers.simulated.troubles import TroubleKind
 from monitor.core.arrays import Flags, Floats
 from monitor.core.section import Positive, Section
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.ad7714.simulated_unit import RAIL_V, SimulatedUnit, Trouble
+from drivers.ad7714.simulated_unit import RAIL_V, SimulatedUnit
 from drivers.recordings.open import read_whole
+from drivers.simulated.troubles import Trouble
 from firmware_protocol.converter import MODULES, POWER_UP_DIVIDER, divider_for
 from monitor.assets.cab_signals.config import CabSignalConfig
 from monitor.assets.points.config import PointsConfig
@@ -25,7 +26,7 @@ from monitor.simulation.traction import Coding, TractionHum
 from monitor.simulation.traffic import with_traffic
 from monitor.simulation.trains import Run
 from monitor.simulation.waves import Curve, MainsModel
-from monitor.sources.ad7714.config import own_channels
+from monitor.sources.ad7714.config import Ad7714Channel, own_channels
 
 _SUPPLY_SHARE = 0.48  # The supply takes this share of the input's range, which is 24 V at a gain of 5.
 
@@ -66,15 +67,21 @@ class SimulatedStation:
         self._recordings = [(played, self._load(played, folder)) for played in scenario.recordings]
 
     def unit(self, name: str, configured: bool = False) -> SimulatedUnit:
-        """Returns the unit as it is after power-up, or else already at its configured rate."""
+        """Returns an AD7714 unit as it is after power-up, or else already at its configured rate."""
         units = self.config.settings.units
         return SimulatedUnit(
             partial(self._volts, name),
-            (self.scenario.seed, list(units).index(name)),
-            [Trouble(w.trouble, w.at_s, w.until_s, w.share, w.module) for w in self.scenario.wire if w.unit == name],
+            self.seed_of(name),
+            self.troubles(name),
             self.scenario.crystal_ppm,
             divider_for(units[name].rate_hz) if configured else POWER_UP_DIVIDER,
         )
+
+    def seed_of(self, unit: str) -> tuple[int, int]:
+        return self.scenario.seed, list(self.config.settings.units).index(unit)
+
+    def troubles(self, unit: str) -> list[Trouble]:
+        return [Trouble(w.trouble, w.at_s, w.until_s, w.share, w.module) for w in self.scenario.wire if w.unit == unit]
 
     def level(self, name: str, time_s: Floats) -> Floats:
         """Returns what a channel carries, without its hum. For a waveform, that is its RMS or its ripple's size."""
@@ -194,8 +201,11 @@ class SimulatedStation:
     def _load(self, recording: Recording, folder: Path) -> Curve:
         values, rate_hz = read_whole(folder / recording.file, recording.rate_hz, recording.source)
         channel = self.config.settings.channels[recording.channel]
-        most = RAIL_V * abs(channel.gain)
-        return Curve(np.clip(values * recording.scale, channel.offset - most, channel.offset + most), rate_hz)
+        values = values * recording.scale
+        if isinstance(channel, Ad7714Channel):
+            most = RAIL_V * abs(channel.gain)
+            values = np.clip(values, channel.offset - most, channel.offset + most)
+        return Curve(values, rate_hz)
 
     @staticmethod
     def _channel(circuit: TrackCircuitConfig, code: str) -> str | None:

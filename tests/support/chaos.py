@@ -18,7 +18,7 @@ from urllib.parse import unquote
 
 import serial
 
-from drivers.ad7714.simulated_unit import Trouble
+from drivers.simulated.troubles import Trouble
 from tests.support.journals import journalled, rows
 from tests.support.live import in_process, retained, wait_until
 from tests.support.stations import merged, tables

@@ -284,7 +284,7 @@ class Cabin(contextlib.ExitStack):
     def units(self, **scenario):
         station = self.station = station_of(self.data, scenario)
         ports = self.enter_context(
-            plugged_in(station, {n: self.folder / u["port"] for n, u in self.data["units"].items()})
+            plugged_in(station, {n: self._place(u["port"]) for n, u in self.data["units"].items()})
         )
         stop = threading.Event()
         thread = threading.Thread(target=play, args=(ports, stop))
@@ -292,6 +292,9 @@ class Cabin(contextlib.ExitStack):
         self.callback(thread.join)
         self.callback(stop.set)
         return ports
+
+    def _place(self, port):
+        return int(port.rpartition(":")[2]) if port.startswith("tcp://") else self.folder / port
 
     def running(self, data, **scenario):
         """A broker, a subscriber and the daemon; the scenario begins once that is online."""

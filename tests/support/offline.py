@@ -13,12 +13,14 @@ from monitor.assets.kinds import CATALOGUE
 from monitor.config.toml_file import validated
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.replay import replay_dumps
+from monitor.simulation.devices import device_of
 from monitor.simulation.loading import check_scenario
 from monitor.simulation.play import dump
 from monitor.simulation.scenario import Scenario
 from monitor.simulation.simulated_station import SimulatedStation
 from monitor.sources.ad7714.config import inputs_of
 from tests.support.stations import config_of, tables
+from tests.support.virtual_bus import VirtualBus
 
 
 def seconds(time):
@@ -78,10 +80,13 @@ class VirtualHost:
     def __init__(self, data=None, memory=None, **scenario):
         station = station_of(data, scenario)
         self.config = config = station.config
-        self.units = {name: station.unit(name) for name in config.settings.units}
+        units = config.settings.units
+        self.units = {n: device_of(station, [n]) for n, unit in units.items() if unit.type != "modbus"}
         self._controls = {
-            n: UnitControl(u.rate_hz, inputs_of(config.channels_of(n))) for n, u in config.settings.units.items()
+            n: UnitControl(u.rate_hz, inputs_of(config.channels_of(n))) for n, u in units.items() if u.type == "ad7714"
         }
+        on_buses = [list(on_port) for on_port in config.devices_by_port().values() if on_port.keys() - self.units]
+        self.buses = [VirtualBus(station, names) for names in on_buses]
         self._open = set()
         self._random = np.random.default_rng(5)
         self.board = Board("east", CATALOGUE, memory=memory)
@@ -101,6 +106,8 @@ class VirtualHost:
     def _poll(self):
         tick = Tick(round(self.ticks[-1].time_s + self._random.uniform(0.05, 0.055), 4), self.utc_offset_s)
         self.ticks.append(tick)
+        for bus in self.buses:
+            bus.fill(tick)
         for name, unit in self.units.items():
             data = unit.advance(tick.time_s - self._random.uniform(0, 0.016))
             if unit.has("unplug"):
@@ -113,6 +120,8 @@ class VirtualHost:
                 unit.power_cycle()
             elif data:
                 tick.reads[name] = data
+            if name not in self._controls:
+                continue
             link = self.pipeline.links()[name]
             working = link.state is LinkState.OK
             if words := self._controls[name].words(tick.time_s, opened, bool(data), working, link.has_answered):

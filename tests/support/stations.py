@@ -40,6 +40,19 @@ def one_unit(rate_hz=171.4286, **changes):
     return merged(data, changes)
 
 
+def one_unit_of(type_name, rate_hz=None, **unit):
+    """The same on a unit of any type. The occupancy relay is a level, and only a text board can serve the points."""
+    if type_name == "ad7714":
+        return one_unit(rate_hz or 171.4286)
+    data = one_unit()
+    is_text = type_name == "text"
+    data["units"]["rack1"] |= {"type": type_name, "rate_hz": rate_hz or (200 if is_text else 10), **unit}
+    for n, name in enumerate(data["channels"]):
+        place = {"column": n + 1} if is_text else {"table": "input", "register": n}
+        data["channels"][name] = {"unit": "rack1", "gain": 0.001, **place}
+    return data if is_text and data["units"]["rack1"]["rate_hz"] >= 50 else data | {"points": {}}
+
+
 def many_circuits(names):
     """Each circuit with every role, on two units of its own."""
     one = tables()

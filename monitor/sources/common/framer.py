@@ -162,7 +162,7 @@ class SampleTable:
             clipped_samples = windows(np.where(clipped, self._is_real[:, None], 0)).sum(axis=2).T
             quality = values[Measure.QUALITY]
             quality[quality == Quality.CLIPPED] = Quality.GOOD
-            quality[clipped_samples >= MIN_CLIPPED_SAMPLES] = Quality.CLIPPED
+            quality[clipped_samples >= min(MIN_CLIPPED_SAMPLES, len(kernel))] = Quality.CLIPPED
         values[:, :, ~seen] = missing(values.shape[1], 1)
 
     def _trace(self, buffer_of_frame: Ints, next_sample: Ints, points_s: Floats) -> Floats:

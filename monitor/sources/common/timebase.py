@@ -36,9 +36,10 @@ from monitor.sources.common.link_history import Change
 # These govern the trial.
 TRIAL_S = 2.0  # The rate is measured for this long before any sample is believed.
 MIN_TRIAL_ARRIVALS = 3  # The first third of the arrivals is compared with the last third.
-RATE_TOLERANCE = 0.05  # A rate that is further off than this share is wrong. Neighbouring rates are 14 % apart.
+# A rate that is further off than this share is wrong, unless a source allows more. The AD7714's rates are 14 % apart.
+RATE_TOLERANCE = 0.05
 TRIAL_JITTER = 0.008  # A smaller error in the trial's rate may be only the port's jitter, and is ignored.
-MIN_TRIAL_RATE_HZ = 60  # At slower rates a trial has too few samples to improve on the configured rate.
+MIN_TRIAL_RATE_HZ = 60  # At slower rates a trial has too few samples to find an error of less than RATE_TOLERANCE.
 BLIND_LAG_S = 1.0  # While the timebase is not locked, the unit is declared blind up to this long ago.
 
 # These govern the following of a locked stream.
@@ -103,7 +104,8 @@ class _Slip(NamedTuple):
 class Timebase:
     _window_least_lateness_s: float
 
-    def __init__(self, rate_hz: float, now_s: float) -> None:
+    def __init__(self, rate_hz: float, now_s: float, tolerance: float = RATE_TOLERANCE) -> None:
+        self._tolerance = tolerance
         self.state = LinkState.STARTING
         self.measured_hz: float | None = None
         self._configured_hz = rate_hz
@@ -180,8 +182,8 @@ class Timebase:
 
         self.measured_hz = rate_hz = self._trial_rate_hz()
         error = abs(rate_hz / self._configured_hz - 1)
-        if error <= RATE_TOLERANCE:
-            believe_trial = error > TRIAL_JITTER and self._configured_hz > MIN_TRIAL_RATE_HZ
+        if error <= self._tolerance:
+            believe_trial = error > (TRIAL_JITTER if self._configured_hz > MIN_TRIAL_RATE_HZ else RATE_TOLERANCE)
             self._lock(now_s, rate_hz if believe_trial else self._configured_hz)
         elif sum(arrival.junk_bytes for arrival in self._trial) > GARBLED_JUNK_PER_SAMPLE * self._held_samples:
             self._give_up(now_s, LinkState.GARBLED, {})
@@ -276,7 +278,7 @@ class Timebase:
         if self._slips:
             previous = self._slips[-1]
             lost_s = slip.slip_s - previous.slip_s
-            allowed_s = RATE_TOLERANCE * max(WINDOW_S, slip.time_s - previous.time_s)
+            allowed_s = self._tolerance * max(WINDOW_S, slip.time_s - previous.time_s)
             if lost_s > allowed_s:
                 self._slipping_windows = max(self._slipping_windows, 0) + 1
             elif lost_s < -allowed_s:

@@ -5,8 +5,9 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from drivers.ad7714.simulated_unit import SimulatedUnit, Trouble
+from drivers.ad7714.simulated_unit import SimulatedUnit
 from drivers.serial_link import SerialLink
+from drivers.simulated.troubles import Trouble
 from firmware_protocol.control import Command, ControlWord
 from firmware_protocol.converter import is_clipped, to_volts
 from firmware_protocol.packets import Decoder

@@ -1,7 +1,7 @@
 """What every type of source must do. A new type adds its sample to SAMPLES."""
 
 import random
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +16,7 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.sources.base import Setup
 from monitor.sources.types import SOURCE_TYPES
 from tests.support.offline import VirtualHost
-from tests.support.stations import config_of, merged, one_unit
+from tests.support.stations import config_of, merged, one_unit, one_unit_of
 
 END_S, AWAY_S, BACK_S = 26, 8, 16
 METER = {
@@ -32,12 +32,24 @@ def ad7714():
     return one_unit(), host.ticks
 
 
+@cache
+def on_another_type(type_name):
+    host = VirtualHost(data := one_unit_of(type_name))
+    host.run(END_S)
+    return data, host.ticks
+
+
 def byte_meter():
     return {"station": "east", **METER}, [Tick(n / 19, 0, {"meter": bytes([n % 200])}) for n in range(19 * END_S)]
 
 
 # Each gives the tables of a station with one unit, and END_S of ticks from it while it works.
-SAMPLES = {"ad7714": ad7714, "byte_meter": byte_meter}
+SAMPLES = {
+    "ad7714": ad7714,
+    "modbus": partial(on_another_type, "modbus"),
+    "text": partial(on_another_type, "text"),
+    "byte_meter": byte_meter,
+}
 pytestmark = pytest.mark.usefixtures("with_examples")
 every_type = pytest.mark.parametrize("type_name", SAMPLES)
 

@@ -6,8 +6,8 @@ import tty
 from pathlib import Path
 from typing import NamedTuple
 
-from drivers.ad7714.simulated_unit import SimulatedUnit
 from drivers.errors import InputError
+from drivers.simulated.device import SimulatedDevice
 
 _READ_BYTES = 4096
 
@@ -22,13 +22,17 @@ class _Terminal(NamedTuple):
 class PtyPort:
     """`link` is a symbolic link to the terminal, and is gone while the unit is unplugged."""
 
-    def __init__(self, unit: SimulatedUnit, link: Path) -> None:
+    def __init__(self, unit: SimulatedDevice, link: Path) -> None:
         if link.exists() and not (link.is_symlink() and link.resolve().parent == Path("/dev/pts")):
             raise InputError(f"{link} exists, and is not a simulated port; it was left alone")
         self.unit = unit
         self.link = link
         self._terminal: _Terminal | None = None
         self._plug()
+
+    @property
+    def address(self) -> str:
+        return str(self.link)
 
     def advance(self, until_s: float) -> None:
         data = self.unit.advance(until_s)
@@ -43,6 +47,11 @@ class PtyPort:
                 os.write(self._terminal.unit_end, data)
             with contextlib.suppress(BlockingIOError):
                 self.unit.receive(os.read(self._terminal.unit_end, _READ_BYTES))
+                if self.unit.answers_requests:
+                    os.write(self._terminal.unit_end, self.unit.advance(until_s))
+
+    def awaited(self) -> list[int]:
+        return [self._terminal.unit_end] if self._terminal and self.unit.answers_requests else []
 
     def close(self) -> None:
         if self._terminal:

@@ -1,0 +1,68 @@
+"""What a module's port passes on in a tick, and a capture therefore stores: one record for each exchange.
+
+The bytes on the wire would not do. A bus carries many exchanges between two ticks, and only at the time of an exchange
+can it be known which request an answer belongs to.
+"""
+
+import struct
+from enum import IntEnum
+from typing import NamedTuple
+
+from drivers.modbus.requests import Request, Table
+
+_MARK = 0xA5
+# A record has the mark, the outcome, the table, the first register, their number, and its age. Its data follows.
+_HEAD = struct.Struct("<BBBHHH")
+_AGE_STEPS_PER_S = 1000
+_OLDEST_STEPS = 0xFFFF
+_LONGEST_DATA_BYTES = 250
+
+
+class Outcome(IntEnum):
+    DATA = 0
+    REFUSED = 1  # The module gave an exception. The data is its code.
+    NO_ANSWER = 2
+    GARBLED = 3  # Bytes came, but no sound answer.
+
+
+class Answer(NamedTuple):
+    request: Request
+    outcome: Outcome
+    data: bytes = b""
+    age_s: float = 0.0  # The exchange ended so long before its tick.
+
+    def encode(self) -> bytes:
+        age = min(max(0, round(self.age_s * _AGE_STEPS_PER_S)), _OLDEST_STEPS)
+        return _HEAD.pack(_MARK, self.outcome, *self.request, age) + self.data
+
+
+class Decoded(NamedTuple):
+    answers: list[Answer]
+    junk_bytes: int
+    rest: bytes  # These last bytes may be the beginning of a record.
+
+
+def decode(stream: bytes) -> Decoded:
+    """Passes over any bytes that are no record, as in a damaged dump."""
+    answers, junk_bytes, offset = [], 0, 0
+    while offset + _HEAD.size <= len(stream):
+        mark, outcome, table, first, size, age = _HEAD.unpack_from(stream, offset)
+        is_head = mark == _MARK and outcome <= Outcome.GARBLED and Table.COIL <= table <= Table.INPUT
+        request = Request(Table(table), first, size) if is_head else None
+        if request is None or not 0 < request.data_bytes <= _LONGEST_DATA_BYTES:
+            junk_bytes += 1
+            offset += 1
+            continue
+        start = offset + _HEAD.size
+        end = start + _data_bytes(request, outcome)
+        if end > len(stream):
+            break
+        answers.append(Answer(request, Outcome(outcome), stream[start:end], age / _AGE_STEPS_PER_S))
+        offset = end
+    return Decoded(answers, junk_bytes, stream[offset:])
+
+
+def _data_bytes(request: Request, outcome: int) -> int:
+    if outcome == Outcome.DATA:
+        return request.data_bytes
+    return 1 if outcome == Outcome.REFUSED else 0

@@ -1,0 +1,97 @@
+"""Polls the modules of one bus, one exchange after another. All its I/O, and its clock, are the wire's."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from drivers.modbus.answers import Answer, Outcome
+from drivers.modbus.framing import Framing, RtuFraming, TcpFraming
+from drivers.modbus.requests import Request
+from drivers.modbus.schedule import Module, Schedule
+from drivers.modbus.serial_line import ANSWER_OVERHEAD_BYTES, SerialLine
+from drivers.serial_link import REOPEN_SILENT_S
+
+MAX_WAITING_ANSWERS = 10_000  # So many of a module's answers can wait for a daemon that is held up.
+AFTER_DAMAGE_S = 0.03  # A damaged answer is over once the line has been quiet for so long. USB adapters batch 16 ms.
+_MAX_JUNK_BYTES = 4096  # More than this for one request is a flood, in which no answer is looked for.
+_MAX_DISCARDING_READS = 16
+
+
+class Wire(Protocol):
+    """An open connection. Any call may raise OSError."""
+
+    def now_s(self) -> float: ...
+
+    def wait(self, for_s: float) -> bool:
+        """Returns False if the polling is to stop."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, within_s: float) -> bytes:
+        """Returns as soon as any bytes have come."""
+
+
+class TimedAnswer(NamedTuple):
+    at_s: float  # It is on the wire's clock.
+    answer: Answer
+
+
+class Master:
+    """Another thread may take from the left of `answers`."""
+
+    def __init__(self, line: SerialLine | None, modules: Mapping[str, Module], now_s: float) -> None:
+        """Without a serial line, the modules speak Modbus TCP."""
+        self.answers: dict[str, deque[TimedAnswer]] = {unit: deque(maxlen=MAX_WAITING_ANSWERS) for unit in modules}
+        self.answer_count = 0
+        self._line = line
+        self._modules = modules
+        self.new_framing: type[Framing] = RtuFraming if line else TcpFraming
+        # The schedule outlives a connection, since a module on a serial line may still owe an answer.
+        self._schedule = Schedule(modules, self.new_framing.numbers_its_requests, now_s)
+
+    def serve(self, wire: Wire) -> None:
+        """Returns when the polling is to stop, or when the connection had better be made anew."""
+        framing, answered_s = self.new_framing(), wire.now_s()
+        while not framing.is_lost and (outcome := self.poll_next(wire, framing)) is not None:
+            if outcome in (Outcome.DATA, Outcome.REFUSED):
+                answered_s = wire.now_s()
+                self.answer_count += 1
+            elif wire.now_s() - answered_s > REOPEN_SILENT_S:
+                return
+
+    def poll_next(self, wire: Wire, framing: Framing) -> Outcome | None:
+        """Waits until the next poll is due, and carries it out. Returns None if the polling is to stop."""
+        now_s = wire.now_s()
+        start_s, poll = self._schedule.next(now_s)
+        if not wire.wait(max(start_s - now_s, self._line.gap_s if self._line else 0.0)):
+            return None
+        began_s = wire.now_s()
+        answer, may_come_yet = self._exchange(wire, framing, self._modules[poll.unit], poll.request)
+        now_s = wire.now_s()
+        if self._schedule.believes(poll, answer, began_s, now_s, may_come_yet):
+            self.answers[poll.unit].append(TimedAnswer(now_s, answer))
+        return answer.outcome
+
+    def _exchange(self, wire: Wire, framing: Framing, module: Module, request: Request) -> tuple[Answer, bool]:
+        """Returns what came of the request, and whether the module may answer it yet."""
+        if not framing.numbers_its_requests:
+            _discard_what_has_come(wire)
+        wire.write(framing.ask(module.address, request))
+        deadline_s = wire.now_s() + module.timeout_s + (self._line.exchange_s(request) if self._line else 0.0)
+        while not framing.is_lost and framing.junk_bytes < _MAX_JUNK_BYTES:
+            is_damaged_answer = framing.junk_bytes == ANSWER_OVERHEAD_BYTES + request.data_bytes
+            left_s = deadline_s - wire.now_s()
+            data = wire.read(AFTER_DAMAGE_S if is_damaged_answer else max(0.0, left_s))
+            if data and (answer := framing.hear(data)):
+                return answer, False
+            if is_damaged_answer and not data:
+                return Answer(request, Outcome.GARBLED), False
+            if left_s <= 0:
+                break
+        return Answer(request, Outcome.GARBLED if framing.junk_bytes else Outcome.NO_ANSWER), True
+
+
+def _discard_what_has_come(wire: Wire) -> None:
+    for _ in range(_MAX_DISCARDING_READS):
+        if not wire.read(within_s=0.0):
+            return

@@ -1,0 +1,1 @@
+"""What all the simulated devices share: the troubles of their wires, and the ports behind which they stand."""
