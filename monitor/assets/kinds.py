@@ -3,15 +3,19 @@
 from monitor.alarms.catalogue import MONITOR_CODES, Catalogue
 from monitor.assets.base.kind import Kind
 from monitor.assets.cab_signals.kind import CAB_SIGNALS
+from monitor.assets.contacts.kind import CONTACTS
 from monitor.assets.health.codes import CODES as HEALTH_CODES
 from monitor.assets.points.kind import POINTS
 from monitor.assets.track_circuits.kind import TRACK_CIRCUITS
+from monitor.assets.values.kind import VALUES
 
 # They are judged in this order, so a kind must come after those whose facts it uses.
 KINDS: list[Kind] = [
     TRACK_CIRCUITS,
     POINTS,
     CAB_SIGNALS,
+    VALUES,
+    CONTACTS,
 ]
 
 CATALOGUE = Catalogue(

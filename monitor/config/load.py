@@ -133,6 +133,7 @@ def _check_needs(config: Config, key: str, role: Role, channel: ChannelInfo) -> 
     if need is None:
         wanted = " or ".join(f'"{signal}"' for signal in role.needs)
         raise InputError(f'{key}: channel {role.channel} has signal = "{channel.signal}", expected {wanted}')
+    role.check(key, channel)
     if not need.is_met_by_rate(channel):
         rates = ", ".join(f"{rate_hz:.7g}" for rate_hz in _rates_that_serve(config, role.channel, need))
         raise InputError(

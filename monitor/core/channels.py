@@ -24,6 +24,7 @@ class ChannelInfo:
     gain_at: Callable[[float], float] = lambda frequency_hz: 1.0  # The converter's response at a frequency.
     offset: float = 0.0  # The channel reads this with nothing at its input.
     has_breaks_because: str | None = None  # This also says what would serve. It is None where there are no breaks.
+    is_scanned: bool = False  # It is read in turns with another input, so only its level means anything.
     range: tuple[float, float] | None = None  # It can read from the one to the other. That is not always known.
     place: str = ""  # This says where it is on its unit.
     may_give_no_number: bool = False  # Its unit can refuse it, or give something else in place of a number.

@@ -34,7 +34,7 @@ class Judging:
             {key: alarm.seen_in for key, alarm in board.alarms.items() if alarm.seen_in},
         )
         diagnostics = {kind.name: kind.diagnostic(config.assets[kind.table], context) for kind in KINDS}
-        self._diagnostics = {kind: diagnostic for kind, diagnostic in diagnostics.items() if diagnostic.conditions}
+        self._diagnostics = {kind: diagnostic for kind, diagnostic in diagnostics.items() if diagnostic.has_assets}
 
         of_mains = {role.channel for *_, role in config.roles() if role.measures_mains}
         mains_waveforms = [name for name in rows if name in of_mains and context.is_waveform(name)]

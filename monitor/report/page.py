@@ -62,14 +62,18 @@ def _shown(table: Table, column: str, cell: Cell) -> str:
 def _chart(trend: Trend, period: Period) -> Json:
     """Returns what the template needs to draw one trend."""
     limits = [limit for limit in trend.limits if limit is not None]
-    highest = max(*(value for _, value in trend.values), *limits)
-    top = _HEADROOM * highest if highest else 1
+    heights = [0.0, *(value for _, value in trend.values), *limits]
+    bottom = _HEADROOM * min(heights)
+    top = _HEADROOM * max(heights) if any(heights) else 1
     span_s = period.to_s - period.from_s
-    points = [f"{_BOX * (time_s - period.from_s) / span_s:.2f},{_y(value, top):.1f}" for time_s, value in trend.values]
+    points = [
+        f"{_BOX * (time_s - period.from_s) / span_s:.2f},{_y(value, top, bottom):.1f}" for time_s, value in trend.values
+    ]
     return {
         "title": f"{trend.asset}: {trend.quantity}",
         "points": " ".join(points),
-        "limits": [(round(_y(limit, top), 1), f"{limit:g}") for limit in limits],
+        "limits": [(round(_y(limit, top, bottom), 1), f"{limit:g}") for limit in limits],
+        "bottom": f"{bottom:.3g}",
         "top": f"{top:.3g}",
     }
 
@@ -92,5 +96,5 @@ def _rate(period: Period) -> Json:
     }
 
 
-def _y(value: float, top: float) -> float:
-    return _BOX - _BOX * value / top
+def _y(value: float, top: float, bottom: float = 0.0) -> float:
+    return _BOX - _BOX * (value - bottom) / (top - bottom)

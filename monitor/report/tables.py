@@ -178,8 +178,9 @@ def _regulation(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
     for name, asset in config.by_name().items():
         for row in asset.regulation():
             hours = period.hours(name, row.steady_state, row.reading)
+            label = row.label or row.reading
             if not hours:
-                yield name, row.reading, row.steady_state, None, None, None, row.low, row.high, "not measured"
+                yield name, label, row.steady_state, None, None, None, row.low, row.high, "not measured"
                 continue
             low = min(hour.low for hour in hours)
             high = max(hour.high for hour in hours)
@@ -187,7 +188,7 @@ def _regulation(config: Config, period: Period) -> Iterator[tuple[Cell, ...]]:
             too_low = row.low is not None and low < row.low
             too_high = row.high is not None and high > row.high
             verdict = "OUTSIDE" if too_low or too_high else "within"
-            yield name, row.reading, row.steady_state, low, typical, high, row.low, row.high, verdict
+            yield name, label, row.steady_state, low, typical, high, row.low, row.high, verdict
 
 
 def _blind_s(period: Period, asset: str) -> float:

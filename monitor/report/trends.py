@@ -21,4 +21,4 @@ def _regulation_trends(config: Config, period: Period) -> Iterator[Trend]:
         for row in asset.regulation():
             if row.trend_title:
                 values = [(hour.to_s, hour.median) for hour in period.hours(name, row.steady_state, row.reading)]
-                yield Trend(name, row.trend_title, values, (row.low, row.high), row.bad_way)
+                yield Trend(name, row.trend_title, values, (row.low, row.high), row.bad_way, row.trend_scale)

@@ -6,10 +6,12 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from monitor.assets.points.config import PointsConfig, Position
+from monitor.assets.points.detection import MINUS, NEITHER, PLUS
 from monitor.core.arrays import Floats
 from monitor.simulation import induction
 from monitor.simulation.motor import MILD_C, STEP_HZ, SUPPLY_V, Circumstances, Machine, dc_current, ends_of
 from monitor.simulation.scenario import Throw
+from monitor.simulation.track import contact_v
 from monitor.simulation.waves import Curve
 
 _VARIANTS: Final = 7  # A throw that repeats goes through so many.
@@ -40,7 +42,11 @@ class PointsModel:
 
     def value(self, role: str, time_s: Floats) -> Floats:
         """For a phase, that is its RMS."""
-        if role in ("supply_voltage", "temperature", "position"):
+        if role == "position" and self._config.position:
+            return _position_v(self._config.position, self._setting("position", time_s))
+        if role == "position_minus" and self._config.position_minus:
+            return contact_v(self._config.position_minus, self._setting("position", time_s) == MINUS)
+        if role in ("supply_voltage", "temperature"):
             return self._setting(role, time_s)
         value = np.zeros(len(time_s))
         step_s = float(np.median(np.diff(time_s[-9:]))) or 1e-3
@@ -72,12 +78,11 @@ class PointsModel:
         return _Made({role: Curve(row, STEP_HZ) for role, row in rows}, made.motor_s, made.detected)
 
     def _setting(self, role: str, time_s: Floats) -> Floats:
-        """It is as the latest throw has it."""
-        position = self._config.position if role == "position" else None
+        """It is as the latest throw has it. The position is given as PLUS, MINUS or NEITHER."""
         before = SUPPLY_V if role == "supply_voltage" else MILD_C
-        if position:
+        if role == "position":
             first = min(self._throws, key=lambda throw: throw.at_s, default=None)
-            before = _detected_v(position, at_plus=first is None or first.direction == "negative")
+            before = PLUS if first is None or first.direction == "negative" else MINUS
         value, latest_s = np.full(len(time_s), before), np.full(len(time_s), np.inf)
         for index, throw in enumerate(self._throws):
             since_s = time_s - throw.at_s + _ORDERED_S
@@ -85,24 +90,27 @@ class PointsModel:
             if not (since_s < latest_s).any():
                 continue
             held: float | Floats = SUPPLY_V * throw.supply if role == "supply_voltage" else throw.temperature_c
-            if position:
-                held = self._position_v(position, index, since_s - _ORDERED_S)
+            if role == "position":
+                held = self._position(index, since_s - _ORDERED_S)
             value, latest_s = np.where(since_s < latest_s, held, value), np.minimum(since_s, latest_s)
         return value
 
-    def _position_v(self, position: Position, index: int, since_s: Floats) -> Floats:
-        made, to_plus = self._make(index, 0), self._throws[index].direction == "positive"
-        neither_v = _detected_v(position, at_plus=False)
-        if position.minus_below_v is not None:
-            neither_v = (position.minus_below_v + position.plus_above_v) / 2
-        after_v = _detected_v(position, to_plus) if made.detected else neither_v
-        moving_or_after_v = np.where(since_s < made.motor_s, neither_v, after_v)
-        return np.where(since_s < -_RELEASED_S, _detected_v(position, not to_plus), moving_or_after_v)
+    def _position(self, index: int, since_s: Floats) -> Floats:
+        made = self._make(index, 0)
+        old, new = (MINUS, PLUS) if self._throws[index].direction == "positive" else (PLUS, MINUS)
+        moving_or_after = np.where(since_s < made.motor_s, NEITHER, new if made.detected else NEITHER)
+        return np.where(since_s < -_RELEASED_S, old, moving_or_after)
 
 
-def _detected_v(position: Position, at_plus: bool) -> float:
-    minus_v = position.plus_above_v if position.minus_below_v is None else position.minus_below_v
-    return position.plus_above_v + _BEYOND_V if at_plus else minus_v - _BEYOND_V
+def _position_v(role: Position, position: Floats) -> Floats:
+    """A channel that cannot read neither reads as minus then."""
+    if role.plus_above_v is None:
+        return np.where((position == PLUS) == role.inverted, 0.0, 1.0)
+    if role.minus_below_v is None:
+        minus_v = neither_v = role.plus_above_v - _BEYOND_V
+    else:
+        minus_v, neither_v = role.minus_below_v - _BEYOND_V, (role.minus_below_v + role.plus_above_v) / 2
+    return np.select([position == PLUS, position == MINUS], [role.plus_above_v + _BEYOND_V, minus_v], neither_v)
 
 
 def _turns(throw: Throw, time_s: Floats) -> Iterator[tuple[int, Floats]]:

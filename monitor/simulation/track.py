@@ -225,7 +225,9 @@ class CircuitModel:
 
 
 def contact_v(contact: Contact, picked: Flags) -> Floats:
-    """Returns a voltage that lies well on the right side of the contact's threshold."""
+    """Returns a contact's 1 or 0, or a voltage that lies well on the right side of the role's threshold."""
+    if not contact.has_threshold:
+        return np.where(picked == contact.inverted, 0.0, 1.0)
     if contact.picked_above_v is not None:
         return np.where(picked, 2.0 * contact.picked_above_v, 0.0)
     threshold_v = contact.picked_v[1]

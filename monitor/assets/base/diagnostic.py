@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.alarms.board import Key
 from monitor.alarms.conditions import Condition
+from monitor.assets.base.changes import Transition
 from monitor.assets.base.records import AssetRecord
 from monitor.assets.base.status import AssetStatus
 from monitor.core.arrays import Flags, Ints
@@ -39,9 +40,14 @@ class Verdict:
     records: list[AssetRecord] = field(default_factory=list)
     # The kinds that are judged later find these in `Frames.facts`.
     facts: Mapping[str, Flags] = field(default_factory=dict)
+    transitions: Sequence[Transition] = ()  # These go into the sequence of events.
 
 
-def joined(verdicts: Sequence[Verdict], more_facts: Mapping[str, Flags] | None = None) -> Verdict:
+def joined(
+    verdicts: Sequence[Verdict],
+    more_facts: Mapping[str, Flags] | None = None,
+    more_transitions: Sequence[Transition] = (),
+) -> Verdict:
     """Returns one verdict in which the conditions of each follow those of the one before."""
 
     def evidence(index: int, frame: int) -> Json:
@@ -56,6 +62,7 @@ def joined(verdicts: Sequence[Verdict], more_facts: Mapping[str, Flags] | None =
         evidence,
         [report for verdict in verdicts for report in verdict.records],
         {name: flags for facts in (*(v.facts for v in verdicts), more_facts or {}) for name, flags in facts.items()},
+        [*(transition for verdict in verdicts for transition in verdict.transitions), *more_transitions],
     )
 
 
@@ -64,6 +71,11 @@ class Diagnostic(ABC):
 
     @abstractmethod
     def __init__(self, assets: Mapping[str, Any], context: Context) -> None: ...
+
+    @property
+    def has_assets(self) -> bool:
+        """One that has none is never asked to judge. A kind whose assets may have no conditions must override this."""
+        return bool(self.conditions)
 
     @abstractmethod
     def judge(self, frames: Frames) -> Verdict:

@@ -35,6 +35,8 @@ class Regulation(NamedTuple):
     high: float | None
     trend_title: str | None = None  # Its trend is shown too, if it has this.
     bad_way: BadWay = BadWay.EITHER
+    label: str | None = None  # The table shows this in place of the reading's key.
+    trend_scale: float = 0.0  # See `Trend.scale`.
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Trend:
     values: list[tuple[float, float]]  # Each is a time and a value.
     limits: tuple[float | None, float | None] = (None, None)
     bad_way: BadWay = BadWay.EITHER
+    # A change is a share of the first value, or of this if it is larger. A value near zero would magnify any change.
+    scale: float = 0.0
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -53,7 +57,8 @@ class Trend:
     @property
     def change(self) -> float:
         first, last = self.ends
-        return last / first - 1 if first else 0.0
+        size = max(abs(first), self.scale)
+        return (last - first) / size if size else 0.0
 
     @property
     def worsening(self) -> float:

@@ -28,6 +28,7 @@ class AssetStatus:
     readings: Mapping[str, Reading]
     details: Json = field(default_factory=dict)  # These are the kind's own keys in the payload.
     steady_state: SteadyState | None = None
+    is_still: bool = False  # Its readings move only when its details do, so it need be published only seldom.
 
 
 @dataclass(frozen=True)

@@ -37,11 +37,7 @@ class CabSignalConfig(AssetConfig):
         ]
 
     def expectations(self) -> dict[str, Expectation]:
-        of_relays = {
-            name: role.expectation("V", "picked_above_v", "picked_below_v")
-            for name, role in self.roles()
-            if isinstance(role, Contact)
-        }
+        of_relays = {name: role.relay_expectation() for name, role in self.roles() if isinstance(role, Contact)}
         return {"current": self.current.expectation("A", "min_a", measure=Measure.FAST), **of_relays}
 
     def regulation(self) -> list[Regulation]:

@@ -167,7 +167,7 @@ class CodeWatch:
             "code_a": _reading(code_a, quality, {"min_a": current.min_a}),
             "interference_a": _reading(interference_a, quality, {"max_a": current.max_interference_a}),
         }
-        readings |= {key: frames.shown(row) for key, (_, row) in self._relays.items()}
+        readings |= {key: frames.shown(row, **relay.contact_limits) for key, (relay, row) in self._relays.items()}
         body = {
             "carrier_hz": current.carrier_hz,
             "code": coded.code if coded else None,

@@ -2,13 +2,23 @@
 
 import re
 from collections.abc import Mapping
+from math import inf
 from typing import Annotated, ClassVar, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
-from monitor.assets.base.roles import FOLLOWS_TRAINS, AssetConfig, Expectation, Role
-from monitor.core.channels import MAINS_HZ, Need, Signal
+from drivers.errors import InputError
+from monitor.assets.base.roles import (
+    CLOSED_FROM,
+    FOLLOWS_TRAINS,
+    AssetConfig,
+    Contact,
+    Expectation,
+    Role,
+    require_one_and_zero,
+)
+from monitor.core.channels import MAINS_HZ, ChannelInfo, Need, Signal
 from monitor.core.frames import Measure
 from monitor.core.section import Positive, Section
 
@@ -43,15 +53,39 @@ class Power(Role):
 
 
 class Position(Role):
-    needs: ClassVar[Mapping[Signal, Need]] = {"level": FOLLOWS_TRAINS}
-    plus_above_v: float
+    """The detection, as a voltage or as the contact of the relay that is picked in plus."""
+
+    needs: ClassVar[Mapping[Signal, Need]] = {"level": FOLLOWS_TRAINS, "contact": FOLLOWS_TRAINS}
+    plus_above_v: float | None = None  # Only a contact does without it.
     minus_below_v: float | None = None  # With this limit, a reading between the two means "neither".
+    inverted: bool = False  # The contact reads 0 in plus.
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.minus_below_v is not None:
+        if self.inverted and self.plus_above_v is not None:
+            raise ValueError("got inverted beside plus_above_v, expected it only for a contact with no threshold")
+        if self.minus_below_v is not None and self.plus_above_v is not None:
             self.require_rising("minus_below_v", "plus_above_v")
         return self
+
+    @property
+    def plus_v(self) -> tuple[float, float]:
+        """The points are in plus while the reading lies between these."""
+        if self.plus_above_v is not None:
+            return self.plus_above_v, inf
+        return (-inf, CLOSED_FROM) if self.inverted else (CLOSED_FROM, inf)
+
+    @property
+    def contact_limits(self) -> dict[str, float]:
+        """These are published with the reading of a contact, which is no voltage."""
+        return {"picked_at": 0 if self.inverted else 1} if self.plus_above_v is None else {}
+
+    def check(self, key: str, channel: ChannelInfo) -> None:
+        if self.plus_above_v is not None:
+            return
+        if channel.signal != "contact" or self.minus_below_v is not None:
+            raise InputError(f"{key}.plus_above_v: missing, expected a value")
+        require_one_and_zero(key, channel, "plus_above_v")
 
 
 def _checked_window(text: str) -> str:
@@ -82,6 +116,7 @@ class PointsConfig(AssetConfig):
     phase_c: Phase | None = None
     power: Power | None = None  # Its channel reads watts.
     position: Position | None = None
+    position_minus: Contact | None = None  # This relay is picked in minus. `position` then tells only of plus.
     section: str | None = None  # This names the track circuit in which the points lie.
     supply_voltage: Role | None = None
     temperature: Role | None = None
@@ -102,6 +137,10 @@ class PointsConfig(AssetConfig):
         if not (is_dc or is_three_phase or has_only_power):
             wanted = "current; or phase_a, phase_b and phase_c; or power"
             raise ValueError(f"got {', '.join(given) or 'no current'}, expected {wanted}")
+        if self.position_minus and not self.position:
+            raise ValueError("got position_minus, expected position beside it, for plus")
+        if self.position_minus and self.position and self.position.minus_below_v is not None:
+            raise ValueError("got position_minus and position.minus_below_v, expected only one of them")
         if self.max_duration_s:
             self.require_rising("min_duration_s", "max_duration_s")
         return self
@@ -114,6 +153,11 @@ class PointsConfig(AssetConfig):
     def motor_channels(self) -> list[str]:
         """The channels in which throws are found: the currents, or else the power."""
         return self.currents or [role.channel for role in (self.power,) if role]
+
+    @property
+    def can_read_neither(self) -> bool:
+        """Without a sign of its own for minus, all that is not plus counts as minus."""
+        return bool(self.position_minus or (self.position and self.position.minus_below_v is not None))
 
     @property
     def longest_s(self) -> float:
@@ -131,7 +175,11 @@ class PointsConfig(AssetConfig):
             "supply_voltage": Expectation("V", usual=USUAL_SUPPLY_V),
             "temperature": Expectation("°C", usual=USUAL_TEMPERATURE_C, may_be_negative=True),
         }
-        if self.position:
+        if self.position_minus:
+            of_every_role["position_minus"] = self.position_minus.relay_expectation()
+        if self.position and self.position.plus_above_v is None:
+            of_every_role["position"] = Expectation("")
+        elif self.position:
             of_position = self.position.expectation("V", "minus_below_v", "plus_above_v")
             of_every_role["position"] = of_position._replace(may_be_negative=True)
         return {name: of_every_role[name] for name, _ in self.roles()}

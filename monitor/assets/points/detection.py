@@ -52,17 +52,28 @@ class PositionReader:
 
     def __init__(self, configs: Mapping[str, PointsConfig]) -> None:
         roles = [config.position for config in configs.values()]
-        plus_above_v = [role.plus_above_v if role else inf for role in roles]
+        plus_v = [role.plus_v if role else (inf, inf) for role in roles]
         minus_below_v = [role.minus_below_v if role else None for role in roles]
-        self._plus_above_v = np.array([[volts] for volts in plus_above_v])
+        self._plus_above_v, self._plus_below_v = np.array(plus_v).reshape(-1, 2).T[:, :, None]
         # With no limit for minus, all that is not plus is minus, and no reading means neither.
         self._minus_below_v = np.array([[inf if volts is None else volts] for volts in minus_below_v])
-        self.can_read_neither = np.array([[volts is not None] for volts in minus_below_v])
+        self.can_read_neither = np.array([[config.can_read_neither] for config in configs.values()])
+        relays = {index: each.position_minus for index, each in enumerate(configs.values()) if each.position_minus}
+        self.with_two_relays = np.array(list(relays), int)
+        minus_v = [relay.picked_v for relay in relays.values()]
+        self._minus_relay_from_v, self._minus_relay_below_v = np.array(minus_v).reshape(-1, 2).T[:, :, None]
 
-    def positions(self, position_v: Floats) -> Floats:
-        """Returns PLUS, MINUS, NEITHER or NaN for each reading."""
-        if_not_plus = np.where(position_v < self._minus_below_v, MINUS, NEITHER)
-        positions = np.where(position_v > self._plus_above_v, PLUS, if_not_plus)
+    def positions(self, position_v: Floats, minus_relay_v: Floats | None) -> Floats:
+        """Returns PLUS, MINUS, NEITHER or NaN for each reading. Machines with two relays need `minus_relay_v`."""
+        is_plus = (position_v > self._plus_above_v) & (position_v < self._plus_below_v)
+        positions = np.where(is_plus, PLUS, np.where(position_v < self._minus_below_v, MINUS, NEITHER))
+        if minus_relay_v is not None:
+            rows = self.with_two_relays
+            relay_v = minus_relay_v[rows]
+            is_minus = (relay_v >= self._minus_relay_from_v) & (relay_v < self._minus_relay_below_v)
+            # Two relays that are both picked contradict each other, which is no detection either.
+            detected = np.where(is_plus[rows] == is_minus, NEITHER, positions[rows])
+            positions[rows] = np.where(np.isnan(relay_v), np.nan, detected)
         return np.where(np.isnan(position_v), np.nan, positions)
 
     def surely_detected(self, positions: Floats) -> Flags:

@@ -33,7 +33,12 @@ from monitor.core.history import Tape
 from monitor.core.json import Json, json_number
 
 _CURRENT_READINGS_BY_COUNT: Final = {0: (), 1: ("current_a",), 3: ("phase_a_a", "phase_b_a", "phase_c_a")}
-_ROLES_BY_READING: Final = {"position_v": "position", "supply_v": "supply_voltage", "temperature_c": "temperature"}
+_ROLES_BY_READING: Final = {
+    "position_v": "position",
+    "position_minus_v": "position_minus",
+    "supply_v": "supply_voltage",
+    "temperature_c": "temperature",
+}
 _NOT_WIRED: Final = -1  # This stands in place of a row.
 # A throw that was not diagnosed for one of these reasons was still seen well.
 _FLAWS_OF_A_WELL_SEEN_THROW: Final = (None, Flaw.FROM_MIDWAY, Flaw.ANOTHER_KIND)
@@ -72,7 +77,8 @@ class Points(Diagnostic):
     def judge(self, frames: Frames) -> Verdict:
         activity = self._motors.follow(frames)
         position_v = self._read(frames, "position_v")
-        positions = self._position_reader.positions(position_v)
+        minus_relay_v = self._read(frames, "position_minus_v") if len(self._position_reader.with_two_relays) else None
+        positions = self._position_reader.positions(position_v, minus_relay_v)
         unpowered = np.broadcast_to(frames.fact(MAINS_CUT), positions.shape)
 
         doubts: Ints = np.zeros((len(self._rows), len(frames)), np.int8)
@@ -188,9 +194,11 @@ class Points(Diagnostic):
             row = self._rows[channel]
             quality = frames.quality(row)
             readings[key] = Reading(json_number(trace_means[row], 3) if quality == "good" else None, quality)
+        relays = {"position_v": config.position, "position_minus_v": config.position_minus}
         for key, rows in self._rows_by_reading.items():
             if rows[index] != _NOT_WIRED:
-                readings[key] = frames.shown(rows[index])
+                relay = relays.get(key)
+                readings[key] = frames.shown(rows[index], **(relay.contact_limits if relay else {}))
         return readings
 
 

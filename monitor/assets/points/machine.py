@@ -184,9 +184,7 @@ class Machine:
 
     def _is_sensor_offset(self, throw: Throw, position: float) -> bool:
         """Points that are detected have cut their motor off, so a small reading from the first is the sensor's own."""
-        role = self.config.position
-        can_read_neither = role is not None and role.minus_below_v is not None
-        surely_detected = position == PLUS or (position == MINUS and can_read_neither)
+        surely_detected = position == PLUS or (position == MINUS and self.config.can_read_neither)
         if not surely_detected or throw.flaw is not Flaw.START_UNSEEN:
             return False
         if throw.has_currents:

@@ -177,7 +177,7 @@ def _expectation_of(role: Role) -> Expectation:
         case Mains():
             return role.expectation("V", "min_v", "max_v", measure=Measure.AC_RMS)
         case Contact():
-            return role.expectation("V", "picked_above_v", "picked_below_v")
+            return role.relay_expectation()
     return Expectation("A")  # The only other role is the feed's current.
 
 

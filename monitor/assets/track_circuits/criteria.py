@@ -95,6 +95,7 @@ class CriteriaReader:
             for index, circuit in enumerate(circuits)
             if circuit.coding
         ]
+        self._contact_limits = [circuit.occupancy.contact_limits if circuit.occupancy else {} for circuit in circuits]
         self._pulses = History(len(circuits), round(CODE_WINDOW_S / FRAME_S))
 
     def edge(self, k: str, name: str) -> Floats:
@@ -146,6 +147,8 @@ class CriteriaReader:
 
     def limits(self, k: str, index: int, zones: int = ANY) -> Json:
         """Returns the limits of one circuit that bound the given zones, by name."""
+        if k == "k9" and self._contact_limits[index]:
+            return self._contact_limits[index]
         quantity = QUANTITIES[k]
         edges = zip(quantity.limits, self.edges[k][index], pairwise(quantity.zones), strict=True)
         return {

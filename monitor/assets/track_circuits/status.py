@@ -73,6 +73,7 @@ class StatusMaker:
         self._extra_checks = extra_checks
         self._neighbours = neighbours
         self._coding_rows = [row(circuit.coding) for circuit in circuits.values()]
+        self._coding_limits = [circuit.coding.contact_limits if circuit.coding else {} for circuit in circuits.values()]
         self._current_rows = [row(circuit.feed_current) for circuit in circuits.values()]
         self._wired = [
             {
@@ -142,7 +143,7 @@ class StatusMaker:
         if (current_row := self._current_rows[index]) is not None:
             readings["feed_a"] = frames.shown(current_row)
         if (coding_row := self._coding_rows[index]) is not None:
-            readings["coding_v"] = frames.shown(coding_row)
+            readings["coding_v"] = frames.shown(coding_row, **self._coding_limits[index])
         if seen and (hum_v := json_number(frames.values.item(Measure.AC_RMS, receiver_row, -1), 3)) is not None:
             readings["hum_v"] = Reading(hum_v, "good", {"max_hum_v": json_number(max_hum_v, 3)})
         return readings

@@ -75,7 +75,13 @@ class Ad7714Unit(UnitConfig):
         why_not_continuous = _SCANNED if len(inputs_of(channels)) > 1 else None
         gain = partial(gain_at, self.rate_hz)
         return {
-            name: replace(info, gain_at=gain, has_breaks_because=why_not_continuous, range=self._range(channels[name]))
+            name: replace(
+                info,
+                gain_at=gain,
+                has_breaks_because=why_not_continuous,
+                is_scanned=bool(why_not_continuous),
+                range=self._range(channels[name]),
+            )
             for name, info in super().channel_info(channels).items()
         }
 

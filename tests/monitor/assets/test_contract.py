@@ -17,6 +17,7 @@ from tests.support.offline import VirtualHost, simulate
 from tests.support.stations import coded_current, config_of, one_unit
 
 BATTERY = one_unit(points=None, batteries={"B1": {"voltage": {"channel": "points_1_3"}, "min_v": 11.5}})
+FUSE = {"channel": "points_1_3", "picked_above_v": 6.0}
 # By the kind's table: a station, its asset of that kind, and a scenario in which that has a fault within 30 s.
 SAMPLES = {
     "track_circuits": (
@@ -26,6 +27,21 @@ SAMPLES = {
     ),
     "points": (one_unit(), "1/3", {"throws": [{"points": "1/3", "at_s": 6, "fault": "POINT_FRICTION"}]}),
     "cab_signals": (coded_current(), "1P code", {"codes": [{"cab_signal": "1P code", "at_s": 12, "current_a": 0.7}]}),
+    "values": (
+        one_unit(points=None, values={"B2": {"reading": {"channel": "points_1_3"}, "unit": "V", "min": 11.5}}),
+        "B2",
+        {"levels": [{"channel": "points_1_3", "value": 11}]},
+    ),
+    "contacts": (
+        one_unit(points=None, contacts={"Fuse": {"state": FUSE, "alarm_when": "open"}}),
+        "Fuse",
+        {
+            "levels": [
+                {"channel": "points_1_3", "value": 12, "until_s": 10},
+                {"channel": "points_1_3", "value": 0, "at_s": 10},
+            ]
+        },
+    ),
     "batteries": (BATTERY, "B1", {"levels": [{"channel": "points_1_3", "value": 11}]}),
 }
 pytestmark = pytest.mark.usefixtures("with_examples")
