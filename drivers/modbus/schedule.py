@@ -24,7 +24,8 @@ from drivers.modbus.answers import Answer, Outcome
 from drivers.modbus.requests import Request, Table, gathered
 
 FAILURES_TO_BE_TROUBLED = 2
-TROUBLED_RETRY_S = 2.0
+# A troubled poll waits this long for each of its failures, up to a limit. If no other poll works, it waits only once.
+RETRY_PER_FAILURE_S, LONGEST_RETRY_S = 1.0, 5.0
 TROUBLED_SHARE = 0.25  # While other polls work, the troubled ones get no more than this share of the bus's time.
 REST_PER_WAIT = 1.5  # After an answer that may have been late, the rest is so many times the wait for it.
 LONGEST_REST_S = 3.0
@@ -100,10 +101,12 @@ class Schedule:
             return True
 
         poll.failures += 1
-        if was_troubled and not all(map(self._is_troubled, self._polls)):
+        others_work = not all(map(self._is_troubled, self._polls))
+        if was_troubled and others_work:
             self._troubled_wait_until_s = began_s + (now_s - began_s) / TROUBLED_SHARE
         if self._is_troubled(poll):
-            poll.due_s = now_s + max(period_s, TROUBLED_RETRY_S)
+            retry_s = min(RETRY_PER_FAILURE_S * poll.failures, LONGEST_RETRY_S) if others_work else RETRY_PER_FAILURE_S
+            poll.due_s = now_s + max(period_s, retry_s)
         return not (answer.data in _NO_SUCH_REGISTERS and self._split(poll, now_s))
 
     def _gathered_polls(self, unit: str, now_s: float) -> list[Poll]:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import click
 
-from drivers.ad7714.dumps import BLOCK_BYTES, open_dump
 from drivers.captures.chunks import Chunk, read_chunks
 from drivers.captures.find import find_captures
 from drivers.captures.store import FILE_S
+from drivers.dumps import BLOCK_BYTES, open_dump
 from drivers.errors import InputError
 from monitor.alarms import intermittent
 from monitor.alarms.board import Board
@@ -26,6 +26,7 @@ from monitor.config.toml_file import validated
 from monitor.core.json import iso_time, to_json
 from monitor.core.section import Name
 from monitor.pipeline.replay import Step, replay_chunks, replay_dumps
+from monitor.sources.types import SOURCE_TYPES
 from monitor.storage.journal import FILE_NAME, read_memory
 
 Advance = Callable[[float], None]
@@ -92,7 +93,8 @@ def replay(
     if span.from_s >= span.to_s:
         raise InputError(f"--from ({iso_time(span.from_s)}) must be before --to ({iso_time(span.to_s)})")
     dumps = {unit: Path(path) for unit, path in by_unit("--raw", raw, config.settings.units).items()}
-    blocks = {unit: open_dump(path) for unit, path in dumps.items()}
+    sources = {unit: SOURCE_TYPES[config.settings.units[unit].type].source for unit in dumps}
+    blocks = {unit: open_dump(path, sources[unit].check_dump) for unit, path in dumps.items()}
     files = _files_in_span(config, captures, span)
     printer = _Printer(span, as_json)
 

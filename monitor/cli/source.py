@@ -14,8 +14,9 @@ from drivers.errors import InputError
 from drivers.recordings.open import open_recording, read_head
 from drivers.recordings.recording import Progress, Recording
 from drivers.recordings.wav import is_wav
-from monitor.analysis import unit_recordings
 from monitor.analysis.gaps import Gaps
+from monitor.analysis.units.ad7714 import is_dump
+from monitor.analysis.units.recordings import read_captures, read_dump
 from monitor.cli.options import FILE, POSITIVE, Number, Time
 from monitor.cli.output import progress
 from monitor.config.load import load_config
@@ -81,9 +82,11 @@ class RecordingOptions:
         if path.is_dir() or is_capture(head) or path.suffix.lower() == SUFFIX:
             since_s = self.since.seconds if self.since and self.since.is_utc else -math.inf
             until_s = self.until.seconds if self.until and self.until.is_utc else math.inf
-            return unit_recordings.read_captures(path, config, self.unit, (since_s, until_s), advance)
-        if not is_wav(head) and unit_recordings.is_dump(head):
-            return unit_recordings.read_dump(path, self.rate_hz, config, self.unit, advance)
+            return read_captures(path, config, self.unit, (since_s, until_s), advance)
+        # The dumps of other types look like any table, or like nothing, so they must be named as a unit's.
+        is_named_as_a_units = config and (self.unit or (path.suffix == ".bin" and path.stem in config.settings.units))
+        if not is_wav(head) and (is_dump(head) or is_named_as_a_units):
+            return read_dump(path, self.rate_hz, config, self.unit, advance)
         if config or self.unit:
             raise InputError(f"{path}: --config and --unit are for captures and raw dumps, and this is neither")
         return open_recording(path, self.rate_hz, self.decimal_mark, advance)

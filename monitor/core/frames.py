@@ -63,7 +63,7 @@ class Links:
 
     state: Ints  # These are indices into LINK_STATES.
     damaged_share: Floats  # This share of the last few seconds' packets was damaged.
-    details: list[list[Json]]
+    details: list[list[Json]]  # The dict of each unit and frame goes into the evidence of that unit's alarms.
 
     @classmethod
     def blank(cls, units: int, frames: int) -> "Links":

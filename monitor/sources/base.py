@@ -9,14 +9,13 @@ keep two promises, which tests/monitor/sources/test_contract.py checks for every
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
-from drivers.errors import InputError
 from drivers.port import LinkStatus, Port
 from drivers.ticks import Tick
 from monitor.core.arrays import Floats
@@ -165,9 +164,13 @@ class Source(ABC):
     def fill_with_missing(self, units: Collection[str], next_frame: int) -> None:
         """Makes these units, which have finished, ready up to that frame."""
 
-    def feed_dumps(self, blocks: Mapping[str, bytes]) -> None:
-        """Takes bytes with no record of when they came. Not every type of device can be read so."""
-        raise InputError(f"{', '.join(blocks)}: this type of unit has no raw dumps; replay its captures")
+    @staticmethod
+    def check_dump(blocks: Iterator[bytes]) -> None:
+        """Raises ValueError unless these are the bytes of such a unit. Not every type of device has raw dumps."""
+        raise ValueError("this type of unit has no raw dumps; replay its captures")
+
+    def feed_dumps(self, blocks: Mapping[str, bytes]) -> None:  # noqa: B027
+        """Takes bytes with no record of when they came, from dumps that `check_dump` has passed."""
 
 
 Devices = Mapping[str, Device[Any, Any]]  # These are the units on one port, by name.

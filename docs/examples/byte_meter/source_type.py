@@ -11,8 +11,9 @@ import numpy as np
 from drivers.port import LinkState, LinkStatus, PortRead
 from drivers.serial_link import SerialLink
 from drivers.ticks import Tick
-from monitor.core.frames import FRAME_S, LINK_STATES, Links, Measure, Quality, missing
+from monitor.core.frames import FRAME_S, Links, Measure, Quality, missing
 from monitor.sources.base import ChannelConfig, Setup, Source, SourceFrames, SourceType, UnitConfig, alone_on_its_port
+from monitor.sources.common.link_history import Change, LinkHistory
 
 BAUD = 9600
 STALE_S = 1.0  # A reading is believed for so long.
@@ -46,13 +47,16 @@ class MeterSource(Source):
         self.channels = list(setup.channels)
         self._channels = setup.channels
         self._samples = {unit: deque([Sample(-inf, 0)]) for unit in setup.units}
-        self._next_frame, self._now_s = setup.first_frame, 0.0
+        self._histories = {name: LinkHistory(unit.rate_hz) for name, unit in setup.units.items()}
+        self._next_frame = setup.first_frame
 
     def feed(self, ticks: Sequence[Tick]) -> None:
-        for unit, samples in self._samples.items():
-            samples.extend(Sample(tick.time_s, tick.reads[unit][-1]) for tick in ticks if unit in tick.reads)
-        self._now_s = ticks[-1].time_s
-        self._next_frame = ceil(self._now_s / FRAME_S)
+        for tick in ticks:
+            for unit, samples in self._samples.items():
+                if unit in tick.reads:
+                    samples.append(Sample(tick.time_s, tick.reads[unit][-1]))
+                self._judge_link(unit, tick)
+        self._next_frame = ceil(ticks[-1].time_s / FRAME_S)
 
     def next_frame(self, unit: str | None = None) -> int:
         return self._next_frame
@@ -64,21 +68,29 @@ class MeterSource(Source):
         for row, channel in enumerate(self._channels.values()):
             values[Measure.LEVEL, row] = readings[channel.unit] * channel.gain + channel.offset
             values[Measure.QUALITY, row, ~np.isnan(readings[channel.unit])] = Quality.GOOD
-        silent = np.isnan(list(readings.values()))
-        states = np.where(silent, LINK_STATES.index(LinkState.SILENT), LINK_STATES.index(LinkState.OK))
-        return SourceFrames(values, Links(states, np.zeros(states.shape), [[{}] * count for _ in readings]), {})
+        links = Links.blank(len(self._histories), count)
+        for row, history in enumerate(self._histories.values()):
+            history.describe(links, row, times_s)
+        return SourceFrames(values, links, {})
 
     def links(self) -> dict[str, LinkStatus]:
-        return {
-            unit: LinkStatus(LinkState.OK if self._now_s - samples[-1].time_s < STALE_S else LinkState.SILENT)
-            for unit, samples in self._samples.items()
-        }
+        return {unit: LinkStatus(history.state) for unit, history in self._histories.items()}
 
     def finish(self, units: Collection[str]) -> None:
         """Nothing is ever held back."""
 
     def fill_with_missing(self, units: Collection[str], next_frame: int) -> None:
         self._next_frame = max(self._next_frame, next_frame)
+
+    def _judge_link(self, unit: str, tick: Tick) -> None:
+        if unit in tick.absent:
+            change = Change(tick.time_s, LinkState.ABSENT, {"reason": tick.absent[unit]})
+        elif tick.time_s - self._samples[unit][-1].time_s < STALE_S:
+            change = Change(tick.time_s, LinkState.OK, {})
+        else:
+            change = Change(tick.time_s, LinkState.SILENT, {})
+        if change.state is not self._histories[unit].state:
+            self._histories[unit].add_changes([change])
 
     def _reading_at(self, unit: str, time_s: float) -> float:
         samples = self._samples[unit]

@@ -69,7 +69,10 @@ class ChannelWatch:
         return observations
 
     def _distorted(self, frames: Frames, good: Flags) -> Ints:
-        """A mains channel is distorted while it has samples, and they are not those of the mains."""
+        """CHANNEL_DISTORTED holds while a waveform in the `mains` role has good samples, and yet no RMS.
+
+        `dsp.ac` gives none where its fit of the mains and its harmonics leaves over more than MAX_RESIDUAL_SHARE.
+        """
         is_seen = good[self._mains_rows]
         distorted = is_seen & np.isnan(frames.values[Measure.AC_RMS, self._mains_rows])
         observations = observed(holds=distorted, healthy=is_seen)

@@ -5,12 +5,13 @@ until every buffer can give the next frame. Then `batch` takes all like buffers 
 call to numpy costs as much for a few samples as for thousands.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from drivers.port import LinkStatus
 from drivers.ticks import Tick
+from firmware_protocol.packets import Decoder
 from monitor.core.frames import FRAME_S, MAX_DAMAGED_SHARE, Links, Measure, Quality
 from monitor.sources.ad7714.batch import advance, end_stretch
 from monitor.sources.ad7714.config import Ad7714Channel, Ad7714Unit
@@ -39,6 +40,12 @@ class Ad7714Source(Source):
             unit.feed(ticks)
         if all(buffer.framer.next_frame > self._next_to_take or buffer.slots_ready() for buffer in self._buffers):
             advance(self._buffers)
+
+    @staticmethod
+    def check_dump(blocks: Iterator[bytes]) -> None:
+        decoder = Decoder()
+        if not any(len(decoder.feed(block).ends) for block in blocks):
+            raise ValueError("no valid packet, expected the bytes of a unit's port at 115200 baud")
 
     def feed_dumps(self, blocks: Mapping[str, bytes]) -> None:
         for name, data in blocks.items():

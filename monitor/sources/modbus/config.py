@@ -97,7 +97,9 @@ class ModbusUnit(UnitConfig):
     baud: Annotated[int, Field(ge=300, le=4_000_000)] = 9600
     parity: Annotated[Parity, BeforeValidator(_spelt_out)] = "none"
     stop_bits: Literal[1, 2] = 1
-    timeout_s: Annotated[float, Field(ge=0.02, le=2)] = 0.25  # The time on the wire is allowed on top of this.
+    # The time on the wire is allowed on top of this. Some modules listen for half a second for another's answer, and
+    # would take the next request for it if that came sooner.
+    timeout_s: Annotated[float, Field(ge=0.02, le=2)] = 0.6
 
     @model_validator(mode="after")
     def _is_one_module(self) -> Self:

@@ -22,6 +22,7 @@ BELIEVED_PERIODS = 2
 LEAST_GRACE_S = 0.8
 GRACE_PER_TIMEOUT = 1.5
 SILENT_AFTER_S = 1.0  # The link is silent so long after its last reading has ceased to be believed.
+JUNK_REMEMBERED_S = 12.0  # A module that keeps failing is asked only now and then, and is garbled in between too.
 
 # The rate is measured over this long, or over this many periods if they take longer.
 RATE_WINDOW_S, RATE_WINDOW_PERIODS = 5.0, 10
@@ -131,8 +132,7 @@ class Module:
             self._answered_s = now_s
             self._change(now_s, LinkState.ABSENT, {"reason": why_absent})
         elif now_s - self._answered_s > self._silent_s:
-            # A module that keeps failing is asked only now and then, so its junk must be remembered for a while.
-            is_garbled = now_s - self._garbled_s < self._window_s
+            is_garbled = now_s - self._garbled_s < max(self._window_s, JUNK_REMEMBERED_S)
             self._change(now_s, LinkState.GARBLED if is_garbled else LinkState.SILENT, self._settings())
         elif self.history.state is LinkState.ABSENT:
             self._change(now_s, LinkState.STARTING)

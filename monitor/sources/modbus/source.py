@@ -6,11 +6,12 @@ is not smoothed. A register that never changes is healthy: many modules filter o
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from drivers.modbus.answers import decode
 from drivers.port import LinkStatus
 from drivers.ticks import Tick
 from monitor.core.arrays import Floats
@@ -39,6 +40,12 @@ class ModbusSource(Source):
         for module in self._modules.values():
             for tick in ticks:
                 module.feed(tick)
+
+    @staticmethod
+    def check_dump(blocks: Iterator[bytes]) -> None:
+        answers, junk_bytes, _ = decode(next(blocks, b""))
+        if len(answers) <= junk_bytes:
+            raise ValueError("no records of a Modbus module, expected a dump that trackside simulate has written")
 
     def feed_dumps(self, blocks: Mapping[str, bytes]) -> None:
         for name, data in blocks.items():

@@ -96,10 +96,8 @@ class Board:
         self._frame(self._cleaner.clean(samples.values[self._level_rows], run.is_real))
 
     def _judged(self, run: Run) -> _Samples:
-        is_printed = self._columns < run.numbers.shape[1]
-        raw = np.where(is_printed, run.numbers.take(self._columns, axis=1, mode="clip"), np.nan)
-        values, qualities = self._scales.judged(raw)
-        qualities[:, ~is_printed] = Quality.REFUSED
+        values, qualities = self._scales.judged(run.columns(self._columns))
+        qualities[:, self._columns >= run.numbers.shape[1]] = Quality.REFUSED
         return _Samples(run.times_s, run.is_real, self._without_holes(values.T), self._lasting(qualities.T))
 
     def _without_holes(self, values: Floats) -> Floats:

@@ -3,7 +3,7 @@
 `lines` finds the samples, `stream` gives them their times, and `board` judges them, has them cleaned and sums them up.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from monitor.core.frames import FRAME_S, MAX_DAMAGED_SHARE, Links, Measure, Qual
 from monitor.sources.base import Setup, Source, SourceFrames
 from monitor.sources.text.board import Board
 from monitor.sources.text.config import TextChannel, TextUnit
+from monitor.sources.text.lines import LineReader
 
 
 class TextSource(Source):
@@ -31,6 +32,12 @@ class TextSource(Source):
     def feed(self, ticks: Sequence[Tick]) -> None:
         for board in self._boards.values():
             board.feed(ticks)
+
+    @staticmethod
+    def check_dump(blocks: Iterator[bytes]) -> None:
+        reader = LineReader()
+        if not any(reader.feed(block) for block in blocks):
+            raise ValueError("no two lines of numbers in a row, expected what a text board prints")
 
     def feed_dumps(self, blocks: Mapping[str, bytes]) -> None:
         for name, data in blocks.items():

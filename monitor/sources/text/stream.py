@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.ticks import Tick
-from monitor.core.arrays import Flags, Floats
+from monitor.core.arrays import Flags, Floats, Ints
 from monitor.sources.common.timebase import SILENT_S, Drop, Timebase
 from monitor.sources.text.lines import LineReader
 
@@ -29,6 +29,10 @@ class Run(NamedTuple):
     numbers: Floats  # It is shaped (samples, columns).
     is_real: Flags
     missed: int  # So many samples just before the run are gone.
+
+    def columns(self, wanted: Ints) -> Floats:
+        """Returns the columns with these indices. Those that the board does not print are NaN."""
+        return np.where(wanted < self.numbers.shape[1], self.numbers.take(wanted, axis=1, mode="clip"), np.nan)
 
 
 class BoardStream:

@@ -54,7 +54,7 @@ pytestmark = pytest.mark.usefixtures("with_examples")
 every_type = pytest.mark.parametrize("type_name", SAMPLES)
 
 
-def with_trouble(ticks, trouble):
+def with_trouble(ticks, units, trouble):
     chance, held, troubled = random.Random(1), {}, []
     for tick in ticks:
         reads, absent = tick.reads, {}
@@ -65,7 +65,7 @@ def with_trouble(ticks, trouble):
                 held = {unit: held.get(unit, b"") + reads.get(unit, b"") for unit in {*held, *reads}}
                 reads, held = (held, {}) if tick.time_s % 1.9 < 0.06 else ({}, held)
             elif trouble != "none":
-                reads, absent = {}, dict.fromkeys(reads, "gone") if trouble == "absence" else {}
+                reads, absent = {}, dict.fromkeys(units, "gone") if trouble == "absence" else {}
         troubled.append(Tick(tick.time_s, 0, reads, tick.sent, absent))
     return troubled
 
@@ -73,7 +73,7 @@ def with_trouble(ticks, trouble):
 def play(type_name, trouble, cuts):
     """Returns all the frames' values, their links' states, and the longest that they lagged behind the ticks."""
     data, ticks = SAMPLES[type_name]()
-    settings, ticks = config_of(data).settings, with_trouble(ticks, trouble)
+    settings, ticks = config_of(data).settings, with_trouble(ticks, data["units"], trouble)
     source = SOURCE_TYPES[type_name].source(Setup(settings.units, settings.channels, {}, 0))
     assert sorted(source.channels) == sorted(settings.channels) and list(source.links()) == list(settings.units)
     taken, done, longest_s = [], 0, 0.0
@@ -118,6 +118,8 @@ def test_a_unit_that_is_away_has_no_good_reading_and_comes_back_by_itself(type_n
         slice(round(a / FRAME_S), round(b / FRAME_S)) for a, b in ((AWAY_S + 2, BACK_S), (END_S - 4, END_S - 2))
     )
     assert not good[:, away].any() and not is_ok[:, away].any()
+    named = LinkState.ABSENT if trouble == "absence" else LinkState.SILENT
+    assert (states[:, away.stop - 1] == LINK_STATES.index(named)).all()
     assert good[:, back].all() and is_ok[:, back].all()
 
 

@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 import pytest
-
 from drivers.ad7714.pty_port import PtyPort
+
 from drivers.ad7714.simulated_unit import SimulatedUnit, Trouble
 from drivers.errors import InputError
 from drivers.port import LinkState, LinkStatus
