@@ -69,7 +69,8 @@ class Ad7714Inspector(PortInspector):
         )
 
     def misreads_all(self) -> bool:
-        return any(trial.layout == self.unit.layout and not trial.is_smooth for trial in self._tried())
+        smooth = [trial.layout for trial in self._tried() if trial.is_smooth]
+        return bool(smooth) and self.unit.layout not in smooth
 
     def other_readings(self, channel: Ad7714Channel, value: float) -> dict[str, float]:
         if self.unit.coding not in _OTHER_BIPOLAR_CODING or channel.signal == "waveform":

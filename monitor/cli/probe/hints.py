@@ -89,7 +89,9 @@ def hints_for(
         hints.insert(0, f"its polarity looks reversed: swap its two wires, or write {keys}")
     elif hints:
         return hints
-    if factor := _gain_factor(scale, channel, values, abs(level) if is_reversed else level):
+    # A motor's current has either sign, and its working range is one of sizes.
+    works_either_way = expectation.may_be_negative and scale.working is not None and scale.working[0] > 0
+    if factor := _gain_factor(scale, channel, values, abs(level) if is_reversed or works_either_way else level):
         size = f"{1 / factor:.0f} times too high" if factor < 1 else f"{factor:.0f} times too low"
         gain = channel.gain * factor
         hints.append(f"its gain looks {size}: if a meter agrees, write gain = {-gain if is_reversed else gain:g}")

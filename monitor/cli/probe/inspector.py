@@ -19,7 +19,9 @@ class Cell(NamedTuple):
 
 
 class Inspector:
-    advice_for_damage: ClassVar[str] = "Much of the data is damaged or lost. Check the cable, its screen and its ground."
+    advice_for_damage: ClassVar[str] = (
+        "Much of the data is damaged or lost. Check the cable, its screen and its ground."
+    )
 
     def __init__(self, unit: Any, channels: Mapping[str, Any]) -> None:
         self.unit = unit
