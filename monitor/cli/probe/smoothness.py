@@ -1,7 +1,7 @@
 """Tells from an AD7714 unit's packets which layouts they can have.
 
 In a wrong byte order, noise lands in the top bits and makes the signal jump by half the range all the time. In a wrong
-coding, it jumps from one end of the range to the other whenever it crosses 0 V. So where a module is calm in one layout,
+coding, it jumps from one end of the range to the other when it crosses 0 V. So where a module is calm in one layout,
 its jumps rule out another. That a layout has no jumps proves nothing.
 """
 

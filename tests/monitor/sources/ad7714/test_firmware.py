@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 import pytest
-from drivers.ad7714.pty_port import PtyPort
 
 from drivers.ad7714.simulated_unit import SimulatedUnit, Trouble
 from drivers.errors import InputError
 from drivers.port import LinkState, LinkStatus
+from drivers.simulated.pty_port import PtyPort
 from firmware_protocol.control import Command, ControlWord
 from firmware_protocol.converter import TOP_CODE, is_clipped, to_codes, to_volts
 from firmware_protocol.layouts import LAYOUTS, Layout
