@@ -15,6 +15,7 @@ KEEPALIVE_S = 10
 QUEUED_TOPICS = ("events", "alarms/#", "shelves/#", "maintenance/#", "throws/#", "passages/#")
 READINGS_TOPIC = "assets/#"
 FLEETING_TOPICS = ("status", READINGS_TOPIC, "replies")
+CHANGES_TOPIC = "changes/#"
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,9 @@ class Bridge:
             "# What is soon out of date does not wait. Above all, no command is obeyed hours after it was given.",
             *(_setting("topic", f"{prefix}/{name} out 0") for name in fleeting),
             _setting("topic", f"{prefix}/commands in 0"),
+            "",
+            "# Changes do not wait either, or a chattering contact could fill the queue. The cabin's journal has them.",
+            _setting("topic", f"{prefix}/{CHANGES_TOPIC} out 0"),
         ]
 
 

@@ -17,6 +17,7 @@ from monitor.assets.kinds import KINDS
 from monitor.config.model import Config
 from monitor.core.frames import FRAME_S, Frames
 from monitor.core.json import Json, iso_time
+from monitor.pipeline.sequence import SequenceOfEvents
 
 
 class Judging:
@@ -42,6 +43,7 @@ class Judging:
         self._judges: list[Health | Diagnostic] = [health, *self._diagnostics.values()]
         self._conditions = [condition for judge in self._judges for condition in judge.conditions]
         self._hold_timers = HoldTimers(self._conditions, board, FRAME_S)
+        self._sequence = SequenceOfEvents()
 
         self._units_of_asset: dict[str, set[str]] = defaultdict(set)
         for _, asset, _, role in config.roles():
@@ -60,7 +62,12 @@ class Judging:
         self._hold_timers.judge(whole.observations, frames.utc_s, whole.evidence)
         for diagnostic in self._diagnostics.values():
             self._board.remember(diagnostic.take_memory())
-        return sorted(whole.records, key=lambda record: record.utc_s)
+        changes = self._sequence.follow(frames, whole.transitions)
+        return sorted(whole.records, key=lambda record: record.utc_s) + changes
+
+    def end(self, utc_s: float) -> list[AssetRecord]:
+        """No more frames will come. Returns the changes that close the sequence of events."""
+        return self._sequence.end(utc_s)
 
     def obey(self, asset: str, action: str, utc_s: float, arguments: Json) -> None:
         """Raises ValueError if no diagnostic takes this command for this asset."""

@@ -87,7 +87,8 @@ class Pipeline:
         furthest = max(self.next_frames().values())
         for source, own in ended.items():
             source.fill_with_missing(own, furthest)
-        return self._judge()
+        records = self._judge()
+        return records + self._judging.end(self.utc_s()) if ended == self._units_of else records
 
     def obey(self, asset: str, action: str, arguments: Json) -> None:
         """Gives a command to an asset's diagnostic. Raises ValueError if there is none that takes it."""

@@ -1,19 +1,28 @@
 """The report's tables for spreadsheets. A name must never be run as a formula."""
 
+import codecs
 import csv
 import io
+from collections.abc import Iterable, Sequence
+from typing import BinaryIO
 
 from xlsxwriter import Workbook
 
 from drivers.text import as_cell
-from monitor.assets.base.report import Table
+from monitor.assets.base.report import Cell, Table
+
+
+def write_csv(file: BinaryIO, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    # Without the byte order mark, Excel misreads Cyrillic.
+    writer = csv.writer(codecs.getwriter("utf-8-sig")(file), quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    writer.writerows([as_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
 def csv_bytes(table: Table) -> bytes:
-    text = io.StringIO()
-    rows = ([as_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in table.rows)
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows([table.columns, *rows])
-    return text.getvalue().encode("utf-8-sig")  # Without the byte order mark, Excel misreads Cyrillic.
+    data = io.BytesIO()
+    write_csv(data, table.columns, table.rows)
+    return data.getvalue()
 
 
 def workbook_bytes(tables: list[Table]) -> bytes:

@@ -64,8 +64,8 @@ class Link:
 
     async def _attend(self, client: aiomqtt.Client) -> None:
         self._stations.set_connected(True)
-        # Readings are many and soon out of date, so they are not worth a receipt each.
-        wanted = [(f"trackside/+/{kind}/#", 0 if kind == "assets" else 1) for kind in ("link", *TOPICS)]
+        # Readings and changes are many and are not kept, so they are not worth a receipt each, or a place in a queue.
+        wanted = [(f"trackside/+/{kind}/#", 0 if kind in ("assets", "changes") else 1) for kind in ("link", *TOPICS)]
         if any(getattr(code, "value", code) >= FIRST_REFUSAL for code in await client.subscribe(wanted)):
             raise aiomqtt.MqttError("the broker denies the subscription")
         self._client = client

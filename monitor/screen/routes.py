@@ -157,6 +157,7 @@ class Routes:
                 "body": body,
                 "recent": series.recent(),
                 "day": series.day(),
+                "changes": list(station.changes.get(query.asset, ())),
                 **{topic: station.records_heard[topic] for topic in _KEPT_RECORDS},
             }
         )

@@ -1,9 +1,10 @@
 """What is known of one station. Nothing counts as true for longer than it keeps being heard."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
+from monitor.assets.base.changes import Change
 from monitor.assets.kinds import KINDS
 from monitor.core.json import Json
 from monitor.mqtt.inventory import digest_of
@@ -21,7 +22,9 @@ GARBLED_S = 300.0  # A message that was not understood is remarked on for so lon
 EVENTS_OVERDUE_S = 15.0  # Heartbeats have told of events for so long, and none has come.
 REPUBLISH_S = 15.0
 MAX_ASSETS, MAX_LISTED = 1000, 5000
+RECENT_CHANGES = 20  # So many of each asset's changes are shown. The cabin's journal has them all.
 _TILE_DETAILS = [key for kind in KINDS for key in kind.tile_details]
+_TILE_READINGS = {kind.name: kind.tile_reading for kind in KINDS if kind.tile_reading}
 
 Listed = tuple[str, ...]  # It is the kind of topic, the asset, and perhaps the code.
 
@@ -45,6 +48,7 @@ class StationState:
         self.gaps = gaps or Gaps()
         self.numbering = numbering or Numbering()
         self.assets: dict[str, KnownAsset] = {}
+        self.changes: dict[str, deque[Json]] = {}  # They are by asset, the oldest first.
         self.link_up = True  # A station with no bridge always counts as up.
         self.records_heard = Counter[str]()  # They are counted by topic, so that a browser knows when to fetch them.
         self._status: Status | None = None
@@ -119,7 +123,17 @@ class StationState:
         known.body, known.time_s = body, time_s
         known.kind, known.state = asset.kind, asset.state
         known.tile_details = {key: getattr(asset, key, None) for key in _TILE_DETAILS}
+        if (key := _TILE_READINGS.get(asset.kind)) in asset.readings:
+            known.tile_details["value"] = asset.readings[key].value
         known.series.add(asset.kind, time_s, {name: reading.value for name, reading in asset.readings.items()})
+
+    def take_change(self, change: Change) -> None:
+        if change.asset not in self.changes and len(self.changes) >= MAX_ASSETS:
+            raise ValueError(f"more than {MAX_ASSETS} assets")
+        recent = self.changes.setdefault(change.asset, deque(maxlen=RECENT_CHANGES))
+        shown = change.model_dump(include={"time", "state", "was", "skipped", "reason"})
+        if shown not in recent:  # A message may come twice.
+            recent.append(shown)
 
     def take_listed(self, key: Listed, body: Json, mark: int) -> None:
         if key not in self._listed and len(self._listed) >= MAX_LISTED:
@@ -132,6 +146,7 @@ class StationState:
         self._confirm(key)
         if key[0] == "assets":
             self.assets.pop(key[1], None)
+            self.changes.pop(key[1], None)
         elif self._listed.pop(key, None):
             del self._marks[key]
             self._items = self._wrong_digest = None

@@ -10,6 +10,7 @@ import structlog
 from pydantic import ValidationError
 from pydantic_core import to_json
 
+from monitor.assets.base.changes import Change
 from monitor.assets.base.records import RecordPayload
 from monitor.assets.kinds import RECORD_TYPES
 from monitor.core.payloads import Open
@@ -70,7 +71,7 @@ class Stations:
             reason = f"{'.'.join(map(str, first['loc']))[:80]}: {first['msg']}" if first else str(error)
             log.warning("a message was not understood", topic=topic[:200], reason=reason)
             station.garbled(self.clock())
-        if kind != "assets":  # Those are many, and are counted once a second.
+        if kind not in ("assets", "changes"):  # Those are many, and are counted once a second.
             self._touch(name)
 
     def tick(self) -> None:
@@ -138,6 +139,8 @@ class Stations:
                 self.store.add_event(body)
                 station.take_event(body, now_s)
                 self._awaiting.append((now_s + AFTER_S, body))
+            case Change():
+                station.take_change(body)
             case RecordPayload() if summary_keys := RECORD_TYPES[key[0]].summary_keys:
                 self.store.add_record(body, summary_keys)
                 station.records_heard[key[0]] += 1

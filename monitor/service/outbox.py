@@ -66,6 +66,7 @@ class Outbox:
         self.journal = Journal(directory / FILE_NAME, max_events)
         self._recent: deque[Event] = deque(maxlen=IN_MEMORY)
         self._unwritten, self._unreleased = Batch(), Batch()
+        self._last_changes: dict[str, AssetRecord] = {}  # A journal that is begun anew starts from these, by asset.
         self._disk, self._flushing = Disk(), asyncio.Lock()
         self._work = asyncio.Event()
         self.on_release: Callable[[], None] = lambda: None
@@ -91,10 +92,14 @@ class Outbox:
         changes = self.board.take_changes()
         self._recent += changes.events
         if batch := Batch.of(changes, records, spans):
+            self._last_changes |= {change.asset: change for change in batch.changes}
             self._unwritten += batch
             self._unreleased += Batch(changes.alarms, changes.mutes)
         for event in changes.events:
             _log(event)
+        for change in batch.changes:
+            if change.body.get("skipped"):
+                log.warning("an asset changes so often that some changes are not recorded", asset=change.asset)
         if changes.events or batch:
             self._work.set()
         return changes.events
@@ -295,6 +300,7 @@ class Outbox:
     def _write_all_again(self) -> None:
         self._written = 0
         self._unwritten += Batch(dict(self.board.alarms), dict(self.board.mutes), dict(self.board.memory))
+        self._unwritten += Batch(changes=list(self._last_changes.values()))
 
     def _set_aside(self, error: DamagedError) -> Json:
         aside = self.journal.set_aside()

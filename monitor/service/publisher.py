@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
+from functools import cache
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import structlog
 from pydantic import ValidationError
 
 from monitor.alarms.catalogue import MONITOR_CODES
+from monitor.assets.base.changes import CHANGES
 from monitor.assets.base.records import AssetRecord
 from monitor.assets.base.status import AssetState
 from monitor.config.model import Config
@@ -27,6 +29,7 @@ from monitor.mqtt.sizes import SizeLimit
 from monitor.mqtt.topics import topic
 from monitor.process.tasks import race, wait_for
 from monitor.service.alarm_listing import AlarmListing
+from monitor.service.change_queue import ChangeQueue
 from monitor.service.commands import CommandHandler
 from monitor.service.name_clash import NameClash
 from monitor.service.outbox import Outbox
@@ -38,6 +41,7 @@ log = structlog.get_logger()
 
 HEARTBEAT_S = 5.0
 READINGS_S = 2.0  # Readings go out so often. An asset is published at once when anything else about it changes.
+STILL_READINGS_S = 8.0  # Those that cannot move go out so often. The screen takes an asset for stale after 12 s.
 MAX_RECORDS = 1000
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 3.0
 LASTING_CONNECTION_S = 10.0  # After one that has lasted so long, the waits begin again from the first.
@@ -57,11 +61,18 @@ class _Made(NamedTuple):
 _NEVER = _Made(None, -math.inf)
 
 
+@cache
+def _topic_of_asset(station: str, asset: str) -> str:
+    """Escaping hundreds of names twice a second would cost more than all else that is done for a contact."""
+    return topic(station, "assets", asset)
+
+
 class Publisher:
     def __init__(self, access: BrokerAccess, outbox: Outbox) -> None:
         self.wake = asyncio.Event()
         self.denied: set[str] = set()
         self.unretained: deque[tuple[str, str]] = deque(maxlen=MAX_RECORDS)
+        self.changes = ChangeQueue()
         self.connected = False
         # These assets' topics must not wait their turn, as they hide a fault or blindness.
         self.worsened: set[str] = set()
@@ -110,11 +121,14 @@ class Publisher:
 
     def send_records(self, records: Iterable[AssetRecord]) -> None:
         for record in records:
+            self.wake.set()
+            if record.topic == CHANGES.topic:
+                self.changes.add(record)
+                continue
             if len(self.unretained) == MAX_RECORDS:
                 log.warning("the oldest record gives way, as the broker has been away for too long")
-            body = {"v": 1, "station": self._station, "asset": record.asset, "time": iso_time(record.utc_s)}
-            self.unretained.append((topic(self._station, record.topic, record.asset), to_json(body | record.body)))
-            self.wake.set()
+            payload = to_json(record.payload(self._station))
+            self.unretained.append((topic(self._station, record.topic, record.asset), payload))
 
     def listing(self) -> Mapping[str, str]:
         if self._listing is None:
@@ -203,9 +217,10 @@ class Publisher:
     def _show_assets(self, assets: Mapping[str, AssetState], now_s: float) -> None:
         readings, made = {}, {}
         for asset, shown in assets.items():
-            name = topic(self._station, "assets", asset)
+            name = _topic_of_asset(self._station, asset)
+            every_s = STILL_READINGS_S if shown.status.is_still else READINGS_S
             gist = shown.state, shown.alarms, shown.status.details
-            if self._made.get(asset, _NEVER).is_fresh(gist, now_s, READINGS_S):
+            if self._made.get(asset, _NEVER).is_fresh(gist, now_s, every_s):
                 readings[name], made[asset] = self._readings[name], self._made[asset]
             else:
                 readings[name] = to_json({"v": 1, "station": self._station, "asset": asset, **shown.as_json()})

@@ -1,8 +1,8 @@
 """The work of one connection: decide what is sent next, and take what comes from the broker.
 
 Sending goes in rounds. Each has a few events, all changes to the alarms, each asset that has become faulty or blind,
-the replies and the heartbeat. What is left of the link goes to readings, records and events that were asked for again,
-in turn. Even under a backlog these get one turn in each round, so nothing starves.
+the replies and the heartbeat. What is left of the link goes to readings, records, changes and events that were asked
+for again, in turn. Even under a backlog these get one turn in each round, so nothing starves.
 """
 
 import asyncio
@@ -15,12 +15,14 @@ import aiomqtt
 import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from monitor.assets.base.records import AssetRecord
 from monitor.core.json import Json, to_json
 from monitor.mqtt.broker import FIRST_REFUSAL
 from monitor.mqtt.commands import Change, Republish, Resend, parse_command, request_of
 from monitor.mqtt.inventory import LISTED_KINDS
 from monitor.mqtt.topics import levels, topic
 from monitor.process.tasks import wait_for
+from monitor.service.change_queue import ChangeQueue
 from monitor.service.event_feed import EventFeed
 from monitor.service.outbox import Outbox
 from monitor.service.overload import Moment
@@ -41,6 +43,7 @@ class Outgoing(Protocol):
     wake: asyncio.Event
     denied: set[str]
     unretained: deque[tuple[str, str]]
+    changes: ChangeQueue
     worsened: set[str]
     bridge_up: bool | None
 
@@ -74,6 +77,7 @@ class Session:
         self.round_began: Moment | None = None  # New events wait while a round of sending lasts.
         self._listed, self._status, self._assets = Retained(sender), Retained(sender), Retained(sender)
         self._records_on_their_way: list[tuple[str, str]] = []
+        self._changes_on_their_way: dict[tuple[str, str], AssetRecord] = {}  # They are by their topic and payload.
         # Each reply waits until the event with that seq has been released.
         self._replies: deque[tuple[int, Json]] = deque(maxlen=MAX_REPLIES)
 
@@ -116,6 +120,7 @@ class Session:
     def close(self) -> None:
         self._sender.close()
         self._outgoing.unretained.extendleft(reversed(self._records_on_their_way))
+        self._outgoing.changes.put_back(list(self._changes_on_their_way.values()))
 
     async def _send_round(self) -> bool:
         """Returns whether more may be waiting."""
@@ -150,7 +155,7 @@ class Session:
         listing, heartbeat = self._outgoing.listing(), self._outgoing.heartbeat()
         due = deque(name for name, _ in self._assets.changes(self._outgoing.readings(), self._may_tidy))
         for turn in range(TURNS_IN_A_ROUND):
-            if not (due or self._outgoing.unretained or self.events.has_resends):
+            if not (due or self._outgoing.unretained or self._outgoing.changes or self.events.has_resends):
                 return False
             await self._sender.wait_for_room()
             has_news = self._outgoing.listing() is not listing or self._outgoing.heartbeat() != heartbeat
@@ -163,7 +168,18 @@ class Session:
             if self._outgoing.unretained and not (turn and self.events.can_send):
                 self._records_on_their_way.append(record := self._outgoing.unretained.popleft())
                 await self._sender.send(*record, outcome=partial(self._record_answered, record))
+            if self._outgoing.changes and not (turn and self.events.can_send):
+                await self._send_next_change()
         return True
+
+    async def _send_next_change(self) -> None:
+        change = self._outgoing.changes.take()
+        message = topic(self._station, change.topic, change.asset), to_json(change.payload(self._station))
+        self._changes_on_their_way[message] = change
+        await self._sender.send(*message, outcome=partial(self._change_answered, message))
+
+    def _change_answered(self, message: tuple[str, str], _taken: bool) -> None:
+        self._changes_on_their_way.pop(message, None)
 
     def _record_answered(self, record: tuple[str, str], _taken: bool) -> None:
         self._records_on_their_way = [other for other in self._records_on_their_way if other != record]

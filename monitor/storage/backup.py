@@ -20,6 +20,7 @@ from monitor.alarms.events import Alarm, Event
 from monitor.assets.kinds import CATALOGUE
 from monitor.core.json import to_json
 from monitor.storage import journal
+from monitor.storage.changes import carry_over
 from monitor.storage.counters import Counters, read_counters, write_counters
 from monitor.storage.sqlite_files import copy_database, parts_of, snapshot, sync, unused_name
 
@@ -108,13 +109,14 @@ def _checked_copy(source: Path, beside: Path, openers: Openers) -> Iterator[Path
 
 
 def _carry_on_from(present: Path, restored: Path) -> None:
-    """Keeps the events that are newer than the backup, as far as they can be read, and never lets seq go back."""
+    """Keeps the events and changes since the backup, as far as they can be read, and never lets seq go back."""
     then, now = (read_counters(folder) or Counters(0, 0) for folder in (restored, present))
     with closing(sqlite3.connect(restored / journal.FILE_NAME)) as db, db:
         backup_seq = _last_seq(db)
         with contextlib.suppress(OSError, sqlite3.Error), snapshot(present / journal.FILE_NAME) as newer:
             rows = newer.execute("SELECT seq, time, payload FROM events WHERE seq > ?", (backup_seq,))
             db.executemany("INSERT INTO events VALUES (?, ?, ?)", rows)
+            carry_over(newer, db)
         seq = max(then.seq, now.seq, _last_seq(db))
         for event in _clearings_of_dropped_alarms(db, backup_seq, seq):
             db.execute("INSERT INTO events VALUES (?, ?, ?)", (event.seq, event.time, to_json(event.payload())))

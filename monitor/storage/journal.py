@@ -10,14 +10,18 @@ from pathlib import Path
 from drivers.errors import InputError
 from monitor.alarms.board import Changes, Key
 from monitor.alarms.events import Alarm, Event, Mute
+from monitor.assets.base.changes import CHANGES, thinned
 from monitor.assets.base.period import Span
 from monitor.assets.base.records import AssetRecord
 from monitor.core.json import Json, iso_time, to_json
+from monitor.storage.changes import SCHEMA as CHANGES_SCHEMA
+from monitor.storage.changes import StoredChange, add_changes, assets_with_changes, end_open_states
 from monitor.storage.sqlite_files import copy_database, move_aside, parts_of, result_code, snapshot
 
 FILE_NAME = "journal.sqlite3"
 MAX_RECORDS = 2000  # So many records are kept for each asset and topic.
 MAX_SPANS = 10_000  # So many spans of each kind are kept for each asset.
+MAX_UNWRITTEN_CHANGES = 20_000  # So many changes may wait for the disk. They are then thinned to half.
 NO_TABLES = "it has no tables, as happens to a plain copy of a file in use; make copies with trackside backup"
 _CHECKED_UP_TO_BYTES = 64 << 20  # Checking a larger file would delay the start. Its damage is found when it is read.
 # Our statements are sound, so even a plain error means a table that is no longer what we wrote.
@@ -43,6 +47,7 @@ _MIGRATIONS = (
                         PRIMARY KEY (kind, asset, from_s));
     CREATE INDEX reports_by_time ON reports (topic, asset, time);
     """,
+    CHANGES_SCHEMA,
 )
 VERSION = len(_MIGRATIONS)
 
@@ -56,22 +61,27 @@ class Batch:
     memory: dict[str, Json] = field(default_factory=dict)
     records: list[AssetRecord] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
+    changes: list[AssetRecord] = field(default_factory=list)  # These are the records of the sequence of events.
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
 
     def __add__(self, later: "Batch") -> "Batch":
+        changes = self.changes + later.changes
         return Batch(
             self.alarms | later.alarms,
             self.mutes | later.mutes,
             self.memory | later.memory,
             (self.records + later.records)[-MAX_RECORDS:],
             (self.spans + later.spans)[-MAX_SPANS:],
+            thinned(changes, MAX_UNWRITTEN_CHANGES // 2) if len(changes) > MAX_UNWRITTEN_CHANGES else changes,
         )
 
     @classmethod
     def of(cls, changes: Changes, records: Sequence[AssetRecord] = (), spans: Sequence[Span] = ()) -> "Batch":
-        return cls(changes.alarms, changes.mutes, changes.memory, list(records), list(spans))
+        of_states = [record for record in records if record.topic == CHANGES.topic]
+        others = [record for record in records if record.topic != CHANGES.topic]
+        return cls(changes.alarms, changes.mutes, changes.memory, others, list(spans), of_states)
 
 
 @dataclass(frozen=True)
@@ -95,6 +105,7 @@ class Journal:
         self._db: sqlite3.Connection | None = None
         self._inodes: dict[Path, int] = {}  # Its files had these inodes when it was last opened.
         self._deletion: Json | None = None
+        self._has_written = False  # Until it has, the states in the sequence of events are those of an earlier run.
 
     def load(self, check: bool = True) -> Stored:
         with self._open() as db, _rows_must_be_ours():
@@ -131,12 +142,16 @@ class Journal:
             db.executemany(
                 "INSERT OR REPLACE INTO memory VALUES (?, ?)", [(a, to_json(m)) for a, m in batch.memory.items()]
             )
+            if not self._has_written:
+                end_open_states(db, assets_with_changes(db))
+            add_changes(db, map(StoredChange.of, batch.changes))
             for record in batch.records:
                 _add_record(db, record)
             for span in batch.spans:
                 _add_span(db, span)
             if events:
                 self._drop_oldest(db, events[-1].seq)
+        self._has_written = True
 
     def read(self, after_seq: int, limit: int) -> list[Event]:
         with self._open() as db, _rows_must_be_ours():

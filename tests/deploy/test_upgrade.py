@@ -33,6 +33,8 @@ def layout(tmp_path, monkeypatch):
     write_toml(layout.config(DAEMON), one_unit(mqtt=mqtt))
     write_toml(layout.config(SCREEN), {"mqtt": mqtt, "http": {"port": free_port()}, "storage": {"directory": "screen"}})
     fill_journal(layout.etc / "state", 10)
+    journal(layout, "DROP TABLE changes")
+    journal(layout, "PRAGMA user_version = 2")
     return layout
 
 
@@ -73,7 +75,9 @@ def cannot_run(packages):
     (packages / "monitor/service/daemon.py").write_text("raise SystemExit('a bug that no check finds')")
 
 
-def test_an_upgrade_backs_up_both_services_and_a_rollback_keeps_the_present_state(layout, services, bundle):
+def test_an_upgrade_backs_up_both_services_and_a_rollback_across_formats_loses_no_event_or_change(
+    layout, services, bundle
+):
     first, first_units = Release.current(layout), units(layout)
     services.start(SERVICES)
     install(layout, services, bundle)
@@ -82,10 +86,13 @@ def test_an_upgrade_backs_up_both_services_and_a_rollback_keeps_the_present_stat
     backups = {path.name for path in (layout.backups / second.folder.name).rglob("*.sqlite3")}
     assert backups == {"journal.sqlite3", "screen.sqlite3"} and layout.backups.stat().st_mode & 0o77 == 0
 
+    assert journal(layout, "PRAGMA user_version") == [(3,)]
+    journal(layout, "INSERT INTO changes VALUES ('door', 1, 1000, 'unknown', 'open', 0, NULL)")
     stored = events(layout)
     roll_back(layout, services)
     assert (Release.current(layout), units(layout)) == (first, first_units) and not services.first_to_fail(SERVICES)
-    assert events(layout) >= stored and not list(layout.etc.glob("*/replaced*"))
+    assert events(layout) >= stored and not list(layout.etc.glob("screen/replaced*"))
+    assert journal(layout, "SELECT asset, time_ms FROM changes") == [("door", 1000)]
     with pytest.raises(InstallError, match="no earlier release"):
         roll_back(layout, services)
 
@@ -140,6 +147,9 @@ def test_old_releases_go_only_once_a_later_one_has_been_seen_to_work(layout, ser
     install(layout, services, bundle)
     assert releases(layout) == {before, Release.current(layout)}
     assert [path.name for path in layout.backups.iterdir()] == [Release.current(layout).folder.name]
+
+    roll_back(layout, services)  # The two have one format, so the present state is kept.
+    assert Release.current(layout) == before and not list(layout.etc.glob("*/replaced*"))
 
 
 def test_ctrl_c_while_the_new_release_is_watched_goes_back(layout, services, bundle, monkeypatch):

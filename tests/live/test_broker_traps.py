@@ -17,6 +17,7 @@ from monitor.assets.base.records import AssetRecord
 from monitor.mqtt import broker as broker_module
 from monitor.mqtt.broker import MAX_INCOMING, BrokerAccess, connect
 from monitor.process.tasks import stop
+from monitor.service import change_queue
 from monitor.service.outbox import Outbox
 from monitor.service.publisher import MAX_RECORDS, Publisher
 from tests.support.journals import fill_journal
@@ -209,6 +210,23 @@ def test_a_new_event_does_not_wait_for_a_heap_of_throws_and_they_all_arrive_in_o
     assert [throw["n"] for throw in subscriber.on("east/throws/1")] == list(range(MAX_RECORDS))
     topics = [name for name, _ in subscriber.messages]
     assert topics.index("trackside/east/events") < 100
+
+
+def test_a_flood_of_changes_in_an_outage_costs_no_throw_and_no_quiet_contacts_change(cabin, monkeypatch):
+    monkeypatch.setattr(change_queue, "MAX_WAITING", 100)
+    broker = cabin.broker()
+    subscriber = cabin.subscriber(broker.port)
+    flood = [AssetRecord("changes", "relay", n, {"n": n}) for n in range(3 * MAX_RECORDS)]
+
+    async def scene():
+        async with publishing(cabin.folder, broker.port) as (_, publisher, _):
+            publisher.send_records([AssetRecord("throws", "1", 0, {}), AssetRecord("changes", "door", 0, {}), *flood])
+            await until(lambda: subscriber.latest("east/changes/relay").get("n") == len(flood) - 1)
+
+    asyncio.run(scene())
+    heard = subscriber.on("east/changes/relay")
+    assert len(subscriber.on("east/throws/1")) == len(subscriber.on("east/changes/door")) == 1
+    assert len(heard) <= 100 and sum(1 + change.get("skipped", 0) for change in heard) == len(flood)
 
 
 @pytest.fixture

@@ -46,6 +46,13 @@ class Outcome:
     def passages(self):
         return [report.body for report in self.records if report.topic == "passages"]
 
+    @property
+    def changes(self):
+        return [record for record in self.records if record.topic == "changes"]
+
+    def states_of(self, asset):
+        return [change.body["state"] for change in self.changes if change.asset == asset]
+
     def when(self, code, state="raised"):
         (event,) = (event for event in self.events if (event.code, event.state) == (code, state))
         return seconds(event.time)

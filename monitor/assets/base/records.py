@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import AwareDatetime
 
-from monitor.core.json import Json
+from monitor.core.json import Json, iso_time
 from monitor.core.payloads import OfAsset
 
 USUAL_MAX_BYTES = 1 << 15
@@ -24,6 +24,9 @@ class AssetRecord:
     asset: str
     utc_s: float
     body: Json
+
+    def payload(self, station: str) -> Json:
+        return {"v": 1, "station": station, "asset": self.asset, "time": iso_time(self.utc_s)} | self.body
 
 
 class RecordPayload(OfAsset):

@@ -15,6 +15,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from monitor.alarms.conditions import Condition, Observation
+from monitor.assets.base.changes import UNSEEN, StateFollower
 from monitor.assets.base.diagnostic import Context, Verdict
 from monitor.assets.points.config import PointsConfig
 from monitor.core.arrays import Flags, Floats, Ints
@@ -26,6 +27,7 @@ from monitor.core.streaks import Streaks
 # A position is one of these three, or NaN where it is not known.
 PLUS, NEITHER, MINUS = 1.0, 0.0, -1.0
 POSITION_NAMES: Final = {PLUS: "plus", MINUS: "minus", NEITHER: "neither"}
+_RISING_POSITIONS: Final = (MINUS, NEITHER, PLUS)  # The sequence of events numbers them from 1 in this order.
 
 ORDERED_S: Final = 2.0  # The motor starts within this of the detection's dropping.
 # The position may change within this of the motor's running, since another machine may still be moving the blades.
@@ -106,6 +108,7 @@ class Detection:
         self._shown = Streaks(2 * len(configs))  # The rows for plus come first, and then those for minus.
         self._last_settled = History(len(configs), 2)
         self._since_motor_may_have_run = Since(len(configs))
+        self._follower = StateFollower(list(configs), [POSITION_NAMES[position] for position in _RISING_POSITIONS])
 
     def judge(self, positions: Floats, position_v: Floats, motion: Motion) -> Verdict:
         history = self._follow(positions, motion)
@@ -125,7 +128,9 @@ class Detection:
                     facts |= {"missing": "position", "duration_s": round(missing_for * FRAME_S, 1)}
             return facts
 
-        return Verdict(np.vstack((no_detection, uncommanded, stuck)).astype(np.int8), evidence)
+        states = np.where(np.isnan(positions), UNSEEN, positions - MINUS + 1).astype(np.int8)
+        observations = np.vstack((no_detection, uncommanded, stuck)).astype(np.int8)
+        return Verdict(observations, evidence, transitions=self._follower.follow(states))
 
     def _follow(self, positions: Floats, motion: Motion) -> _PositionHistory:
         plus_and_minus_for = self._shown.run(np.vstack((positions == PLUS, positions == MINUS)))

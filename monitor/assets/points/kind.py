@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from drivers.errors import InputError
+from monitor.assets.base.changes import CHANGES
 from monitor.assets.base.commands import Relearn
 from monitor.assets.base.kind import Assets, Kind
 from monitor.assets.points import report
@@ -34,7 +35,7 @@ POINTS = Kind(
     words=Path(__file__).with_name("words.toml"),
     check=_check_sections,
     commands=(Relearn, GaugeTest),
-    records=(THROWS,),
+    records=(THROWS, CHANGES),
     details=PointsDetails,
     spare_details={"last_throw": lambda _: None},
     report_tables=report.tables,

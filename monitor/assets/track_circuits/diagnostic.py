@@ -5,6 +5,7 @@
 3. `occupancy` follows the trains from circuit to circuit, for lost shunts and false occupancies.
 4. `table_signals` reads the fault table of `table`, knowing where the trains are.
 5. `extra_checks` adds the hum and the trends, and names the causes.
+6. `changes` finds each change of occupancy, for the sequence of events.
 
 The rule for each code is found here:
 
@@ -30,6 +31,7 @@ from monitor.assets.base.diagnostic import Context, Diagnostic, Verdict, joined
 from monitor.assets.base.facts import occupied_fact
 from monitor.assets.base.status import AssetStatus
 from monitor.assets.track_circuits import table_signals
+from monitor.assets.track_circuits.changes import OccupancyChanges
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.criteria import QUANTITIES, CriteriaReader
 from monitor.assets.track_circuits.extra_checks import ExtraChecks
@@ -64,6 +66,7 @@ class TrackCircuits(Diagnostic):
         self._neighbours = Neighbours(self._names, layout)
         self._extra_checks = ExtraChecks(circuits, pulled_from_outside, context)
         self._occupancy = OccupancyWatch(circuits, layout, self._levels, context)
+        self._changes = OccupancyChanges(circuits, self._levels)
         self._reader = CriteriaReader(configs, context, self._extra_checks.line_faults.estimated)
         self._table = TableSignals(self._reader, pulled_from_outside, context.hold_s)
         self._status_maker = StatusMaker(circuits, context, self._reader, self._extra_checks, self._neighbours)
@@ -136,7 +139,8 @@ class TrackCircuits(Diagnostic):
             implausible.verdict,
         )
         is_occupied = self._levels.is_shunted(receiver_v)
-        return joined(verdicts, {occupied_fact(name): is_occupied[index] for index, name in enumerate(self._names)})
+        facts = {occupied_fact(name): is_occupied[index] for index, name in enumerate(self._names)}
+        return joined(verdicts, facts, self._changes.follow(levels, is_occupied, np.isnan(receiver_v)))
 
     def take_memory(self) -> dict[str, Json]:
         timer = self._occupancy.timer

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from drivers.errors import InputError
+from monitor.assets.base.changes import CHANGES
 from monitor.assets.base.commands import Relearn
 from monitor.assets.base.kind import Assets, Kind
 from monitor.assets.track_circuits import report
@@ -41,7 +42,7 @@ TRACK_CIRCUITS = Kind(
     describe=_describe_layout,
     causes=CAUSES,
     commands=(Relearn, ShuntTest),
-    records=(PASSAGES,),
+    records=(PASSAGES, CHANGES),
     details=CircuitDetails,
     spare_details={"criteria": lambda _: {}},
     tile_details=("occupancy",),

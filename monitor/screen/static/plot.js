@@ -58,7 +58,7 @@ function options(box) {
 function range(spec, low, high) {
   const edges = (spec.bands ?? []).flatMap((band) => [band.from, band.to]);
   const all = [0, low, high, ...edges].filter(Number.isFinite);
-  return [Math.min(...all), Math.max(...all) * 1.12 || 1];
+  return [Math.min(...all) * 1.12, Math.max(...all) * 1.12 || 1];
 }
 
 function shade(chart, { bands = [], spans = [] }) {
@@ -77,7 +77,7 @@ function shade(chart, { bands = [], spans = [] }) {
     ctx.fillText(label, left, y + (3 + 14 * line) * scale);
   };
   for (const { from, to, label = "", good } of bands) {
-    const [top, bottom] = [to, from].map((value) => chart.valToPos(value, "y", true));
+    const [top, bottom] = [to ?? chart.scales.y.max, from ?? chart.scales.y.min].map((value) => chart.valToPos(value, "y", true));
     block(bbox.left, top, bbox.width, bottom - top, good ? "#d3d8dc" : "#e7eaec", label, "#40474e");
   }
   spans.forEach(({ from, to, label }, line) => {

@@ -14,6 +14,7 @@ export function setLanguage(wanted) {
   formats = {
     time: new Intl.DateTimeFormat(locale, { timeStyle: "medium" }),
     date: new Intl.DateTimeFormat(locale, { dateStyle: "short", timeStyle: "medium" }),
+    instant: new Intl.DateTimeFormat(locale, { day: "2-digit", month: "2-digit", hour: "2-digit", minute: "2-digit", second: "2-digit", fractionalSecondDigits: 2 }),
     number: new Intl.NumberFormat(locale, { maximumSignificantDigits: 4, maximumFractionDigits: 3, roundingPriority: "lessPrecision", signDisplay: "negative" }),
   };
 }
@@ -42,6 +43,8 @@ export function clock(time, withDate = false) {
   return (withDate || date.toDateString() !== new Date().toDateString() ? formats.date : formats.time).format(date);
 }
 
+export const instant = (time) => formats.instant.format(new Date(time));
+
 export function age(seconds) {
   const [unit, size] = [["days", 86400], ["hours", 3600], ["minutes", 60]].find(([, s]) => seconds >= 2 * s) ?? ["seconds", 1];
   return t(unit, { n: Math.max(0, Math.floor(seconds / size)) });
@@ -56,10 +59,16 @@ export const unitOf = (key) => {
 
 export const measure = (key, value) => (typeof value === "number" ? `${number(value)} ${unitOf(key)}`.trim() : "–");
 
+// A unit that the user typed is translated if it is a common one.
+export const unitText = (unit) => (unit ? term("symbol", unit) : "");
+
+export const amount = (value, unit) => (typeof value === "number" ? `${number(value)} ${unitText(unit)}`.trim() : "–");
+
 // Evidence as pairs of words. Curves are drawn, not listed.
 export function facts(evidence) {
-  const plain = Object.entries(evidence).filter(([, value]) => value === null || typeof value !== "object");
+  const plain = Object.entries(evidence).filter(([key, value]) => key !== "unit" && (value === null || typeof value !== "object"));
   return plain.map(([key, value]) => {
+    if (typeof value === "number" && evidence.unit && key !== "count") return [term("key", key), amount(value, evidence.unit)];
     if (typeof value === "string" && /^\d{4}-\d\d-\d\dT/.test(value)) return [term("key", key), clock(value)];
     const typed = key === "by" || key === "reason";
     return [term("key", key), typeof value === "number" ? measure(key, value) : typed ? term("said", value) : term("word", value ?? "–")];

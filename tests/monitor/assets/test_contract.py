@@ -83,7 +83,7 @@ def test_its_fault_is_raised_and_all_that_it_publishes_fits_the_schemas(table):
     for _, assets in outcome.states:
         assert TOPICS["assets"].model.model_validate_json(json.dumps(about | assets[name])).kind == kind_of(table).name
     for record in outcome.records:
-        assert RECORD_TYPES[record.topic] in kind_of(table).records
+        assert RECORD_TYPES[record.topic] in kind_of(table).records or record.asset != name
         body = json.dumps(about | {"time": iso_time(record.utc_s)} | record.body)
         assert RECORD_TYPES[record.topic].payload.model_validate_json(body)
 
@@ -93,8 +93,9 @@ def test_its_fault_is_raised_and_all_that_it_publishes_fits_the_schemas(table):
 def test_its_events_and_what_it_learns_do_not_depend_on_how_the_frames_are_cut(table, ticks_at_once):
     host, board = live(table), Board("east", CATALOGUE)
     pipeline = Pipeline(host.config, board)
-    for first, last in pairwise([*range(1, len(host.ticks), ticks_at_once), None]):
-        pipeline.feed(host.ticks[first:last])
+    cuts = pairwise([*range(1, len(host.ticks), ticks_at_once), None])
+    records = [record for first, last in cuts for record in pipeline.feed(host.ticks[first:last])]
+    assert [record for record in records if record.topic == "changes"] == host.outcome.changes
     assert board.take_changes().events == host.outcome.events
     assert board.memory.keys() == host.board.memory.keys()
 

@@ -30,6 +30,11 @@ STORY = {
 }
 
 
+def by_topic(records):
+    """A throw is told at its end, under the time of its start. So only the order within a topic is fixed."""
+    return sorted(records, key=lambda record: record.topic)
+
+
 @cache
 def dumps():
     station = station_of(with_line(), STORY)
@@ -55,7 +60,7 @@ def test_dumps_give_the_same_events_and_reports_however_they_are_cut(cuts):
     pieces = {u: [whole[u][a:b] for a, b in pairwise([0, *sorted(c), None])] for u, c in zip(whole, cuts, strict=True)}
     outcome = judge_dumps(with_line(), pieces)
     assert len(expected.events) >= 7 and {"SHUNT_LOSS", "INTERFERENCE"} <= {e.code for e in expected.events}
-    assert (outcome.events, outcome.records) == (expected.events, expected.records)
+    assert (outcome.events, by_topic(outcome.records)) == (expected.events, by_topic(expected.records))
 
 
 @settings(max_examples=12)
@@ -66,7 +71,7 @@ def test_ticks_give_the_same_events_and_reports_however_they_are_batched(cuts):
     pipeline = Pipeline(host.config, board)
     records = [report for a, b in pairwise([0, *sorted(cuts), None]) for report in pipeline.feed(host.ticks[a:b])]
     assert {"UNIT_ABSENT", "UNIT_SILENT", "FR4"} <= {event.code for event in expected.events}
-    assert (board.take_changes().events, records) == (expected.events, expected.records)
+    assert (board.take_changes().events, by_topic(records)) == (expected.events, by_topic(expected.records))
 
 
 @cache
@@ -83,7 +88,7 @@ def test_trains_are_followed_in_the_same_way_however_the_bytes_are_cut(cuts):
     pieces = {unit: [whole[unit][a:b] for a, b in pairwise([0, *sorted(cuts), None])] for unit in whole}
     outcome = judge_dumps(data, pieces)
     assert {"SUPPLY_INTERRUPTED", "FALSE_OCCUPANCY"} <= {event.code for event in expected.events}
-    assert (outcome.events, outcome.records) == (expected.events, expected.records)
+    assert (outcome.events, by_topic(outcome.records)) == (expected.events, by_topic(expected.records))
 
 
 @cache
@@ -102,7 +107,7 @@ def test_points_are_watched_in_the_same_way_however_the_bytes_are_cut(cuts):
     outcome = judge_dumps(data, pieces)
     codes = {"POINT_UNDER_TRAIN", "POINT_UNCOMMANDED", "POINT_FRICTION", "POINT_NO_DETECTION", "CHANNEL_IMPLAUSIBLE"}
     assert {event.code for event in expected.events} == codes
-    assert (outcome.events, outcome.records) == (expected.events, expected.records)
+    assert (outcome.events, by_topic(outcome.records)) == (expected.events, by_topic(expected.records))
 
 
 def test_a_units_events_do_not_depend_on_the_units_that_it_is_stacked_with():

@@ -77,7 +77,8 @@ def test_a_seeded_day_is_the_same_each_time_and_has_every_kind_of_train():
 def test_an_hour_of_busy_healthy_traffic_raises_nothing(jointless):
     data, lengths_m = small_station(5, jointless)
     events, records = play(station_of(data, day_of_traffic(5, lengths_m, 3600, trains_per_day=250)), 0, 3600)
-    assert {event.code for event in events} <= {"SUPPLY_INTERRUPTED"} and len(records) > 20
+    assert {event.code for event in events} <= {"SUPPLY_INTERRUPTED"}
+    assert len([record for record in records if record.topic == "passages"]) > 20
 
 
 def test_busy_traffic_raises_nothing_when_it_comes_as_bytes_too():

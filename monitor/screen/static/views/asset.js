@@ -6,12 +6,15 @@ import { contactOf, live, watch } from "../live.js";
 import { link, stateMark, trail } from "../parts.js";
 import { clock, t, term } from "../words.js";
 import { alarmList, clearedList, listed, muteList } from "./alarms.js";
+import { changeList } from "./changes.js";
 import { codeDetail } from "./code.js";
+import { contactDetail } from "./contact.js";
 import { pointsDetail } from "./points.js";
 import { readingsTable } from "./readings.js";
 import { trackDetail } from "./track.js";
+import { valueDetail } from "./value.js";
 
-const DETAILS = new Map(Object.entries({ track_circuit: trackDetail, points: pointsDetail, cab_signals: codeDetail }));
+const DETAILS = new Map(Object.entries({ track_circuit: trackDetail, points: pointsDetail, cab_signals: codeDetail, value: valueDetail, contact: contactDetail }));
 
 export function assetView({ station: name = "", asset = "" }) {
   const station = live.stations.get(name);
@@ -34,6 +37,7 @@ export function assetView({ station: name = "", asset = "" }) {
     alarmList(items.filter((item) => item.standing), [], true),
     muteList(stations, asset),
     h(`div.${current ? "" : "outdated"}`, {}, body && detail(value, current, { station: name, asset })),
+    changeList(value?.changes),
     clearedList(items),
   ];
 }

@@ -4,9 +4,10 @@ import { h } from "../dom.js";
 import { changed, live, watch } from "../live.js";
 import { choice, factsLine, field, link, severityMark, table, trail } from "../parts.js";
 import { MARKED, plot } from "../plot.js";
-import { advice, clock, facts, message, t, term, unitOf } from "../words.js";
+import { advice, clock, facts, message, t, term, unitOf, unitText } from "../words.js";
 import { bandsOf } from "./readings.js";
 import { receiverBands } from "./track.js";
+import { valueBands } from "./value.js";
 
 const PAGE = 100;
 
@@ -53,12 +54,15 @@ export function eventView({ station = "", id = "" }) {
   const { value } = watch("event", { station, id }, 2000);
   if (!value?.event) return h("p.quiet", {}, value && t("no_events"));
   const { event, readings } = value;
-  const limits = watch("asset", { station, asset: event.asset }, 60000).value?.body?.readings ?? {};
-  const bands = (key) => (key === "receiver_v" ? receiverBands(limits[key]) : bandsOf(limits[key] ?? {}).filter((band) => band.to).map((band) => ({ from: 0, ...band })));
+  const { readings: limits = {}, unit } = watch("asset", { station, asset: event.asset }, 60000).value?.body ?? {};
+  const bands = (key) => {
+    if (key === "value") return valueBands(limits[key]);
+    return key === "receiver_v" ? receiverBands(limits[key]) : bandsOf(limits[key] ?? {}).filter((band) => band.to).map((band) => ({ from: 0, ...band }));
+  };
   const at = Date.parse(event.time) / 1000;
   const around = ([key, values]) => {
     const spans = [{ from: at, to: at, label: `${event.code}: ${term("event", event.state)}` }];
-    return plot(key, term("reading", key), { x: readings.time_s, series: [{ label: t("value"), values }], spans, bands: bands(key), unit: unitOf(key), timed: true });
+    return plot(key, term("reading", key), { x: readings.time_s, series: [{ label: t("value"), values }], spans, bands: bands(key), unit: unitOf(key) || unitText(unit), timed: true });
   };
   const shown = Object.entries(readings?.values ?? {}).filter(([, values]) => values.some((one) => one !== null));
   shown.sort(([a], [b]) => (b in event.evidence) - (a in event.evidence));

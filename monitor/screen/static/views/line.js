@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { contactOf, live, trusted, watch } from "../live.js";
 import { blindMark, contactText, doubts, link, rank, severityMark, stateMark } from "../parts.js";
-import { message, t, term } from "../words.js";
+import { amount, message, t, term } from "../words.js";
 import { alarmList, clearedList, listed, muteList } from "./alarms.js";
 
 const FIRST_ALARMS = 5;
@@ -45,6 +45,9 @@ function stationTile(station) {
   );
 }
 
+// What a tile says of its asset beside its health.
+const shownOf = ({ occupancy, contact, value, unit }) => [occupancy && term("occupancy", occupancy), contact && term("word", contact), value != null && amount(value, unit)].filter(Boolean);
+
 export function stationView({ station: name = "" }) {
   const station = live.stations.get(name);
   if (!station) return [h("h1", {}, name), h("p", {}, blindMark(contactText(station)))];
@@ -62,7 +65,7 @@ export function stationView({ station: name = "" }) {
         h("h3", {}, asset.name),
         (!worst || !seen) && stateMark(state),
         worst && severityMark(worst.severity),
-        h("p.quiet", {}, term("kind", asset.kind), seen && asset.occupancy && ` · ${term("occupancy", asset.occupancy)}`, window && ` · ${t("maintenance")}`),
+        h("p.quiet", {}, term("kind", asset.kind), seen && shownOf(asset).map((text) => ` · ${text}`), window && ` · ${t("maintenance")}`),
       ),
     );
   };

@@ -30,6 +30,7 @@ export function readingsTable(body, current) {
     const name = h("th", { scope: "row" }, judged && Object.hasOwn(CRITERIA, key) && h("span.quiet", {}, `${CRITERIA[key]} `), term("reading", key));
     if (!reading) return h("tr.unwired", {}, name, h("td.quiet", { colspan: 4 }, t("not_wired")));
     const good = reading.quality === "good";
+    if ("picked_at" in reading) return contactRow(name, reading, current);
     const spread = typeof reading.low === "number" && ` (${number(reading.low)} – ${number(reading.high)})`;
     return h("tr", {}, name,
       h("td.value", {}, good ? [measure(key, reading.value), h("span.quiet", {}, spread)] : typeof reading.low === "number" ? `> ${measure(key, reading.low)}` : "–"),
@@ -39,6 +40,18 @@ export function readingsTable(body, current) {
     );
   };
   return h("div.readings", {}, table([t("reading"), t("value"), "", t("limits"), t("state")], keys.map(row)));
+}
+
+// A relay that is read through a contact has no voltage to show.
+function contactRow(name, { value, quality, picked_at }, current) {
+  const isClosed = value >= 0.5;
+  const unseen = current ? quality !== "good" && term("quality", quality) : t("state_stale");
+  return h("tr", {}, name,
+    h("td.value", {}, quality === "good" ? t(isClosed ? "word_closed" : "word_open") : "–"),
+    h("td"),
+    h("td.quiet", {}, `${t("band_picked")}: ${t(picked_at ? "word_closed" : "word_open")}`),
+    h("td", {}, unseen ? blindMark(unseen) : t(isClosed === (picked_at === 1) ? "band_picked" : "band_dropped")),
+  );
 }
 
 function bandText({ from, to, label }, key) {

@@ -273,7 +273,7 @@ def test_a_train_outside_excuses_no_other_fault():
 
 def test_an_excused_level_is_not_taken_for_the_circuits_own():
     story = Story(140, jointless=True).occupy("far west", 15, 25).occupy("west", 22, 103).train(100, LINE[2:])
-    passages = story.set("mid", 25, 100, 0.6).play().records
+    passages = [record for record in story.set("mid", 25, 100, 0.6).play().records if record.topic == "passages"]
     assert [report.body["clear_v"] for report in passages if report.asset == "mid"] == [pytest.approx(CLEAR_V, 0.01)]
 
 
