@@ -19,7 +19,7 @@ from drivers.modbus.serial_line import ANSWER_OVERHEAD_BYTES
 EXCEPTION_FLAG = 0x80  # An exception has the function's code with this bit set.
 _GATEWAY_EXCEPTIONS = (10, 11)  # With these a gateway says that the module behind it did not answer.
 _RTU_EXCEPTION_BYTES = 5
-_MAX_TCP_FRAME_BYTES = 260
+_MAX_FRAME_BYTES = 260
 
 _READS: dict[Table, type[ModbusPDU]] = {
     Table.COIL: ReadCoilsRequest,
@@ -71,6 +71,25 @@ class RtuFraming(Framing):
     def __init__(self) -> None:
         super().__init__()
         self._framer = FramerRTU(DecodePDU(is_server=False))
+        self._unclaimed = b""  # These bytes were no answer to the request that they followed.
+
+    def pass_over(self, data: bytes) -> None:
+        """Takes what has come between two exchanges."""
+        self._unclaimed += self._received + data
+        self._received = b""
+
+    def take_stray_answers(self, are_wanted: bool) -> set[int]:
+        """Returns the addresses of the sound answers that have been passed over since the last call."""
+        unclaimed = self._unclaimed if are_wanted else b""
+        addresses, searched = set(), max(0, len(unclaimed) - _MAX_FRAME_BYTES)  # A frame may still be coming.
+        for start in range(len(unclaimed) - _RTU_EXCEPTION_BYTES + 1):
+            address, function, data_bytes = unclaimed[start : start + 3]
+            end = start + ANSWER_OVERHEAD_BYTES + (0 if function & EXCEPTION_FLAG else data_bytes)
+            if function & ~EXCEPTION_FLAG in _READS and end <= len(unclaimed) and _has_its_crc(unclaimed[start:end]):
+                addresses.add(address)
+                searched = max(searched, end)
+        self._unclaimed = unclaimed[searched:]
+        return addresses
 
     def ask(self, address: int, request: Request) -> bytes:
         self._sent, self._received = self._framer.buildFrame(self._read(address, request)), b""
@@ -92,9 +111,14 @@ class RtuFraming(Framing):
         for length in (ANSWER_OVERHEAD_BYTES + self._request.data_bytes, _RTU_EXCEPTION_BYTES):
             frame = self._received[start : start + length]
             answer = self._answer_in(frame[1:-2]) if len(frame) == length else None
-            if answer and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
+            if answer and _has_its_crc(frame):
+                self._received = self._received[:start] + self._received[start + length :]
                 return answer
         return None
+
+
+def _has_its_crc(frame: bytes) -> bool:
+    return FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))
 
 
 class TcpFraming(Framing):
@@ -115,7 +139,7 @@ class TcpFraming(Framing):
         while len(self._received) >= FramerSocket.MIN_SIZE:
             # A header has the transaction, a protocol of 0, and the length of what follows, in two bytes each.
             protocol, length = int.from_bytes(self._received[2:4]), int.from_bytes(self._received[4:6])
-            if protocol != 0 or not 1 < length < _MAX_TCP_FRAME_BYTES:
+            if protocol != 0 or not 1 < length < _MAX_FRAME_BYTES:
                 self.junk_bytes += len(self._received)
                 self._received, self.is_lost = b"", True
                 return None

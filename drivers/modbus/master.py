@@ -7,14 +7,13 @@ from typing import NamedTuple, Protocol
 from drivers.modbus.answers import Answer, Outcome
 from drivers.modbus.framing import Framing, RtuFraming, TcpFraming
 from drivers.modbus.requests import Request
-from drivers.modbus.schedule import Module, Schedule
+from drivers.modbus.schedule import Module, Poll, Schedule
 from drivers.modbus.serial_line import ANSWER_OVERHEAD_BYTES, SerialLine
 from drivers.serial_link import REOPEN_SILENT_S
 
 MAX_WAITING_ANSWERS = 10_000  # So many of a module's answers can wait for a daemon that is held up.
 AFTER_DAMAGE_S = 0.03  # A damaged answer is over once the line has been quiet for so long. USB adapters batch 16 ms.
 _MAX_JUNK_BYTES = 4096  # More than this for one request is a flood, in which no answer is looked for.
-_MAX_DISCARDING_READS = 16
 
 
 class Wire(Protocol):
@@ -61,9 +60,8 @@ class Master:
 
     def poll_next(self, wire: Wire, framing: Framing) -> Outcome | None:
         """Waits until the next poll is due, and carries it out. Returns None if the polling is to stop."""
-        now_s = wire.now_s()
-        start_s, poll = self._schedule.next(now_s)
-        if not wire.wait(max(start_s - now_s, self._line.gap_s if self._line else 0.0)):
+        poll = self._wait_for_next_poll(wire, framing)
+        if poll is None:
             return None
         began_s = wire.now_s()
         answer, may_come_yet = self._exchange(wire, framing, self._modules[poll.unit], poll.request)
@@ -72,10 +70,23 @@ class Master:
             self.answers[poll.unit].append(TimedAnswer(now_s, answer))
         return answer.outcome
 
+    def _wait_for_next_poll(self, wire: Wire, framing: Framing) -> Poll | None:
+        while True:
+            poll = self._schedule.next()
+            start_s = self._schedule.start_s(poll)
+            if not wire.wait(max(start_s - wire.now_s(), self._line.gap_s if self._line else 0.0)):
+                return None
+            if not isinstance(framing, RtuFraming):
+                return poll
+            # Nothing that has come by now can be the answer to a request that has not been sent.
+            framing.pass_over(_all_that_has_come(wire))
+            for address in framing.take_stray_answers(are_wanted=self._schedule.has_rests):
+                self._schedule.note_stray_answer(address, wire.now_s())
+            if self._schedule.start_s(poll) <= start_s:
+                return poll
+
     def _exchange(self, wire: Wire, framing: Framing, module: Module, request: Request) -> tuple[Answer, bool]:
         """Returns what came of the request, and whether the module may answer it yet."""
-        if not framing.numbers_its_requests:
-            _discard_what_has_come(wire)
         wire.write(framing.ask(module.address, request))
         deadline_s = wire.now_s() + module.timeout_s + (self._line.exchange_s(request) if self._line else 0.0)
         while not framing.is_lost and framing.junk_bytes < _MAX_JUNK_BYTES:
@@ -91,7 +102,8 @@ class Master:
         return Answer(request, Outcome.GARBLED if framing.junk_bytes else Outcome.NO_ANSWER), True
 
 
-def _discard_what_has_come(wire: Wire) -> None:
-    for _ in range(_MAX_DISCARDING_READS):
-        if not wire.read(within_s=0.0):
-            return
+def _all_that_has_come(wire: Wire) -> bytes:
+    data = b""
+    while len(data) < _MAX_JUNK_BYTES and (more := wire.read(within_s=0.0)):
+        data += more
+    return data

@@ -3,14 +3,19 @@
 from itertools import pairwise
 
 from tests.support.offline import VirtualHost, seconds
-from tests.support.stations import one_unit
+from tests.support.stations import one_unit_of
 
 KINDS = ("stall", "stall", "drop", "drop", "silence", "unplug", "baud", "garble", "noise", "restart")
+UNITS = {
+    "ad7714": [{"rate_hz": rate_hz} for rate_hz in (171.4286, 171.4286, 150, 50, 10)],
+    "modbus": [{"rate_hz": 10}, {"rate_hz": 5}, {"rate_hz": 25, "port": "tcp://127.0.0.1:502"}],
+    "text": [{"rate_hz": rate_hz} for rate_hz in (200, 50, 10)],
+}
 FAULT_S, END_S = 6.0, 70.0
 
 
-def random_troubles(chance):
-    """Returns the unit's rate, the fault, the troubles on its wire, and the times at which it restarts."""
+def random_troubles(chance, type_name="ad7714"):
+    """Returns the station's tables, the fault, the troubles on its wire, and the times at which it restarts."""
     kinds = chance.sample(KINDS, chance.choice((1, 1, 2, 4)))
     bad_s, good_s, jitter = chance.uniform(0.1, 3.5), chance.uniform(0.1, 7), chance.choice((0, 0.1, 0.9))
     wire, restarts_s, at_s = [], [], chance.uniform(0, FAULT_S + 1)
@@ -22,15 +27,16 @@ def random_troubles(chance):
             share = chance.choice((1, 1, 0.5, 0.1, 0.03)) if kind in ("garble", "noise", "drop") else 1
             wire.append({"unit": "rack1", "trouble": kind, "at_s": at_s, "until_s": until_s, "share": share})
         at_s = until_s + good_s * (1 + jitter * chance.uniform(-1, 1))
-    return chance.choice((171.4286, 171.4286, 150, 50, 10)), chance.choice(("FR4", "FR11")), wire, restarts_s
+    data = one_unit_of(type_name, **chance.choice(UNITS[type_name]))
+    return data, chance.choice(("FR4", "FR11")), wire, restarts_s
 
 
-def longest_silence_s(rate_hz, code, wire, restarts_s):
+def longest_silence_s(data, code, wire, restarts_s):
     """Returns the longest time for which neither the fault nor an alarm of the monitor stood."""
-    host = VirtualHost(one_unit(rate_hz), faults=[{"circuit": "1P", "code": code, "at_s": FAULT_S}], wire=wire)
+    host = VirtualHost(data, faults=[{"circuit": "1P", "code": code, "at_s": FAULT_S}], wire=wire)
     for time_s in restarts_s:
         host.run(time_s)
-        host.units["rack1"].power_cycle()
+        (host.buses[0].wire.device if host.buses else host.units["rack1"]).power_cycle()
     outcome = host.run(END_S)
     healthy = [assets["1P"]["state"] == "healthy" for time_s, assets in outcome.states if time_s > FAULT_S + 3]
     # Packets have no checksum, so a flood of added bytes can spoil a reading until it has been counted as damage.

@@ -21,7 +21,7 @@ from monitor.sources.modbus.readings import Readings
 BELIEVED_PERIODS = 2
 LEAST_GRACE_S = 0.8
 GRACE_PER_TIMEOUT = 1.5
-SILENT_AFTER_S = 1.0  # The link is silent so long after its last reading has ceased to be believed.
+SILENT_AFTER_S = 0.7  # The link is silent so long after its last reading has ceased to be believed.
 JUNK_REMEMBERED_S = 12.0  # A module that keeps failing is asked only now and then, and is garbled in between too.
 
 # The rate is measured over this long, or over this many periods if they take longer.

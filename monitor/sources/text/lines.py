@@ -38,8 +38,9 @@ def parsed(line: bytes) -> tuple[Shape, list[float]] | None:
     labels: tuple[str, ...] = ()
     if ":" in text or "=" in text:
         labels, text = tuple(label.rstrip() for label in _LABEL.findall(text)), _LABEL.sub("", text)
+    text = text.rstrip(",;| \t")
     try:
-        numbers = [_number(field) for field in _fields(text.rstrip(",;| \t"))]
+        numbers = [_number(field) for field in _fields(text)]
     except ValueError:
         return None
     return (Shape(len(numbers), labels), numbers) if text else None

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from drivers.ad7714.echo_filter import EchoFilter
 from firmware_protocol.control import Command, ControlWord, find_words
+from monitor.sources.types import SOURCE_TYPES
 from tests.support.offline import VirtualHost, seconds
 from tests.support.stations import one_unit
 from tests.support.unsteady import longest_silence_s, random_troubles
@@ -52,9 +53,11 @@ def test_an_unsteady_unit_leaves_the_assets_of_the_others_healthy():
     assert seconds(outcome.events[0].time) < 25
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_whatever_the_link_does_a_standing_fault_or_an_alarm_of_the_monitor_is_raised_within_30_s(seed):
-    assert longest_silence_s(*random_troubles(random.Random(seed))) < 30
+@pytest.mark.parametrize(
+    ("type_name", "seed"), [(name, seed) for name in SOURCE_TYPES for seed in range(20 if name == "ad7714" else 10)]
+)
+def test_whatever_the_link_does_a_standing_fault_or_an_alarm_of_the_monitor_is_raised_within_30_s(type_name, seed):
+    assert longest_silence_s(*random_troubles(random.Random(seed), type_name)) < 30
 
 
 ECHOES = {
