@@ -17,6 +17,8 @@ _COMMON_THING = {
     "filter": "filter",
     "coding": "coding relay",
 }
+# A user may spell a unit in any way, so only two of these are surely different.
+_SURE_UNITS = {"V", "A", "W", "°C"}
 
 
 def unfit_pairs(config: Config) -> Iterator[tuple[RoleInUse, RoleInUse]]:
@@ -35,7 +37,7 @@ def _may_share(config: Config, first: RoleInUse, second: RoleInUse) -> bool:
     if _only_watches(first) or _only_watches(second):
         one, other = _expectation(config, first), _expectation(config, second)
         is_a_copy = first.table == second.table and one.limits == other.limits
-        units_agree = not (one.unit and other.unit) or one.unit.casefold() == other.unit.casefold()
+        units_agree = len({one.unit, other.unit} & _SURE_UNITS) < 2
         return units_agree and not is_a_copy
     are_relays = isinstance(first.role, Contact) and isinstance(second.role, Contact)
     return are_relays and (_is_borrowed(first) or _is_borrowed(second))

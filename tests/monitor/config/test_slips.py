@@ -107,3 +107,33 @@ def test_check_warns_on_standard_error_and_fails_only_when_strict(tmp_path):
     assert plain.stderr.startswith('warning: points."1/3".current: channel points_1_3')
     assert strict.stderr.startswith(plain.stderr)
     assert in_process("check", "--config", write_toml(path, tables()), "--strict").returncode == 0
+
+
+def on_a_bus(rate_hz=10, **channel):
+    return {
+        "station": "east",
+        "units": {"io1": {"type": "modbus", "port": "ports/bus", "rate_hz": rate_hz}},
+        "channels": {"battery": {"unit": "io1", "table": "input", "register": 0, "gain": 0.01} | channel},
+        "values": {"Battery": {"reading": {"channel": "battery"}, "unit": "V", "min": 21.6, "max": 24.5}},
+    }
+
+
+def test_a_bus_that_is_nearly_full_gets_a_warning(tmp_path):
+    assert slips(on_a_bus(rate_hz=30)) == []
+    result = in_process("check", "--config", write_toml(tmp_path / "s.toml", on_a_bus(rate_hz=40)))
+    assert "units.io1.port: ports/bus is busy for at least 96% of its time" in result.stderr
+    assert "busy for at least 96%" in result.stdout
+
+
+def test_a_register_is_judged_by_its_counts_and_not_by_its_width():
+    assert slips(on_a_bus(format="int32")) == slips(on_a_bus(format="float32", gain=1)) == []
+    assert "steps of about 1 V" in slips(on_a_bus(gain=1))[0]
+    assert "can never cross max = 24.5" in slips(on_a_bus(raw_range=[0, 2400]))[0]
+
+
+def test_a_value_or_a_contact_may_watch_a_channel_that_has_a_role():
+    mains = {"reading": {"channel": "mains"}, "unit": "V AC", "max": 250}
+    relay = {"state": {"channel": "occupancy_1p", "picked_above_v": 12}}
+    assert slips(tables(values={"Mains": mains}, contacts={"1P relay": relay})) == []
+    assert "is also contacts.A.state" in slips(tables(contacts={"A": relay, "B": relay}))[0]
+    assert "is also track_circuits.1P.mains" in slips(tables(values={"Room": mains | {"unit": "°C"}}))[0]
