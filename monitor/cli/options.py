@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import click
 
@@ -72,6 +73,19 @@ def by_unit(option: str, pairs: Iterable[str], units: Collection[str]) -> dict[s
             raise InputError(f"{option}: got {unit} twice, expected it once")
         found[unit] = pair.removeprefix(f"{unit}=")
     return found
+
+
+def host_and_port(option: str, text: str | None) -> dict[str, object]:
+    if text is None:
+        return {}
+    try:
+        url = urlsplit(f"//:{text}" if text.isdecimal() else f"//{text}")
+        given = {key: value for key, value in (("host", url.hostname), ("port", url.port)) if value is not None}
+        if given and not url.path:
+            return dict(given)
+    except ValueError:
+        pass
+    raise InputError(f"{option}: got {text!r}, expected HOST, PORT or HOST:PORT")
 
 
 def image_form(path: Path) -> str:

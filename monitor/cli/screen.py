@@ -1,10 +1,8 @@
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import click
 
-from drivers.errors import InputError
-from monitor.cli.options import FILE
+from monitor.cli.options import FILE, host_and_port
 from monitor.screen.settings import load_settings
 
 
@@ -19,7 +17,7 @@ def screen(
     config_path: Path | None, broker: str | None, listen: str | None, state: Path | None, log_json: bool, check: bool
 ) -> None:
     """Serve the dispatcher's screen, for every station that the broker knows."""
-    overrides = {"mqtt": _address("--broker", broker), "http": _address("--listen", listen)}
+    overrides = {"mqtt": host_and_port("--broker", broker), "http": host_and_port("--listen", listen)}
     overrides["storage"] = {"directory": str(state.absolute())} if state else {}
     settings = load_settings(config_path, overrides)
     from monitor.process.logs import configure_logging
@@ -33,16 +31,3 @@ def screen(
         return
     configure_logging(as_json=log_json)
     run_service(serve(settings, folder, lambda address: click.echo(f"The screen is at {address}")))
-
-
-def _address(option: str, text: str | None) -> dict[str, object]:
-    if text is None:
-        return {}
-    try:
-        url = urlsplit(f"//:{text}" if text.isdecimal() else f"//{text}")
-        given = {key: value for key, value in (("host", url.hostname), ("port", url.port)) if value is not None}
-        if given and not url.path:
-            return dict(given)
-    except ValueError:
-        pass
-    raise InputError(f"{option}: got {text!r}, expected HOST, PORT or HOST:PORT")
