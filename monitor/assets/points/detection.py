@@ -102,6 +102,7 @@ class Detection:
             *(Condition(name, "POINT_UNCOMMANDED", 0.0) for name in configs),
             *(Condition(name, "POINT_DETECTION_STUCK", 0.0) for name in configs),
         ]
+        self._has_two_relays = [config.position_minus is not None for config in configs.values()]
         self._no_detection = _NoDetection(configs, context.hold_s)
         self._uncommanded = _Uncommanded(len(configs))
         self._stuck = _DetectionStuck(configs)
@@ -110,7 +111,8 @@ class Detection:
         self._since_motor_may_have_run = Since(len(configs))
         self._follower = StateFollower(list(configs), [POSITION_NAMES[position] for position in _RISING_POSITIONS])
 
-    def judge(self, positions: Floats, position_v: Floats, motion: Motion) -> Verdict:
+    def judge(self, positions: Floats, readings: Mapping[str, Floats], motion: Motion) -> Verdict:
+        """`readings` are those that gave the positions, by their keys in the evidence."""
         history = self._follow(positions, motion)
         no_detection, lost_for, flickered_for = self._no_detection.observe(history, motion)
         uncommanded = self._uncommanded.observe(history, motion)
@@ -118,7 +120,8 @@ class Detection:
 
         def evidence(index: int, frame: int) -> Json:
             code, machine = self.conditions[index].code, index % len(positions)
-            facts: Json = {"position_v": json_number(position_v[machine, frame], 3)}
+            keys = readings if self._has_two_relays[machine] else ["position_v"]
+            facts: Json = {key: json_number(readings[key][machine, frame], 3) for key in keys}
             if code == "POINT_UNCOMMANDED" and uncommanded[machine, frame] == Observation.HOLDS:
                 facts["was"] = POSITION_NAMES[history.last_settled_before[machine, frame]]
                 facts["now"] = POSITION_NAMES[history.last_settled[machine, frame]]

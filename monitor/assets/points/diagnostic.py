@@ -98,7 +98,10 @@ class Points(Diagnostic):
         verdicts = [throw_verdict]
         wired = self._with_position
         if len(wired):
-            verdicts.append(self._detection.judge(positions[wired], position_v[wired], motion.of(wired)))
+            readings = {"position_v": position_v[wired]}
+            if minus_relay_v is not None:
+                readings["position_minus_v"] = minus_relay_v[wired]
+            verdicts.append(self._detection.judge(positions[wired], readings, motion.of(wired)))
             unpowered_now = wired[unpowered[wired, -1]]
             doubts[self._rows_by_reading["position_v"][unpowered_now], -1] = Quality.NO_SUPPLY
         self._latest_doubts = doubts[:, -1:]

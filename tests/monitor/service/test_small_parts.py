@@ -1,10 +1,20 @@
+import json
+from contextlib import closing
+from dataclasses import replace
+
 import pytest
 import structlog
 
+from monitor.assets.base.status import AssetState, AssetStatus
+from monitor.config.model import Mqtt
+from monitor.mqtt.broker import BrokerAccess
 from monitor.mqtt.topics import topic
 from monitor.process import systemd
 from monitor.process.logs import SUMMARY_S, Summariser
+from monitor.screen.station_state import ASSET_STALE_S
+from monitor.service.outbox import Outbox
 from monitor.service.overload import Moment, OverloadWatch
+from monitor.service.publisher import Publisher
 from tests.support.states import asset_state
 
 
@@ -59,3 +69,15 @@ def test_sending_that_the_judging_crowds_out_is_an_overload_though_the_polls_are
     for tick in range(1, 220):
         load.polled(tick / 20, 0.2)
         assert bool(load.overload) == (overloaded and tick < 200)
+
+
+def test_a_contact_at_rest_is_published_seldom_but_never_goes_stale_and_a_change_goes_at_once(tmp_path):
+    closed = AssetStatus(False, True, {}, {"contact": "closed"}, is_still=True)
+    published_s = set()
+    with closing(Outbox("east", tmp_path, 100)) as outbox:
+        publisher = Publisher(BrokerAccess(Mqtt()), outbox)
+        for now_s in range(21):
+            status = closed if now_s < 19 else replace(closed, details={"contact": "open"})
+            publisher.show({"door": AssetState("contact", str(now_s), "healthy", [], status)}, {}, now_s)
+            published_s |= {int(json.loads(payload)["time"]) for payload in publisher.readings().values()}
+    assert sorted(published_s) == [0, 8, 16, 19] and ASSET_STALE_S > 8 + 2

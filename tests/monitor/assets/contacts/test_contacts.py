@@ -104,6 +104,7 @@ def test_two_detection_relays_that_agree_are_no_detection(relays):
     levels = [{"channel": name, "value": relays, "at_s": 8} for name in ("pk", "mk")]
     outcome = VirtualHost(with_contacts(), levels=levels).run(16)
     assert outcome.story == [("POINT_NO_DETECTION", "raised")] and outcome.states_of("1/3") == ["plus", "neither"]
+    assert outcome.events[0].evidence.items() >= {"position_v": relays, "position_minus_v": relays}.items()
 
 
 RECEIVER = {"receiver": {"channel": "v", **LIMITS}}

@@ -1,9 +1,15 @@
 """Measured values against their limits, and the loops that carry them."""
 
+import re
+
 import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from monitor.assets.base.period import LEVELS, Period, Span
+from monitor.report.page import page
+from monitor.report.tables import tables
+from monitor.report.trends import trends
 from tests.support.offline import VirtualHost, simulate
 from tests.support.stations import config_of, one_unit
 from tests.support.traces import judge_traces, on_a_module, pulses, trace
@@ -128,3 +134,22 @@ def test_a_waveform_is_judged_by_its_rms_even_when_it_is_gone():
 def test_keys_that_disagree_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         config_of(station(**keys))
+
+
+def test_the_reports_trend_copes_with_a_value_that_is_negative_or_near_zero():
+    data = on_a_module(
+        registers=["a", "b"],
+        values={
+            "Supply": {"reading": {"channel": "a"}, "max": -42.0},
+            "Leakage": {"reading": {"channel": "b"}, "max": 10.0},
+        },
+    )
+    config, period = config_of(data), Period(0, 8 * 3600)
+    for name, first, last in (("Supply", -50, -43), ("Leakage", 0.1, 0.2)):
+        for hour, value in enumerate([first] * 4 + [last] * 4):
+            summary = {"in use": {"value": [value, value, value, 1800]}}
+            period.spans[LEVELS, name].append(Span(LEVELS, name, hour * 3600, (hour + 1) * 3600, summary))
+    found = trends(config, period)
+    assert [trend.worsening for trend in found] == pytest.approx([0.14, 0.01])
+    drawn = re.findall(r'points="([^"]+)"', page("east", period, tables(config, period, found), found))
+    assert len(drawn) == 2 and all(0 < float(point.split(",")[1]) < 100 for line in drawn for point in line.split())
