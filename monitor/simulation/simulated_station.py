@@ -15,6 +15,7 @@ from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.layout import Layout
 from monitor.config.model import Config
 from monitor.core.arrays import Floats
+from monitor.simulation.at_rest import healthy_levels
 from monitor.simulation.codes import code_current
 from monitor.simulation.loading import lengths_of
 from monitor.simulation.points import PointsModel
@@ -26,7 +27,7 @@ from monitor.simulation.traction import Coding, TractionHum
 from monitor.simulation.traffic import with_traffic
 from monitor.simulation.trains import Run
 from monitor.simulation.waves import Curve, MainsModel
-from monitor.sources.ad7714.config import Ad7714Channel, own_channels
+from monitor.sources.ad7714.config import Ad7714Channel, Ad7714Unit, own_channels
 
 _SUPPLY_SHARE = 0.48  # The supply takes this share of the input's range, which is 24 V at a gain of 5.
 
@@ -42,7 +43,13 @@ class SimulatedStation:
         self._mains = MainsModel(scenario.mains, folder, random, scenario.supply)
         channels = config.settings.channels
         self._coupling = dict(zip(channels, random.uniform(0.8, 1.0, len(channels)), strict=True))
-        self._roles = {role.channel: (asset, name) for _, asset, name, role in config.roles() if name != "occupancy"}
+        self._healthy = healthy_levels(config)
+        # A channel that a circuit or a set of points uses carries their signal, whoever else reads it.
+        self._roles = {
+            role.channel: (asset, name)
+            for kind, asset, name, role in config.roles()
+            if kind in ("points", "cab_signals") and name != "occupancy"
+        }
         self._roles |= {
             role.channel: (asset, name) for kind, asset, name, role in config.roles() if kind == "track_circuits"
         }
@@ -68,13 +75,15 @@ class SimulatedStation:
 
     def unit(self, name: str, configured: bool = False) -> SimulatedUnit:
         """Returns an AD7714 unit as it is after power-up, or else already at its configured rate."""
-        units = self.config.settings.units
+        unit = self.config.settings.units[name]
+        assert isinstance(unit, Ad7714Unit)
         return SimulatedUnit(
             partial(self._volts, name),
             self.seed_of(name),
             self.troubles(name),
             self.scenario.crystal_ppm,
-            divider_for(units[name].rate_hz) if configured else POWER_UP_DIVIDER,
+            divider_for(unit.rate_hz) if configured else POWER_UP_DIVIDER,
+            unit.firmware,
         )
 
     def seed_of(self, unit: str) -> tuple[int, int]:
@@ -87,7 +96,9 @@ class SimulatedStation:
         """Returns what a channel carries, without its hum. For a waveform, that is its RMS or its ripple's size."""
         story_s = self._story_s(time_s)
         asset, role = self._roles.get(name, ("", ""))
-        value = self.circuits[asset].voltage(role, story_s) if asset in self.circuits else np.zeros(len(time_s))
+        value: Floats = np.full(len(time_s), 0.0 if asset else self._healthy.get(name, 0.0))
+        if asset in self.circuits:
+            value = self.circuits[asset].voltage(role, story_s)
         if asset in self._points:
             value = self._points[asset].value(role, story_s)
             if role in ("position", "supply_voltage"):

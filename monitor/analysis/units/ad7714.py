@@ -7,11 +7,13 @@ import numpy as np
 from drivers.recordings.recording import Trace
 from drivers.ticks import Tick
 from firmware_protocol.converter import CLOCK_HZ, MODULES, divider_for, to_volts
+from firmware_protocol.layouts import Layout
 from firmware_protocol.packets import PACKET_BYTES, Decoder
 from monitor.analysis.units.grid import Grid, UnitSamples
 from monitor.config.model import Config
 from monitor.core.arrays import Floats
-from monitor.sources.ad7714.config import Ad7714Channel, own_channels
+from monitor.core.json import Json
+from monitor.sources.ad7714.config import Ad7714Channel, Ad7714Unit, own_channels
 from monitor.sources.ad7714.packet_slots import Run, unpack
 from monitor.sources.ad7714.unit_stream import UnitStream
 
@@ -28,16 +30,16 @@ def is_dump(head: bytes) -> bool:
 class Ad7714Samples(UnitSamples):
     has_the_ad7714s_response = True
 
-    def __init__(self, name: str, rate_hz: float, config: Config | None) -> None:
+    def __init__(self, name: str, rate_hz: float, config: Config | None, captured_keys: Json) -> None:
         """Raises ValueError if the unit has no such rate."""
-        super().__init__(name, CLOCK_HZ / divider_for(rate_hz), config)
+        super().__init__(name, CLOCK_HZ / divider_for(rate_hz), config, captured_keys)
         # The grid holds each code plus one, so that what was never written is a gap.
         self._grid = Grid(self.rate_hz, _INPUTS * MODULES, "i4")
         self._inputs: set[int] = set()
         self.begin(0.0)
 
     def begin(self, now_s: float) -> None:
-        self._stream = UnitStream(self.name, self.rate_hz, now_s, max_lost=_MAX_LOST_PACKETS)
+        self._stream = UnitStream(self.name, self.rate_hz, now_s, max_lost=_MAX_LOST_PACKETS, layout=self._layout())
 
     def feed(self, ticks: Sequence[Tick], shift_s: float) -> None:
         for step in self._stream.feed(ticks):
@@ -59,6 +61,12 @@ class Ad7714Samples(UnitSamples):
         codes = self._grid.spool.read(first, count).T[[MODULES * each.input + each.module for each in channels]]
         volts = np.where(codes > 0, to_volts(codes - 1), np.nan)
         return np.array([row * each.gain + each.offset for row, each in zip(volts, channels, strict=True)])
+
+    def _layout(self) -> Layout:
+        configured = self.config.settings.units.get(self.name) if self.config else None
+        if isinstance(configured, Ad7714Unit):
+            return configured.layout
+        return Layout(**{key: value for key, value in self.captured_keys.items() if key in Layout._fields})
 
     def _put(self, run: Run, shift_s: float) -> None:
         codes, received = unpack(run.slots)

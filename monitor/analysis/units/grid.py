@@ -14,6 +14,7 @@ from drivers.recordings.recording import Spool, Trace
 from drivers.ticks import Tick
 from monitor.config.model import Config
 from monitor.core.arrays import Floats, Ints
+from monitor.core.json import Json
 
 MAX_SKEW_S = (
     0.1  # A unit's samples stay consecutive until they are this far from their place, and a whole row at least.
@@ -65,7 +66,9 @@ class UnitSamples(ABC):
 
     has_the_ad7714s_response: ClassVar[bool] = False
 
-    def __init__(self, name: str, rate_hz: float, config: Config | None) -> None:
+    def __init__(self, name: str, rate_hz: float, config: Config | None, captured_keys: Json) -> None:
+        """`captured_keys` are the unit's own keys as a capture has stored them. A configuration overrides them."""
+        self.captured_keys = captured_keys
         self.name = name
         self.rate_hz = rate_hz
         self.config = config

@@ -12,6 +12,7 @@ from drivers.ticks import Tick
 from monitor.analysis.units.grid import Grid, NumberGrid, UnitSamples
 from monitor.config.model import Config
 from monitor.core.arrays import Floats
+from monitor.core.json import Json
 from monitor.sources.common.number_channel import Scales
 from monitor.sources.modbus.config import ModbusChannel
 from monitor.sources.modbus.decoding import Decoding
@@ -39,8 +40,8 @@ class _Block:
 
 
 class ModbusSamples(UnitSamples):
-    def __init__(self, name: str, rate_hz: float, config: Config | None) -> None:
-        super().__init__(name, rate_hz, config)
+    def __init__(self, name: str, rate_hz: float, config: Config | None, captured_keys: Json) -> None:
+        super().__init__(name, rate_hz, config, captured_keys)
         configured = config.channels_of(name) if config else {}
         self._channels = {key: channel for key, channel in configured.items() if isinstance(channel, ModbusChannel)}
         self._blocks: dict[Request, _Block] = {}

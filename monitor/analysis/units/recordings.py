@@ -43,7 +43,7 @@ def read_dump(
     if not rate_hz:
         raise InputError(f"{path}: no rate: a raw dump does not hold one; give --rate")
     try:
-        samples = _samples_of(path, unit or "", type_name, rate_hz, config)
+        samples = _gatherer(path, type_name)(unit or "", rate_hz, config, {})
     except ValueError as error:
         raise InputError(f"--rate: {error}") from None
     for block in open_dump(path, SOURCE_TYPES[type_name].source.check_dump):
@@ -62,8 +62,11 @@ def read_captures(
     if len(set(rates_hz.values())) > 1:
         units = ", ".join(f"{name} at {rate:.5g} Hz" for name, rate in rates_hz.items())
         raise InputError(f"{path}: its units differ in rate ({units}); pick one with --unit")
-    types = {name: type_name for _, chunk in found for name, type_name in chunk.types.items()}
-    gathered = [_samples_of(path, name, types[name], rate_hz, config) for name, rate_hz in rates_hz.items()]
+    chunk_of = {name: chunk for _, chunk in found for name in chunk.rates_hz}
+    gathered = [
+        _gatherer(path, chunk_of[name].types[name])(name, rate_hz, config, dict(chunk_of[name].settings.get(name, {})))
+        for name, rate_hz in rates_hz.items()
+    ]
     notes: list[str] = []
     last: Chunk | None = None
     start_utc_s = 0.0
@@ -87,10 +90,10 @@ def read_captures(
     return _recording(tuple(file for file, _ in found), "capture", gathered, start_utc_s, notes)
 
 
-def _samples_of(path: Path, unit: str, type_name: str, rate_hz: float, config: Config | None) -> UnitSamples:
+def _gatherer(path: Path, type_name: str) -> type[UnitSamples]:
     if type_name not in _SAMPLES_OF_TYPE:
-        raise InputError(f"{path}: {unit} is of the type {type_name!r}, whose samples can only be replayed")
-    return _SAMPLES_OF_TYPE[type_name](unit, rate_hz, config)
+        raise InputError(f"{path}: it holds a unit of the type {type_name!r}, whose samples can only be replayed")
+    return _SAMPLES_OF_TYPE[type_name]
 
 
 def _chunks(files: Sequence[Path], span: tuple[float, float], notes: list[str], progress: Progress) -> Iterator[Chunk]:

@@ -9,14 +9,15 @@ from drivers.ticks import Tick
 from monitor.analysis.units.grid import Grid, NumberGrid, UnitSamples
 from monitor.config.model import Config
 from monitor.core.arrays import Floats
+from monitor.core.json import Json
 from monitor.sources.common.number_channel import Scales
 from monitor.sources.text.config import MAX_COLUMNS, TextChannel
 from monitor.sources.text.stream import BoardStream, Run
 
 
 class TextSamples(UnitSamples):
-    def __init__(self, name: str, rate_hz: float, config: Config | None) -> None:
-        super().__init__(name, rate_hz, config)
+    def __init__(self, name: str, rate_hz: float, config: Config | None, captured_keys: Json) -> None:
+        super().__init__(name, rate_hz, config, captured_keys)
         configured = config.channels_of(name) if config else {}
         self._channels = {key: channel for key, channel in configured.items() if isinstance(channel, TextChannel)}
         self._grid: NumberGrid | None = None  # It is made once the channels are known.
