@@ -8,7 +8,7 @@ from pathlib import Path
 NAMES = (
     *("decoding", "canceller", "start", "replay", "load", "scaling", "capacity", "centre", "daemon", "screen"),
     *("hum", "carriers", "long_files", "backlog", "rails", "points", "field_throws", "wear", "chaos", "week"),
-    *("release", "modbus", "unsteady", "traffic", "captures"),
+    *("release", "modbus", "polled_traffic", "unsteady", "traffic", "captures"),
 )
 
 

@@ -39,17 +39,17 @@ def _healthy(pool):
 def _day(seed):
     data, lengths_m = small_station(seed, jointless=bool(seed % 2), cab_signal=seed % 3 == 0)
     station = station_of(data, day_of_traffic(seed, lengths_m))
-    return _counted(seed, station.scenario, *play(station, 0, DAY_S))
+    return counted(seed, station.scenario, *play(station, 0, DAY_S))
 
 
 def _hour_as_bytes(seed):
     data, lengths_m = small_station(seed, jointless=bool(seed % 2))
     scenario = day_of_traffic(seed, lengths_m, HOUR_S, trains_per_day=400)
     outcome = simulate(HOUR_S, data, scenario)
-    return _counted(seed, station_of(data, scenario).scenario, outcome.events, outcome.records)
+    return counted(seed, station_of(data, scenario).scenario, outcome.events, outcome.records)
 
 
-def _counted(seed, scenario, events, records):
+def counted(seed, scenario, events, records):
     """Returns the passages, the alarms for real cuts of the mains, and all the other alarms."""
     cuts_s = [spell.at_s for spell in scenario.supply if spell.share == 0]
 
