@@ -114,7 +114,7 @@ def test_the_template_imports_as_it_is_and_shows_every_type_and_kind(tmp_path, n
 def test_the_templates_station_is_healthy_on_the_simulator(imported):
     data, _ = imported(template.csv_bytes(template.example_sheets()))
     outcome = VirtualHost(data).run(10)
-    assert outcome.story == [] and {asset.state for asset in outcome.states[-1][1].values()} == {"healthy"}
+    assert outcome.story == [] and {asset["state"] for asset in outcome.states[-1][1].values()} == {"healthy"}
 
 
 def test_a_station_with_every_role_needs_no_toml(imported):
