@@ -21,7 +21,9 @@ from firmware_protocol.converter import MODULES, ZERO_CODE
 from firmware_protocol.layouts import USUAL, Layout
 from firmware_protocol.packets import PACKET_BYTES, decode, encode, find_packets
 
-_MIN_PACKETS = 24  # For fewer, FLAC's own header takes more room than it saves.
+# To begin a FLAC stream takes about as long as zlib does over so many packets. Each alarm cuts a chunk short, so FLAC
+# for fewer would cost most when the daemon is busiest.
+_MIN_PACKETS = 480
 _FLAC_RATE_HZ = 8000  # FLAC must be told some rate, and has a short code for this one. Nothing reads it.
 _FLAC_LEVEL = 1.0  # Only the highest level predicts far enough back for the hum's harmonics.
 _SPARE_BITS = 8  # A 24-bit sample is given to FLAC in the top of 32 bits.
@@ -41,6 +43,8 @@ def layout_of(chunk: Chunk, unit: str) -> Layout:
 
 def pack(stream: bytes, layout: Layout) -> Packed | None:
     """Returns None if the stream has too few packets to be worth it."""
+    if len(stream) < _MIN_PACKETS * PACKET_BYTES:
+        return None
     starts, packets = find_packets(stream)
     if len(starts) < _MIN_PACKETS:
         return None

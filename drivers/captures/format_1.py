@@ -6,11 +6,9 @@ The body is compressed with zlib. It is one line of JSON, which indexes the tick
 import json
 import zlib
 
-import numpy as np
-
 from drivers.captures.chunk import MAX_BODY_BYTES, Chunk, empty_ticks, share_out
+from drivers.captures.columns import by_row
 from firmware_protocol.control import Command, ControlWord
-from firmware_protocol.packets import PACKET_BYTES
 
 
 def decode_body(body: bytes) -> Chunk:
@@ -20,15 +18,8 @@ def decode_body(body: bytes) -> Chunk:
     offset = 0
     for unit, lengths in zip(index["rates_hz"], index["lengths"], strict=True):
         size = sum(lengths)
-        share_out(unit, _by_row(streams[offset : offset + size]), lengths, (tick.reads for tick in ticks))
+        share_out(unit, by_row(streams[offset : offset + size]), lengths, (tick.reads for tick in ticks))
         offset += size
     for n, unit, command, argument in index["sent"]:
         ticks[n].sent[unit] = ticks[n].sent.get(unit, b"") + ControlWord(Command(command), argument).encode()
     return Chunk(index["run"], index["number"], index["rates_hz"], ticks, dict.fromkeys(index["rates_hz"], "ad7714"))
-
-
-def _by_row(stream: bytes) -> bytes:
-    """A unit's whole rows of 16 bytes were stored column by column."""
-    rows = len(stream) // PACKET_BYTES
-    columns = np.frombuffer(stream, np.uint8, rows * PACKET_BYTES).reshape(PACKET_BYTES, rows)
-    return columns.T.tobytes() + stream[rows * PACKET_BYTES :]

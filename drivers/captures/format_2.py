@@ -11,9 +11,11 @@ import zlib
 import numpy as np
 
 from drivers.captures.chunk import MAX_BODY_BYTES, Chunk, empty_ticks, share_out, state_changes
+from drivers.captures.columns import by_column, by_row
 from drivers.captures.flac_packets import Packed, layout_of, pack, unpack
 from drivers.ticks import TICKS_PER_S
 
+AD7714 = "ad7714"
 _NUMBER = np.dtype("<i8")
 
 
@@ -26,11 +28,14 @@ def encode_body(chunk: Chunk) -> bytes:
         reads = [tick.reads.get(unit, b"") for tick in ticks]
         table.append(np.fromiter(map(len, reads), _NUMBER, len(ticks)))
         stream = b"".join(reads)
-        if chunk.types[unit] == "ad7714" and (packed := pack(stream, layout_of(chunk, unit))):
+        if chunk.types[unit] != AD7714:
+            plain.append(stream)
+        elif packed := pack(stream, layout_of(chunk, unit)):
             packets[unit] = len(packed.flac), packed.runs
             flac.append(packed.flac)
-            stream = packed.rest
-        plain.append(stream)
+            plain.append(packed.rest)
+        else:
+            plain.append(by_column(stream))
     for unit in senders:
         sent = [tick.sent.get(unit, b"") for tick in ticks]
         table.append(np.fromiter(map(len, sent), _NUMBER, len(ticks)))
@@ -70,6 +75,8 @@ def decode_body(body: bytes) -> Chunk:
             flac_bytes, runs = index["flac"][unit]
             rest = plain.read(sum(other_bytes for other_bytes, _ in runs))
             stream = unpack(Packed(flac.read(flac_bytes), rest, runs), layout_of(chunk, unit))
+        elif types[unit] == AD7714:
+            stream = by_row(plain.read(sum(read_lengths)))
         else:
             stream = plain.read(sum(read_lengths))
         share_out(unit, stream, read_lengths, reads)

@@ -58,7 +58,7 @@ def packets(draw):
     """Quiet, wild, constant or clipped codes, in any layout, with either end cut off."""
     random = np.random.default_rng(draw(st.integers(0, 99)))
     middle, spread = draw(st.sampled_from((0, 1 << 23, 1 << 24))), draw(st.sampled_from((0, 200, 1 << 24)))
-    codes = random.normal(middle, spread, (draw(st.sampled_from((1, 23, 24, 300, 4097))), 4))
+    codes = random.normal(middle, spread, (draw(st.sampled_from((1, 30, 480, 900, 4097))), 4))
     data = encode_packets(codes.clip(0, (1 << 24) - 1).astype(int), draw(st.sampled_from(LAYOUTS)))
     return data[draw(st.integers(0, 15)) : len(data) - draw(st.integers(0, 15))]
 

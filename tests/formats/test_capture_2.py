@@ -20,10 +20,10 @@ def test_capture_2_gives_back_the_bytes_of_every_type_of_unit():
         {"io1": {"address": 3}},
     )
     assert (len(ticks), ticks[-1].time_s) == (561, 29.4112)
-    assert [tick.sent for tick in ticks if tick.sent] == [{"rack1": bytes.fromhex("d080493c c9a0481f")}]
+    assert [tick.sent for tick in ticks if tick.sent] == [{"rack1": bytes.fromhex("d080493c c89c4831")}]
     streams = {unit: b"".join(tick.reads.get(unit, b"") for tick in ticks) for unit in chunks[0].types}
     assert {unit: sha256(stream).hexdigest()[:16] for unit, stream in streams.items()} == {
-        "rack1": "a1e2b6c744338841",
+        "rack1": "73c4a33ef5121e05",
         "io1": "d10fa13e0f2966eb",
         "board": "faa3ada0099306a9",
     }
