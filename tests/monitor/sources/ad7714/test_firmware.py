@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from drivers.ad7714.simulated_unit import SimulatedUnit, Trouble
+from drivers.captures.chunks import encode as encode_chunk
 from drivers.errors import InputError
 from drivers.port import LinkState, LinkStatus
 from drivers.simulated.pty_port import PtyPort
@@ -15,8 +16,10 @@ from firmware_protocol.converter import TOP_CODE, is_clipped, to_codes, to_volts
 from firmware_protocol.layouts import LAYOUTS, Layout
 from firmware_protocol.packets import Decoder, decode, encode
 from monitor.sources.ad7714.source_type import AD7714
+from tests.support.captures import chunks_of
+from tests.support.live import in_process
 from tests.support.offline import VirtualHost, judge_dumps
-from tests.support.stations import config_of, one_unit
+from tests.support.stations import config_of, one_unit, write_toml
 
 # These are 0 V, +5 V, -5 V and a clipped +10 V. A unipolar unit gives 0 V for the -5 V.
 PACKETS = {
@@ -103,3 +106,21 @@ def test_input_1_is_refused_on_a_unit_that_takes_no_control_words():
 
 def test_a_unipolar_units_channels_reach_no_lower_than_zero():
     assert config_of(station(coding="unipolar")).channel_info()["receiver_1p"].range == (0, 5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "first_channel"),
+    [("a.tscap", 1.8), ("a.tscap --config s.toml", 0.9), ("rack1.bin --config s.toml", 0.9)],
+)
+def test_the_simulator_and_export_follow_the_units_settings(tmp_path, arguments, first_channel):
+    data = station(byte_order="lsb_first", coding="twos_complement", control_words=False)
+    host = VirtualHost(data, mains={"hum_v": 0})
+    assert host.run(6).story == []
+    write_toml(tmp_path / "s.toml", data)
+    (tmp_path / "a.tscap").write_bytes(b"".join(map(encode_chunk, chunks_of(host))))
+    (tmp_path / "rack1.bin").write_bytes(b"".join(tick.reads.get("rack1", b"") for tick in host.ticks))
+    result = in_process("export", *arguments.split(), "out.csv", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    # A single sample has some of the circuit's keying on it.
+    last_rows = (tmp_path / "out.csv").read_text().splitlines()[-171:]
+    assert np.mean([float(row.split(",")[1]) for row in last_rows]) == pytest.approx(first_channel, abs=0.01)
