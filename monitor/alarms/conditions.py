@@ -16,7 +16,7 @@ class Observation:
     NEITHER: Final = 0  # It does not hold, but this proves no repair.
     UNKNOWN: Final = 1  # A reading that it needs is missing.
     HOLDS: Final = 2
-    # It holds, but a healthy train may be the cause. The hold time runs, and the raising waits.
+    # It holds, but something healthy, such as a train, may be the cause. The hold time runs, and the raising waits.
     HOLDS_MOVING: Final = 3
     # It holds in another situation of the same alarm. The hold time runs, and the condition for that one raises it.
     HOLDS_ELSEWHERE: Final = 4

@@ -49,12 +49,13 @@ def _station_rows(config: Config) -> list[Sequence[str]]:
 
 def _channel_rows(config: Config) -> list[Sequence[str]]:
     used = {role.channel for *_, role in config.roles()}
+    channel_info = config.channel_info()
     rows: list[Sequence[str]] = []
     for name, channel in config.settings.channels.items():
         words = f"{channel.unit} {channel.place()}, {channel.signal}, gain {channel.gain:g}"
         if channel.offset:
             words += f", offset {channel.offset:g}"
-        if reads := channel.range():
+        if reads := channel_info[name].range:
             words += ", reads {:g} to {:g}".format(*reads)
         else:
             words += ", range not known, so its limits are not checked"

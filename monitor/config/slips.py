@@ -36,15 +36,15 @@ def find_slips(config: Config) -> list[Slip]:
 
 def _out_of_scale(config: Config) -> Iterator[Slip]:
     expectations = {name: asset.expectations() for name, asset in config.by_name().items()}
+    channel_info = config.channel_info()
     for use in config.roles():
         channel, expectation = config.settings.channels[use.role.channel], expectations[use.asset][use.name]
-        if problem := _scale_problem(channel, expectation):
+        if problem := _scale_problem(channel, channel_info[use.role.channel].range, expectation):
             yield Slip(_key_of(use), f"channel {use.role.channel} {problem}")
 
 
-def _scale_problem(channel: ChannelConfig, expectation: Expectation) -> str | None:
+def _scale_problem(channel: ChannelConfig, reads: tuple[float, float] | None, expectation: Expectation) -> str | None:
     """Returns the first thing that is wrong, since one wrong gain is the cause of them all."""
-    reads = channel.range()
     if reads is None:
         return None
     low, high, measure = _reach(channel, reads, expectation)

@@ -21,7 +21,7 @@ from monitor.service.publisher import Publisher
 
 log = structlog.get_logger()
 
-SHORT_RUN_S = 15.0  # A run that dies before the hold time and this have passed may have judged nothing.
+SHORT_RUN_S = 15.0  # A run is short if it dies within the hold time plus this. It may have judged nothing.
 SHORT_RUNS_TO_RAISE = 2
 
 

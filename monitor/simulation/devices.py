@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.modbus.answers import Answer, Outcome
-from drivers.modbus.requests import Table, gathered
+from drivers.modbus.requests import Request, Table, gathered
 from drivers.modbus.simulated_bus import SimulatedBus, SimulatedModule
 from drivers.simulated.device import SimulatedDevice
 from drivers.simulated.troubles import TroubledWire
@@ -23,7 +23,8 @@ from monitor.sources.modbus.decoding import FORMATS, with_words_swapped
 from monitor.sources.text.config import TextChannel, TextUnit
 
 MODULE_HZ = 100  # A simulated module converts its inputs so often.
-_DRAWN_SAMPLES = 100  # So many are drawn in one call, since a call for a few costs as much as one for many.
+# A call for a few samples costs as much as one for many. Live, though, no answer may have to wait long for them.
+_LIVE_BLOCK_SAMPLES, _DUMP_BLOCK_SAMPLES = 100, 6000
 
 
 def device_of(station: SimulatedStation, names: Sequence[str]) -> SimulatedDevice:
@@ -44,7 +45,7 @@ def device_of(station: SimulatedStation, names: Sequence[str]) -> SimulatedDevic
 
 def modbus_dump(station: SimulatedStation, name: str, duration_s: float) -> Iterator[bytes]:
     """Yields what the module's port would pass on in each period. Any damage on the wire loses the answer."""
-    module, rate_hz = _module(station, name), station.config.settings.units[name].rate_hz
+    module, rate_hz = _module(station, name, _DUMP_BLOCK_SAMPLES), station.config.settings.units[name].rate_hz
     requests = gathered(wanted_of(_modbus_channels(station, name)))
     for time_s in np.arange(0, duration_s, 1 / rate_hz).tolist():
         answers = []
@@ -80,38 +81,39 @@ def _modbus_channels(station: SimulatedStation, unit: str) -> dict[str, ModbusCh
     return {name: c for name, c in station.config.channels_of(unit).items() if isinstance(c, ModbusChannel)}
 
 
-def _module(station: SimulatedStation, name: str) -> SimulatedModule:
-    return SimulatedModule(_Registers(station, name).at, _wire(station, name))
+def _module(station: SimulatedStation, name: str, block_samples: int = _LIVE_BLOCK_SAMPLES) -> SimulatedModule:
+    return SimulatedModule(_Registers(station, name, block_samples).at, _wire(station, name))
 
 
 class _Registers:
-    def __init__(self, station: SimulatedStation, unit: str) -> None:
+    def __init__(self, station: SimulatedStation, unit: str, block_samples: int) -> None:
         self._station = station
+        self._block_samples = block_samples
         self._channels = _modbus_channels(station, unit)
-        self._first_drawn = -_DRAWN_SAMPLES
+        self._requests = {name: channel.request for name, channel in self._channels.items()}
+        self._first_drawn = -block_samples
         self._drawn: dict[str, list[float]] = {}
 
     def at(self, time_s: float) -> Mapping[tuple[Table, int], int]:
         sample = int(time_s * MODULE_HZ)
-        if not 0 <= sample - self._first_drawn < _DRAWN_SAMPLES:
-            self._first_drawn, times_s = sample, (sample + np.arange(_DRAWN_SAMPLES)) / MODULE_HZ
+        if not 0 <= sample - self._first_drawn < self._block_samples:
+            self._first_drawn, times_s = sample, (sample + np.arange(self._block_samples)) / MODULE_HZ
             self._drawn = {name: _raw(self._station, name, c, times_s).tolist() for name, c in self._channels.items()}
         registers: dict[tuple[Table, int], int] = {}
         for name, channel in self._channels.items():
-            table = channel.request.table
-            for number, word in enumerate(
-                _words(channel, self._drawn[name][sample - self._first_drawn]), channel.first
-            ):
-                registers[table, number] = registers.get((table, number), 0) | word
+            request = self._requests[name]
+            words = _words(channel, request, self._drawn[name][sample - self._first_drawn])
+            for number, word in enumerate(words, request.first):
+                registers[request.table, number] = registers.get((request.table, number), 0) | word
         return registers
 
 
-def _words(channel: ModbusChannel, raw: float) -> tuple[int, ...]:
+def _words(channel: ModbusChannel, request: Request, raw: float) -> tuple[int, ...]:
     """Returns what a channel puts in its register, or in its two."""
-    if channel.is_bit:
+    if request.table.holds_bits or channel.bit is not None:
         return (round(raw) << (channel.bit or 0),)
     if channel.format != "float32":
         integers = np.iinfo(channel.format)
         raw = min(max(round(raw), integers.min), integers.max)
     data = FORMATS[channel.format].pack(raw)
-    return struct.unpack(f">{channel.request.size}H", with_words_swapped(data) if channel.swap_words else data)
+    return struct.unpack(f">{request.size}H", with_words_swapped(data) if channel.swap_words else data)

@@ -101,7 +101,7 @@ class SimulatedStation:
             value = self.circuits[asset].voltage(role, story_s)
         if asset in self._points:
             value = self._points[asset].value(role, story_s)
-            if role in ("position", "supply_voltage"):
+            if role in ("position", "position_minus", "supply_voltage"):
                 value = np.where(self._mains.share(story_s) > 0, value, 0.0)
         if role == "coding" and asset in self._codes:
             value = self._coding_v(self._codes[asset], story_s)

@@ -46,4 +46,4 @@ class Kind:
 
     report_tables: Callable[[Assets, Period], Sequence[Table]] = lambda assets, period: ()
     report_trends: Callable[[Assets, Period], Iterable[Trend]] = lambda assets, period: ()
-    remark_keys: tuple[str, ...] = ()  # The report's table of faults quotes these keys of the evidence.
+    remark_keys: tuple[str, ...] = ()  # The report's table of faults quotes the values of these keys of the evidence.

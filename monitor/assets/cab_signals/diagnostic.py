@@ -97,20 +97,20 @@ class CodeWatch:
         good_and_due = np.stack((good, good & self._code_is_due(frames)))
         # A group is given out late, so it counts only if the channel was good, or the code due, for all of its age.
         good_for_s, due_for_s = self._streaks.run(good_and_due) * FRAME_S
-        seen, due = good_for_s >= GROUP_AGE_S, due_for_s >= GROUP_AGE_S
+        was_good, due = good_for_s >= GROUP_AGE_S, due_for_s >= GROUP_AGE_S
         was_due = np.append(self._was_due, due[:-1])
         no_longer_due = deque(np.flatnonzero(was_due & ~due).tolist())
         self._was_due, self._mains_cut = bool(due[-1]), bool(frames.fact(MAINS_CUT)[-1])
         for frame, group in self._groups(frames):
             while no_longer_due and no_longer_due[0] <= frame:
                 yield from self._end_passage(no_longer_due.popleft())
-            self._last_group = group if seen[frame] else None
+            self._last_group = group if was_good[frame] else None
             self._last_group_frame = frames.first + frame
-            if seen[frame] and _is_whole(group):
+            if was_good[frame] and _is_whole(group):
                 self._last_whole_payload = group.payload()
             if due[frame] and group.current_a is not None:
                 self._groups_measured += 1
-            findings = _findings(group, seen[frame], due[frame])
+            findings = _findings(group, was_good[frame], due[frame])
             if self._current_has_stepped(group):
                 # The weaker pulses beside the step are missed, and then seem to be interference in a gap.
                 for code in (TIMING, INTERFERENCE):
@@ -226,13 +226,13 @@ def _is_whole(group: Group) -> bool:
     return bool(group.lengths_s) and LOST not in group.findings
 
 
-def _findings(group: Group, seen: bool, due: bool) -> dict[str, bool]:
+def _findings(group: Group, was_good: bool, due: bool) -> dict[str, bool]:
     """Returns, for each code on which this group has something to say, whether it has that finding."""
     can_be_judged = {
         LOW_CURRENT: due and group.current_a is not None,
         TIMING: due and LOST not in group.findings,
         LOST: due,
-        INTERFERENCE: seen and bool(group.interference_a),
+        INTERFERENCE: was_good and bool(group.interference_a),
     }
     return {code: code in group.findings for code in CODES if can_be_judged[code]}
 

@@ -141,7 +141,10 @@ def judge(lapse: Lapse, circuit: Circuit, is_a_break: bool) -> Judgement:
 
 
 def _judge_fall(lapse: Lapse, circuit: Circuit, occupancy: Occupancy | None, trains_beside: list[Circuit]) -> Judgement:
-    """A brief fall of a clear receiver is a FALSE_OCCUPANCY if no train was beside the circuit."""
+    """A brief fall of a clear receiver is a FALSE_OCCUPANCY if no train was beside the circuit.
+
+    Beside a train that neither came nor went, it is DOUBTFUL. Those add up, as a fault that comes and goes does.
+    """
     # A train that keeps losing its shunt shows as one short occupancy after another.
     train_came_back = occupancy and occupancy.origin is Origin.TRAIN and _began_well_before(occupancy, lapse)
     if occupancy and train_came_back and _is_surely_a_train(circuit, occupancy):

@@ -26,6 +26,8 @@ def trains_have_run_through(circuit: Circuit) -> bool:
 
     It is empty, and so a FALSE_OCCUPANCY, if it dropped again behind a train that went on, or if the train that brought
     the occupancy ran through without a pause, or if LATER_TRAINS_NEEDED other trains have run through since.
+    The first two need the train to show beyond the next circuit. Where that has an open end, only later trains count. A
+    circuit with an open end of its own is never found empty in this way.
     """
     here = circuit.occupancy
     if here is None or circuit.has_open_end:

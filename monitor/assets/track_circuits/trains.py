@@ -7,7 +7,7 @@ A train can come onto a circuit only from a neighbour or through an open end, an
 - A train that turns up two circuits further on has skipped the one between, which never shunted.
 
 The last two raise SHUNT_LOSS, and the first raises FALSE_OCCUPANCY. `occupancy` passes them on to the hold timers.
-Here is every way to a FALSE_OCCUPANCY, by the `no_train` of its evidence:
+Brief false occupancies are found in `lapses`. A lasting one is found here in these ways, by its evidence's `no_train`:
 
 - "no_train_near": no train can have come. `_decide_unexplained` finds that, unless the circuit was blind when the
   occupancy began. Then it is found by the rule for unwitnessed occupancies.
@@ -27,7 +27,7 @@ Some words have a fixed meaning here:
   until it sees again. The same goes for one that is falsely occupied, and for one that has lost a train.
 - A *lapse* is a change of state that is over too soon to be a train. It is judged in `lapses`, and not here.
 - A circuit is *dimmed* while its level stays low after a sudden dip, as under a train that fails to shunt it.
-- A circuit is *unsteady* for some minutes after a false occupancy. What it shows meanwhile is no proof of a train.
+- A circuit is *unsteady* for STABLED_FRAMES after a false occupancy. What it shows meanwhile is no proof of a train.
 
 All times are frames since the start.
 """

@@ -21,7 +21,8 @@ from monitor.core.arrays import Floats
 from monitor.core.json import Json, json_number
 
 # POINT_JERKY
-JERK_RISE: Final = 0.10  # A jerk rises and falls by at least this share of the usual current.
+# A jerk rises and falls by at least this share of the usual current, or by the travel's tolerance if that is more.
+JERK_RISE: Final = 0.10
 FEWEST_JERKS: Final = 2
 
 # POINT_DIRTY_CHAIRS
