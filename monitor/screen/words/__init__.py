@@ -16,7 +16,8 @@ _HERE = Path(__file__).parent
 @cache
 def words(language: str) -> dict[str, Any]:
     """`ui` by key, and `codes` with each one's message and action."""
-    both, ukrainian = _read(_HERE / "ui.toml"), _read(_HERE / "codes.uk.toml")
+    both = {key: texts for path in sorted(_HERE.glob("ui*.toml")) for key, texts in _read(path).items()}
+    ukrainian = _read(_HERE / "codes.uk.toml")
     for path in (*(kind.words for kind in KINDS), HEALTH_WORDS):
         own = _read(path)
         both, ukrainian = both | own.get("ui", {}), ukrainian | own["codes"]
