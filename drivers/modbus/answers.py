@@ -16,6 +16,7 @@ _HEAD = struct.Struct("<BBBHHH")
 _AGE_STEPS_PER_S = 1000
 _OLDEST_STEPS = 0xFFFF
 _LONGEST_DATA_BYTES = 250
+_BUSY = (b"\x05", b"\x06")  # These exceptions are "acknowledge" and "server device busy".
 
 
 class Outcome(IntEnum):
@@ -30,6 +31,11 @@ class Answer(NamedTuple):
     outcome: Outcome
     data: bytes = b""
     age_s: float = 0.0  # The exchange ended so long before its tick.
+
+    @property
+    def is_busy(self) -> bool:
+        """Such a refusal says nothing of the registers, and the next request may well be answered."""
+        return self.outcome == Outcome.REFUSED and self.data in _BUSY
 
     def encode(self) -> bytes:
         age = min(max(0, round(self.age_s * _AGE_STEPS_PER_S)), _OLDEST_STEPS)

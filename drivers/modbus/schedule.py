@@ -27,7 +27,8 @@ from drivers.modbus.requests import Request, Table, gathered
 
 FAILURES_TO_BE_TROUBLED = 2
 # A troubled poll waits this long for each of its failures, up to a limit. If no other poll works, it waits only once.
-RETRY_PER_FAILURE_S, LONGEST_RETRY_S = 1.0, 5.0
+# One that gets no answer has a higher limit, since the other modules go unread while it is waited for.
+RETRY_PER_FAILURE_S, LONGEST_RETRY_S, LONGEST_UNANSWERED_RETRY_S = 1.0, 5.0, 30.0
 TROUBLED_SHARE = 0.25  # While other polls work, the troubled ones get no more than this share of the bus's time.
 REST_PER_WAIT = 1.5  # After an answer that may have been late, the rest is so many times the wait for it.
 LONGEST_REST_S = 3.0
@@ -116,6 +117,8 @@ class Schedule:
         if answer.outcome == Outcome.DATA:
             self._note_data(poll)
             return True
+        if answer.is_busy:
+            return True
 
         poll.failures += 1
         if answer.data in _NO_SUCH_REGISTERS and not poll.is_split:
@@ -153,7 +156,8 @@ class Schedule:
         if poll.is_split:
             poll.due_s = now_s + SPLIT_RETRY_S
         elif self._is_troubled(poll):
-            retry_s = min(RETRY_PER_FAILURE_S * poll.failures, LONGEST_RETRY_S) if others_work else RETRY_PER_FAILURE_S
+            longest_s = LONGEST_RETRY_S if poll.answered_s == now_s else LONGEST_UNANSWERED_RETRY_S
+            retry_s = min(RETRY_PER_FAILURE_S * poll.failures, longest_s) if others_work else RETRY_PER_FAILURE_S
             poll.due_s = max(poll.due_s, now_s + retry_s)
 
     def _split(self, poll: Poll, now_s: float) -> None:

@@ -1,7 +1,7 @@
 """The options with which every command opens a recording."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -65,7 +65,7 @@ class RecordingOptions:
     def part(self, whole: Recording) -> Recording:
         from_s = self._seconds_from_start(whole, self.since, default=0)
         to_s = self._seconds_from_start(whole, self.until, default=math.inf)
-        return whole.select(self._names(whole), from_s, to_s, self.scale)
+        return whole.select(self._names({channel.name for channel in whole.channels}), from_s, to_s, self.scale)
 
     @property
     def skipped_s(self) -> float:
@@ -82,7 +82,8 @@ class RecordingOptions:
         if path.is_dir() or is_capture(head) or path.suffix.lower() == SUFFIX:
             since_s = self.since.seconds if self.since and self.since.is_utc else -math.inf
             until_s = self.until.seconds if self.until and self.until.is_utc else math.inf
-            return read_captures(path, config, self.unit, (since_s, until_s), advance)
+            names = self._names(config.settings.channels if config else ())
+            return read_captures(path, config, self.unit, names, (since_s, until_s), advance)
         # The dumps of other types look like any table, or like nothing, so they must be named as a unit's.
         is_named_as_a_units = config and (self.unit or (path.suffix == ".bin" and path.stem in config.settings.units))
         if not is_wav(head) and (is_dump(head) or is_named_as_a_units):
@@ -91,9 +92,8 @@ class RecordingOptions:
             raise InputError(f"{path}: --config and --unit are for captures and raw dumps, and this is neither")
         return open_recording(path, self.rate_hz, self.decimal_mark, advance)
 
-    def _names(self, whole: Recording) -> list[str]:
+    def _names(self, known: Container[str]) -> list[str]:
         """A --channel option may list several names with commas, unless the whole of it is one channel's name."""
-        known = {channel.name for channel in whole.channels}
         names = []
         for given in self.channels:
             names += [given] if given in known else given.split(",")

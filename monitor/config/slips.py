@@ -55,6 +55,9 @@ def _scale_problem(channel: ChannelConfig, reads: tuple[float, float] | None, ex
 
     if beyond := [limits[key] for key, limit in expectation.limits.items() if not low < limit < high]:
         return f"{reach}, so it can never cross {' or '.join(beyond)}; {advice} and the limit"
+    for failure, level in expectation.signs_of_failure.items():
+        if not low < level < high:
+            return f"{reach}, so it can never show {failure}, which is past {level:g}{unit}; choose a wider input range"
     if expectation.usual and not _holds_usual(low, high, expectation.usual, expectation):
         usual = "{:g} to {:g}".format(*expectation.usual)
         return f"{reach}, which is too little for a role that usually reads {usual}{unit}; {advice}"

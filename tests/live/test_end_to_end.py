@@ -28,8 +28,8 @@ EVENT_KEYS = {
 
 
 def railway(events):
-    """The units are plugged in after the daemon has started, which it may notice."""
-    return [event for event in events if event["code"] != "UNIT_ABSENT"]
+    """The units are plugged in after the daemon has started, which it may notice. So it may a busy computer."""
+    return [event for event in events if event["code"] not in ("UNIT_ABSENT", "MONITOR_OVERLOADED")]
 
 
 @pytest.mark.parametrize("part", range(3))

@@ -5,6 +5,7 @@ import csv
 import json
 import struct
 import threading
+from itertools import groupby
 
 import pytest
 
@@ -95,7 +96,8 @@ def test_every_type_of_unit_raises_its_fault_comes_back_after_a_cut_and_replays(
     faults = {("1P", "FR4"), ("1/3", "POINT_FRICTION"), ("Battery", "VALUE_LOW"), ("Door", "CONTACT_ALARM")}
     slips = {("nobody", "UNIT_SILENT"), ("beyond", "CHANNEL_INVALID")}
     wait_until(lambda: faults | slips <= standing())
-    assert [change["state"] for change in subscriber.on("east/changes/Relay")][-2:] == ["open", "closed"]
+    states = [change["state"] for change in subscriber.on("east/changes/Relay") if change["state"] != "unknown"]
+    assert [state for state, _ in groupby(states)] == ["open", "closed"]
     assert daemon.said("refuses holding register 200 with exception 2") == 1
 
     for server in (net, bus):

@@ -1,6 +1,7 @@
 """Values, contacts and the sequence of events, from a Modbus module to the broker, the screen and the journal."""
 
 import json
+from itertools import groupby
 from pathlib import Path
 
 import jsonschema
@@ -51,9 +52,11 @@ def test_both_kinds_reach_the_broker_the_screen_and_the_journal(cabin, browser):
     assert not browser.errors
 
     assert daemon.stop() == 0
-    wait_until(lambda: len(subscriber.on("east/changes/Door")) >= 3)
+    wait_until(lambda: subscriber.on("east/changes/Door")[-1].get("reason") == "stopped")
     published = subscriber.on("east/changes/Door")
-    assert [change["state"] for change in published] == ["closed", "open", "unknown"]
+    # A busy computer may miss some polls, and the door is then out of sight for a moment.
+    seen = [state for state, _ in groupby(change["state"] for change in published if change["state"] != "unknown")]
+    assert (seen, published[-1]["state"]) == (["closed", "open"], "unknown")
     for change in published:
         jsonschema.validate(change, SCHEMA)
     listed = in_process("changes", "--config", cabin.config, "--json").stdout.splitlines()

@@ -1,12 +1,12 @@
 """Reads captures and raw dumps into a recording, which has one even grid of times for all its channels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from drivers.captures.chunks import Chunk, read_chunks
-from drivers.captures.find import find_captures
+from drivers.captures.find import Found, find_captures
 from drivers.dumps import open_dump
 from drivers.errors import InputError
 from drivers.recordings.recording import Progress, Recording
@@ -53,15 +53,36 @@ def read_dump(
 
 
 def read_captures(
-    path: Path, config: Config | None, unit: str | None, span_utc_s: tuple[float, float], progress: Progress
+    path: Path,
+    config: Config | None,
+    unit: str | None,
+    channels: Sequence[str],
+    span_utc_s: tuple[float, float],
+    progress: Progress,
 ) -> Recording:
+    """`channels` are those that the user wants, if any were named. They may tell which units are meant."""
     found = find_captures([path])
     rates_hz = {name: rate for _, chunk in found for name, rate in chunk.rates_hz.items() if unit in (None, name)}
     if not rates_hz:
         raise InputError(f"{path}: no unit {unit!r}; expected one of {', '.join(found[0][1].rates_hz)}")
+    if len(set(rates_hz.values())) > 1 and config and set(channels) <= config.settings.channels.keys():
+        wanted = {config.settings.channels[name].unit for name in channels}
+        rates_hz = {name: rate for name, rate in rates_hz.items() if name in wanted} or rates_hz
     if len(set(rates_hz.values())) > 1:
         units = ", ".join(f"{name} at {rate:.5g} Hz" for name, rate in rates_hz.items())
-        raise InputError(f"{path}: its units differ in rate ({units}); pick one with --unit")
+        raise InputError(f"{path}: its units differ in rate ({units}); pick one with --unit, or channels of one rate")
+    return read_units(path, found, rates_hz, config, span_utc_s, progress)
+
+
+def read_units(
+    path: Path,
+    found: Sequence[Found],
+    rates_hz: Mapping[str, float],
+    config: Config | None,
+    span_utc_s: tuple[float, float],
+    progress: Progress,
+) -> Recording:
+    """Reads these units, which have one rate, from the captures that were found at `path`."""
     chunk_of = {name: chunk for _, chunk in found for name in chunk.rates_hz}
     gathered = [
         _gatherer(path, chunk_of[name].types[name])(name, rate_hz, config, dict(chunk_of[name].settings.get(name, {})))
@@ -71,7 +92,7 @@ def read_captures(
     last: Chunk | None = None
     start_utc_s = 0.0
     shift_s = 0.0  # A tick's time plus this is its time on the grid.
-    for chunk in _chunks([file for file, _ in found], span_utc_s, notes, progress):
+    for chunk in chunks_within([file for file, _ in found], span_utc_s, notes, progress):
         tick = chunk.ticks[0]
         if last is None or (chunk.run, chunk.number) != (last.run, last.number + 1):
             # The capturing begins here, or begins again after a break.
@@ -96,7 +117,9 @@ def _gatherer(path: Path, type_name: str) -> type[UnitSamples]:
     return _SAMPLES_OF_TYPE[type_name]
 
 
-def _chunks(files: Sequence[Path], span: tuple[float, float], notes: list[str], progress: Progress) -> Iterator[Chunk]:
+def chunks_within(
+    files: Sequence[Path], span: tuple[float, float], notes: list[str], progress: Progress
+) -> Iterator[Chunk]:
     from_utc_s, to_utc_s = span
     for file in files:
         for chunk in read_chunks(file):

@@ -11,7 +11,7 @@ from monitor.config.model import Config
 from monitor.core.arrays import Floats
 from monitor.core.json import Json
 from monitor.sources.common.number_channel import Scales
-from monitor.sources.text.config import MAX_COLUMNS, TextChannel
+from monitor.sources.text.config import MAX_COLUMNS, TextChannel, labels_of
 from monitor.sources.text.stream import BoardStream, Run
 
 
@@ -24,7 +24,7 @@ class TextSamples(UnitSamples):
         self.begin(0.0)
 
     def begin(self, now_s: float) -> None:
-        self._stream = BoardStream(self.name, self.rate_hz, now_s)
+        self._stream = BoardStream(self.name, self.rate_hz, now_s, labels_of(self._channels))
 
     def feed(self, ticks: Sequence[Tick], shift_s: float) -> None:
         for step in self._stream.feed(ticks):

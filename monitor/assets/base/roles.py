@@ -30,6 +30,8 @@ class Expectation(NamedTuple):
     # A working asset gives a reading between these at times, whatever its limits are.
     usual: tuple[float, float] | None = None
     may_be_negative: bool = False
+    # A reading beyond one of these tells that the transducer has failed. Each has its description.
+    signs_of_failure: Mapping[str, float] = {}
     measure: int = Measure.LEVEL  # The limits are those of this plane of the frames, if the channel is a waveform.
 
 

@@ -28,6 +28,10 @@ class Contacts(Diagnostic):
         self._rows = np.array([context.rows[role.channel] for role in roles], int)
         self._closed_from, self._closed_below = np.array([role.picked_v for role in roles]).reshape(-1, 2).T[:, :, None]
         self._is_scanned = np.array([context.channels[role.channel].is_scanned for role in roles], bool)[:, None]
+        channels = [context.channels[role.channel] for role in roles]
+        self._is_polled = np.array([bool(c.has_breaks_because) and not c.is_scanned for c in channels], bool)[
+            :, None, None
+        ]
         self._follower = StateFollower(list(self._wired), list(_NAMES.values()))
 
         self._alarm_when = [contact.alarm_when for contact in self._wired.values()]
@@ -54,7 +58,10 @@ class Contacts(Diagnostic):
             state = self._alarm_states[index, 0, 0] if holds[index, frame] else watched[index, frame, -1]
             return {"state": _NAMES.get(int(state)), "alarm_when": self._alarm_when[self._with_alarm[index]]}
 
-        transitions = self._follower.follow(states.reshape(len(self._rows), -1), TRACE_POINTS)
+        # Where polls were missed, the last state still serves the alarms, but the record must not vouch for it.
+        no_sample = np.isnan(frames.values[Measure.TRACE :, self._rows]).transpose(1, 2, 0)
+        recorded = np.where(self._is_polled & no_sample, np.int8(UNSEEN), states)
+        transitions = self._follower.follow(recorded.reshape(len(self._rows), -1), TRACE_POINTS)
         return Verdict(observations, evidence, transitions=transitions)
 
     def statuses(self, frames: Frames) -> dict[str, AssetStatus]:

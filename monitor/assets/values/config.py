@@ -112,7 +112,11 @@ class ValueConfig(OwnAlarmConfig):
     def expectations(self) -> dict[str, Expectation]:
         # Nothing is known of a value's sign, unless its lower limit says that it is positive.
         may_be_negative = self.min is None or self.min <= 0 or self.is_loop
-        return {"reading": Expectation(self.unit, self.bounds, may_be_negative=may_be_negative, measure=Measure.AC_RMS)}
+        signs = {"an open loop": min(self.believed, key=self.loop_ma)} if self.is_loop else {}
+        expectation = Expectation(
+            self.unit, self.bounds, may_be_negative=may_be_negative, signs_of_failure=signs, measure=Measure.AC_RMS
+        )
+        return {"reading": expectation}
 
     def regulation(self) -> list[Regulation]:
         bad_way = BadWay.EITHER

@@ -129,6 +129,11 @@ def _kind_of(group: Sequence[Subject], remarks: Remarks) -> Kind | None:
     possible = [kind for kind, count in zip(possible, misfits, strict=True) if count == min(misfits)]
     if len(possible) == 1:
         return possible[0]
+    if most == 0 and (misspelt := [subject for subject in group if subject.role]):
+        every_role = dict.fromkeys(role for kind in KINDS for role in roles_of(kind.config))
+        for subject in misspelt:
+            remarks.error(subject.row.spot("role"), f"got {subject.role!r}, {expected(subject.role, every_role)}")
+        return None
     remarks.error(group[0].row.spot("kind"), f"missing, {expected('', (kind.table for kind in KINDS))}")
     return None
 

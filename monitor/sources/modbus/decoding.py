@@ -1,5 +1,6 @@
 """Picks the channels' raw numbers out of a module's answer."""
 
+import math
 import struct
 from collections.abc import Sequence
 
@@ -18,6 +19,9 @@ FORMATS: dict[Format, struct.Struct] = {
     "float32": struct.Struct(">f"),
 }
 REGISTER_BYTES = 2
+# Modules mark a failed input with the ends of a signed number's range. A level is clipped by that anyway.
+_ERROR_CODES = {"int16": (-(2**15), 2**15 - 1), "int32": (-(2**31), 2**31 - 1)}
+_LEAST_MEANT_FLOAT = 1e-6
 
 
 class Decoding:
@@ -39,8 +43,23 @@ class Decoding:
 def _number(channel: ModbusChannel, data: bytes, start: int) -> float:
     layout = FORMATS[channel.format]
     own = data[start : start + layout.size]
-    (number,) = layout.unpack(with_words_swapped(own) if channel.swap_words else own)
-    return float(number if channel.bit is None else (number >> channel.bit) & 1)
+    in_order = with_words_swapped(own) if channel.swap_words else own
+    (number,) = layout.unpack(in_order)
+    if channel.bit is not None:
+        return float((number >> channel.bit) & 1)
+    if channel.format == "float32" and _has_its_words_crossed(in_order):
+        return math.nan
+    if channel.signal == "contact" and number in _ERROR_CODES.get(channel.format, ()):
+        return math.nan
+    return float(number)
+
+
+def _has_its_words_crossed(float_bytes: bytes) -> bool:
+    """A round number, such as 45.5, has a low word of zero. Read in the wrong order, it would pass for 0."""
+    if any(float_bytes[:REGISTER_BYTES]):
+        return False
+    (other_way,) = FORMATS["float32"].unpack(with_words_swapped(float_bytes))
+    return bool(abs(other_way) > _LEAST_MEANT_FLOAT)
 
 
 def with_words_swapped(two_registers: bytes) -> bytes:

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
 from drivers.modbus.answers import Answer, Outcome, decode
 from drivers.modbus.requests import Request, gathered
+from drivers.modbus.schedule import LONGEST_UNANSWERED_RETRY_S
 from drivers.port import LinkState, LinkStatus
 from drivers.ticks import Tick
 from monitor.core.frames import FRAME_S
@@ -21,8 +23,10 @@ from monitor.sources.modbus.readings import Readings
 BELIEVED_PERIODS = 2
 LEAST_GRACE_S = 0.8
 GRACE_PER_TIMEOUT = 1.5
+POLL_JITTER_S = 0.3  # An answer that is so much later than those periods has left a gap in which a change could hide.
 SILENT_AFTER_S = 0.7  # The link is silent so long after its last reading has ceased to be believed.
-JUNK_REMEMBERED_S = 12.0  # A module that keeps failing is asked only now and then, and is garbled in between too.
+# A module that keeps failing is asked only now and then, and is garbled in between too.
+JUNK_REMEMBERED_S = 2 * LONGEST_UNANSWERED_RETRY_S
 
 # The rate is measured over this long, or over this many periods if they take longer.
 RATE_WINDOW_S, RATE_WINDOW_PERIODS = 5.0, 10
@@ -58,13 +62,23 @@ class Rounds:
             yield self.now_s, answer
 
 
+@dataclass
+class Bus:
+    """What the modules on one port share."""
+
+    waited_s: float = 0.0  # So long in all has been spent in waiting for answers that did not come.
+
+
 class Module:
-    def __init__(self, name: str, setup: Setup[ModbusUnit, ModbusChannel]) -> None:
+    def __init__(self, name: str, setup: Setup[ModbusUnit, ModbusChannel], bus: Bus) -> None:
+        self._bus = bus
         self._name = name
         unit = self._unit = setup.units[name]
         self.channels = setup.channels_of(name)
         longest_timeout_s = max(other.timeout_s for other in setup.units.values() if other.port == unit.port)
         believed_for_s = BELIEVED_PERIODS / unit.rate_hz + max(LEAST_GRACE_S, GRACE_PER_TIMEOUT * longest_timeout_s)
+        # A reading is overdue for this last part of the time in which it is believed.
+        self.overdue_for_s = believed_for_s - BELIEVED_PERIODS / unit.rate_hz - POLL_JITTER_S
         self.readings = Readings(list(self.channels.values()), believed_for_s)
         self.history = LinkHistory(unit.rate_hz * len(gathered(wanted_of(self.channels))))
         self.now_s = setup.first_frame * FRAME_S - FRAME_S  # All that happened before this time is known.
@@ -106,6 +120,10 @@ class Module:
         failed = answer.outcome in (Outcome.NO_ANSWER, Outcome.GARBLED)
         if failed:
             self._note_failure(time_s, answer)
+        elif answer.is_busy and self.history.state in _WORKING:
+            self._answered_s = time_s
+            self._note_failure(time_s, answer)
+            failed = True
         else:
             self._answers += 1
             self._answered_s = time_s
@@ -122,6 +140,8 @@ class Module:
         self._failures_in_window += 1
         if answer.outcome == Outcome.GARBLED:
             self._garbled_s = time_s
+        if answer.outcome == Outcome.NO_ANSWER:
+            self._bus.waited_s += self._unit.timeout_s
         # Failures in a row are one break, which has alarms of its own if it lasts.
         if self.history.state in _WORKING and not self._last_failed:
             self.history.add_losses(np.array([time_s]), np.array([1]))
@@ -143,12 +163,15 @@ class Module:
         self._window_began_s = now_s
         self._data_in_window: Counter[Request] = Counter()
         self._failures_in_window = 0
+        self._waited_before_window_s = self._bus.waited_s
 
     def _end_window(self, now_s: float) -> None:
         polls = max(self._data_in_window.values(), default=0)
         rate_hz = polls / (now_s - self._window_began_s)
         self._measured_hz = rate_hz or None
-        too_slow = 0 < rate_hz < LEAST_RATE_SHARE * self._unit.rate_hz
+        # A neighbour that has died has an alarm of its own, so the time that it wasted does not count against this one.
+        usable_s = now_s - self._window_began_s - (self._bus.waited_s - self._waited_before_window_s)
+        too_slow = 0 < polls < LEAST_RATE_SHARE * self._unit.rate_hz * usable_s
         if too_slow and self._failures_in_window <= MAX_FAILED_SHARE * polls:
             rates = {"rate_hz": json_number(rate_hz, 3), "configured_hz": json_number(self._unit.rate_hz, 5)}
             self._change(now_s, LinkState.WRONG_RATE, rates)

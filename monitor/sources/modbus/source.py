@@ -2,7 +2,8 @@
 
 A module's readings are held from one answer to the next, and are looked up at each point of the trace. A level is then
 the same weighted mean of its trace that other sources take of their samples, so the rules see no difference. A contact
-is not smoothed. A register that never changes is healthy: many modules filter out all noise.
+is not smoothed, and its trace has a gap wherever polls were missed. A register that never changes is healthy:
+many modules filter out all noise.
 """
 
 import math
@@ -19,7 +20,7 @@ from monitor.core.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Links, Measure,
 from monitor.sources.base import Setup, Source, SourceFrames
 from monitor.sources.common.smoothing import Smoothing
 from monitor.sources.modbus.config import ModbusChannel, ModbusUnit
-from monitor.sources.modbus.module import Module
+from monitor.sources.modbus.module import Bus, Module
 from monitor.sources.modbus.readings import BELIEVED_UNTIL_S, QUALITY, VALUE
 
 _LEVEL_KERNEL = Smoothing(TRACE_HZ).level_kernel
@@ -31,14 +32,18 @@ class ModbusSource(Source):
     max_delay_s = FRAME_S
 
     def __init__(self, setup: Setup[ModbusUnit, ModbusChannel]) -> None:
-        self._modules = {name: Module(name, setup) for name in setup.units}
+        buses = {unit.port: Bus() for unit in setup.units.values()}
+        self._modules = {name: Module(name, setup, buses[unit.port]) for name, unit in setup.units.items()}
         self.channels = [name for module in self._modules.values() for name in module.channels]
         self._level_rows = np.flatnonzero([setup.channels[name].signal == "level" for name in self.channels])
+        overdue_for_s = [module.overdue_for_s for module in self._modules.values() for _ in module.channels]
+        self._overdue_for_s = np.array(overdue_for_s).reshape(-1, 1)
+        self._overdue_for_s[self._level_rows] = 0.0  # A level's trace is held for as long as it is believed.
         self._earlier_points: Floats = np.full((len(self._level_rows), len(_LEVEL_KERNEL) - 1), np.nan)
 
     def feed(self, ticks: Sequence[Tick]) -> None:
-        for module in self._modules.values():
-            for tick in ticks:
+        for tick in ticks:
+            for module in self._modules.values():
                 module.feed(tick)
 
     @staticmethod
@@ -69,7 +74,8 @@ class ModbusSource(Source):
         values = missing(len(self.channels), count)
         values[Measure.QUALITY] = quality[:, _FRAME_ENDS]
         values[Measure.LEVEL] = values[Measure.FAST] = trace[:, _FRAME_ENDS]
-        values[Measure.TRACE :] = trace.reshape(len(trace), count, TRACE_POINTS).transpose(2, 0, 1)
+        vouched = np.where(points_s > snapshots[:, BELIEVED_UNTIL_S].T - self._overdue_for_s, np.nan, trace)
+        values[Measure.TRACE :] = vouched.reshape(len(trace), count, TRACE_POINTS).transpose(2, 0, 1)
         rows = self._level_rows
         means = self._means(np.where(quality[rows] == Quality.GOOD, trace[rows], np.nan))
         is_good = values[Measure.QUALITY, rows] == Quality.GOOD

@@ -15,7 +15,7 @@ from monitor.sources.common.link_history import LinkHistory
 from monitor.sources.common.number_channel import Scales
 from monitor.sources.common.smoothing import Smoothing
 from monitor.sources.text.cleaning import Clean, Cleaner
-from monitor.sources.text.config import TextChannel, TextUnit
+from monitor.sources.text.config import TextChannel, TextUnit, labels_of
 from monitor.sources.text.stream import BoardStream, Run
 
 
@@ -42,7 +42,7 @@ class Board:
         channels = list(self.channels.values()) or [TextChannel(unit=name, column=1)]
         self.history = LinkHistory(unit.rate_hz)
         self.framer = Framer(Smoothing(unit.rate_hz), len(channels), setup.first_frame)
-        self._stream = BoardStream(name, unit.rate_hz, setup.first_frame * FRAME_S)
+        self._stream = BoardStream(name, unit.rate_hz, setup.first_frame * FRAME_S, labels_of(self.channels))
         self._columns = np.array([channel.column - 1 for channel in channels])
         self._scales = Scales(channels)
         self._level_rows = np.flatnonzero(~self._scales.is_contact)

@@ -18,6 +18,8 @@ LEAST_COLUMN_CHARACTERS = 2  # The shortest column is one digit and a separator.
 
 class TextChannel(NumberChannel):
     column: Annotated[int, Field(ge=1, le=MAX_COLUMNS)]
+    # A line counts only if the board prints this label before the column's number.
+    label: Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_.]*$")] | None = None
 
     def place(self) -> str:
         return f"column {self.column}"
@@ -33,6 +35,11 @@ class TextUnit(UnitConfig):
 
     def in_words(self, channels: Mapping[str, TextChannel]) -> str:
         return f"{super().in_words(channels)}, lines of text at {self.baud} baud"
+
+
+def labels_of(channels: Mapping[str, TextChannel]) -> dict[int, str]:
+    """Returns the labels that are given, by their columns' indices."""
+    return {channel.column - 1: channel.label for channel in channels.values() if channel.label}
 
 
 def least_load(devices: Mapping[str, Device[TextUnit, TextChannel]]) -> float:

@@ -1,7 +1,7 @@
 """Turns one board's bytes into runs of timed samples. Lines carry no time, so the timebase works it out."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +36,8 @@ class Run(NamedTuple):
 
 
 class BoardStream:
-    def __init__(self, name: str, rate_hz: float, now_s: float) -> None:
-        self.lines = LineReader()
+    def __init__(self, name: str, rate_hz: float, now_s: float, labels: Mapping[int, str] | None = None) -> None:
+        self.lines = LineReader(labels)
         self.timebase = Timebase(rate_hz, now_s, RATE_TOLERANCE)
         self._name = name
         self._rate_hz = rate_hz

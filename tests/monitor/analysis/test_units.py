@@ -49,6 +49,15 @@ def test_a_capture_is_exported_with_its_gap_in_its_place(tmp_path, type_name, ra
     np.testing.assert_allclose(exported(tmp_path, "it.tscap")[raw_name], 1000 * receiver_v, rtol=1e-5)
 
 
+def test_channels_of_one_rate_can_be_named_in_a_capture_of_several_rates(tmp_path):
+    board = {"units": {"board": {"type": "text", "port": "ports/board", "rate_hz": 50}}}
+    captured(tmp_path, merged(one_unit_of("modbus"), board | {"channels": {"spare": {"unit": "board", "column": 1}}}))
+    columns = exported(tmp_path, "it.tscap", "--config", "station.toml", "--channel", "receiver_1p,relay_1p")
+    assert list(columns)[1:] == ["receiver_1p", "relay_1p"]
+    both = ("--config", "station.toml", "--channel", "receiver_1p,spare")
+    assert "differ in rate" in in_process("export", "it.tscap", "out.csv", *both, cwd=tmp_path).stderr
+
+
 def test_a_capture_knows_an_ad7714_units_layout_without_the_configuration(tmp_path):
     captured(tmp_path, merged(one_unit_of("ad7714"), {"units": {"rack1": {"coding": "twos_complement"}}}))
     (volts,) = (column for name, column in exported(tmp_path, "it.tscap").items() if name.startswith("rack1.module0"))

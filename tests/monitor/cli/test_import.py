@@ -213,6 +213,7 @@ def test_a_date_that_could_have_been_several_things_is_refused_with_the_fix(impo
         ("gain", "gian", "row 1, column F (gian): unknown column; call it gain"),
         ("gain", "gain, V/A", "row 1, column F (gain, V/A): unknown column; call it gain"),
         ("relay", "rellay", "row 3, column H (role): got 'rellay', expected one of generator,"),
+        ("current", "curent", "row 4, column H (role): got 'curent', expected one of "),
         ("current;;;;", "current;;;;9", "row 4, column L (max_v): got '9', which is no key of points.\"1/3\".current"),
         (";rack1;;;1", ";rack1;;150;1", "row 3, column D (rate_hz): units.rack1.rate_hz: got 150.0, but row 2"),
         ("east", "", "row 2, column A (station): station: missing"),

@@ -56,6 +56,21 @@ def test_a_slip_gets_one_warning_that_names_its_channel(changes, warning):
     assert warning in found
 
 
+@pytest.mark.parametrize(("at_4ma", "at_20ma"), [(4.0, 20.0), (20.0, 4.0)])
+@pytest.mark.parametrize(("raw_range", "warnings"), [([4000, 20000], 1), ([0, 24000], 0)])
+def test_a_loop_on_an_input_that_stops_at_4_ma_could_never_be_seen_open(at_4ma, at_20ma, raw_range, warnings):
+    found = slips(
+        {
+            "station": "east",
+            "units": {"io": {"type": "modbus", "port": "ports/io"}},
+            "channels": {"c": {"unit": "io", "table": "input", "register": 0, "gain": 0.001, "raw_range": raw_range}},
+            "values": {"Room": {"reading": {"channel": "c"}, "max": 15, "at_4ma": at_4ma, "at_20ma": at_20ma}},
+        }
+    )
+    assert [text for text in found if "can never show an open loop" in text] == found
+    assert len(found) == warnings
+
+
 @pytest.mark.parametrize(
     "changes",
     [

@@ -45,6 +45,8 @@ def judged(data, answers_at, until_s=8.0, every_s=0.1):
         ({"format": "uint32"}, "fffe 1dc0", 4294843840),
         ({"format": "float32"}, "41c4 0000", 24.5),
         ({"format": "float32", "swap_words": True}, "0000 41c4", 24.5),
+        ({"format": "float32"}, "0000 0000", 0),
+        ({"signal": "contact"}, "ffff", 1),
         ({"bit": 9}, "0200", 1),
         ({"bit": 8}, "feff", 0),
         ({"signal": "contact"}, "ff00", 1),
@@ -77,6 +79,9 @@ def test_a_contact_keeps_the_times_of_its_edges_and_is_not_smoothed():
         ({"format": "float32"}, struct.pack(">f", math.nan), "not_a_number", "CHANNEL_INVALID"),
         ({"format": "float32"}, struct.pack(">f", -math.inf), "not_a_number", "CHANNEL_INVALID"),
         ({"format": "float32"}, struct.pack(">f", 3e38), "not_a_number", "CHANNEL_INVALID"),
+        ({"format": "float32", "swap_words": True}, struct.pack(">f", 45.5), "not_a_number", "CHANNEL_INVALID"),
+        ({"signal": "contact"}, b"\x7f\xff", "not_a_number", "CHANNEL_INVALID"),
+        ({"signal": "contact"}, b"\x80\x00", "not_a_number", "CHANNEL_INVALID"),
         ({"format": "int16"}, b"\x7f\xff", "clipped", "CHANNEL_CLIPPED"),
         ({"format": "int16"}, b"\x80\x00", "clipped", "CHANNEL_CLIPPED"),
         ({"raw_range": [0, 4095]}, b"\x0f\xff", "clipped", "CHANNEL_CLIPPED"),
@@ -149,6 +154,46 @@ def test_a_dead_module_does_not_blind_its_neighbour_on_the_bus():
     outcome = VirtualHost(data, faults=faults, wire=[{"unit": "dead", "trouble": "silence", "at_s": 3}]).run(40)
     assert [(event.asset, event.code) for event in outcome.events] == [("dead", "UNIT_SILENT"), ("1P", "FR4")]
     assert {assets["1P"]["state"] for time_s, assets in outcome.states if 2 < time_s < 30} == {"healthy"}
+
+
+def test_modules_that_die_together_raise_nothing_on_a_neighbour_unless_it_is_slow_itself():
+    dead = {f"dead{n}": {"type": "modbus", "port": "ports/rack1", "address": n, "baud": 115200} for n in range(2, 7)}
+    data = merged(one_unit_of("modbus", baud=115200), {"units": dead})
+    wire = [{"unit": name, "trouble": "silence", "at_s": 6} for name in dead]
+    assert {event.asset for event in VirtualHost(data, wire=wire).run(30).events} == dead.keys()
+
+    request = Request(Table.INPUT, 0, 1)
+    sound, none = Answer(request, Outcome.DATA, b"\0\7").encode(), Answer(request, Outcome.NO_ANSWER).encode()
+    data = station(it={"table": "input", "register": 0})
+    data["units"]["dead"] = data["units"]["io"] | {"address": 2}
+    board = Board("east", CATALOGUE)
+    ticks = [Tick(n / 20, 0, {"io": sound * (n % 6 == 0), "dead": none * (n % 100 == 0)}) for n in range(400)]
+    Pipeline(config_of(data), board).feed(ticks)
+    assert ("io", "UNIT_WRONG_RATE") in {(event.asset, event.code) for event in board.take_changes().events}
+
+
+@pytest.mark.parametrize(
+    ("busy_of_four", "codes"), [(2, {"VALUE_LOW", "UNIT_DAMAGED_PACKETS"}), (4, {"CHANNEL_INVALID"})]
+)
+def test_a_module_that_is_often_busy_is_still_judged_and_one_that_always_is_has_no_reading(busy_of_four, codes):
+    data = station(it={"table": "input", "register": 0}) | {"values": {"B": {"reading": {"channel": "it"}, "min": 20}}}
+    low, busy = (
+        Answer(Request(Table.INPUT, 0, 1), Outcome.DATA, b"\0\7"),
+        Answer(Request(Table.INPUT, 0, 1), Outcome.REFUSED, b"\6"),
+    )
+    _, events = judged(data, lambda time_s: [busy if round(10 * time_s) % 4 >= 4 - busy_of_four else low], 20)
+    assert {event.code for event in events} == codes
+
+
+@pytest.mark.parametrize(("gap_s", "recorded"), [(0.2, ["closed"]), (0.7, ["closed", "unknown", "closed"])])
+def test_polls_that_were_missed_are_unknown_in_the_sequence_of_events_and_raise_nothing(gap_s, recorded):
+    data = station(it={"table": "discrete", "register": 0})
+    data["contacts"] = {"K": {"state": {"channel": "it"}, "alarm_when": "open"}}
+    closed = Answer(Request(Table.DISCRETE, 0, 1), Outcome.DATA, b"\1").encode()
+    board = Board("east", CATALOGUE)
+    ticks = [Tick(n / 10, 0, {} if 3 < n / 10 < 3 + gap_s else {"io": closed}) for n in range(80)]
+    records = Pipeline(config_of(data), board).feed(ticks)
+    assert ([record.body["state"] for record in records], board.take_changes().events) == (recorded, [])
 
 
 SECOND = {"type": "modbus", "port": "ports/rack1", "address": 2}

@@ -14,6 +14,7 @@ from monitor.sources.text.lines import LineReader, parsed
         *("1.5\t-2\t300\t", "1,5\t-2\t300", "1.5,\t-2,\t300", "1.5 -2 300", "  1.5    -2   300 ", "1,5 -2 300"),
         *("a:1.5,b:-2,c:300", "a: 1.5 b: -2 c: 300", "A0=1.5\tA1=-2\tA2=300", "(1.5, -2, 300)", "[1.5, -2, 300]"),
         '{"a": 1.5, "b": -2, "c": 300}',
+        *("| 1.5 | -2 | 300 |", "1.5V -2A 300W", "1.5 V, -2 mA, 300 Hz", "t: 1.5°C, h: -2 %, p: 300 kW"),
     ],
 )
 def test_any_usual_separator_gives_the_same_numbers(line):
@@ -47,6 +48,29 @@ def test_a_board_that_is_given_more_columns_is_followed():
     reader = LineReader()
     reader.feed(b"\n" + b"1,2\n" * 5)
     assert [sample.numbers for sample in reader.feed(b"1,2,3\n" * 11)] == [[1, 2, 3]] * 2
+
+
+@pytest.mark.parametrize(
+    ("usual", "other"),
+    [(b"temp: 25", b"error: 5"), (b"25", b"error: 5"), (b"25", b"error: 5 at: 7"), (b"1,2", b"5"), (b"26 V", b"3 A")],
+)
+def test_what_a_board_prints_in_place_of_its_readings_is_never_taken_for_them(usual, other):
+    reader = LineReader()
+    assert reader.feed(b"\n" + (usual + b"\n") * 20)
+    assert reader.feed((other + b"\n") * 500) == []
+    assert len(reader.feed(usual + b"\n")) == 1
+
+
+def test_a_banner_that_looks_like_numbers_gives_way_to_the_readings():
+    reader = LineReader()
+    reader.feed(b"\n" + b"try: 1\ntry: 2\ntry: 3\n")
+    assert reader.feed(b"7,8\n" * 10)[-1].numbers == [7, 8]
+
+
+def test_a_column_with_a_label_is_read_only_under_that_label_even_at_the_start():
+    reader = LineReader({1: "temp"})
+    assert reader.feed(b"\n" + b"n: 1 error: 5\n" * 20 + b"1 2\n" * 20) == []
+    assert reader.feed(b"n=1 temp=25\n" * 2)[-1].numbers == [1, 25]
 
 
 def test_an_endless_line_is_not_kept():
