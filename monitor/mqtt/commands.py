@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
 
+from monitor.alarms.outcomes import Found
 from monitor.assets.base.commands import AssetCommand
 from monitor.assets.kinds import ASSET_COMMANDS
 from monitor.core.payloads import BaseCommand, Who
 
 MAX_BYTES = 4096
 MAX_RESEND = 10_000
+MAX_REMARK_CHARACTERS = 500
 
 Reason = Annotated[str, Field(max_length=200, pattern=r"\S")]
 Seq = Annotated[int, Field(ge=1, le=2**62)]
@@ -24,6 +26,16 @@ class Acknowledge(BaseCommand):
     by: Who = ""
     # It names the event that was seen. The command is refused if the alarm has been raised again since.
     seq: Seq | None = None
+
+
+class Outcome(BaseCommand):
+    action: Literal["outcome"]
+    asset: str
+    code: str
+    outcome: Found
+    remark: Annotated[str, Field(max_length=MAX_REMARK_CHARACTERS)] | None = None
+    seq: Seq | None = None  # It names the raising. Without it, the latest raising is meant.
+    by: Who = ""
 
 
 class Shelve(BaseCommand):
@@ -68,9 +80,10 @@ class Republish(BaseCommand):
 
 
 Change = Acknowledge | Shelve | Unshelve | Maintenance | EndMaintenance | AssetCommand
-Command = Change | Resend | Republish
+Command = Change | Outcome | Resend | Republish
 _MODELS: tuple[type[BaseCommand], ...] = (
     Acknowledge,
+    Outcome,
     Shelve,
     Unshelve,
     Maintenance,

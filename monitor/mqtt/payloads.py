@@ -39,6 +39,7 @@ class Status(Open):
     # These are the topics of the retained alarms, shelves and windows, after the station's name.
     listed: list[Words] | None = None
     digest: Name | None = None
+    replay: bool = False  # It is recorded data that is being played again, and no live station.
 
 
 class Event(Open):
@@ -56,6 +57,7 @@ class Event(Open):
     message: Words
     action: Words
     evidence: Evidence
+    replay: bool = False
 
 
 class Raised(Open):
@@ -121,6 +123,7 @@ class Reply(Open):
     from_seq: Seq | None = None
     to_seq: Seq | None = None
     first_kept: Seq | None = None
+    raised_seq: Seq | None = None  # An outcome was recorded for this raising.
 
 
 class Topic(NamedTuple):

@@ -3,11 +3,13 @@
 from monitor.alarms import muting
 from monitor.alarms.board import Key
 from monitor.alarms.muting import MAINTENANCE
+from monitor.alarms.outcomes import record_outcome
 from monitor.assets.base.commands import Relearn
 from monitor.config.model import Config
-from monitor.mqtt.commands import Acknowledge, Change, EndMaintenance, Maintenance, Shelve, Unshelve
+from monitor.mqtt.commands import Acknowledge, Change, EndMaintenance, Maintenance, Outcome, Shelve, Unshelve
 from monitor.pipeline.pipeline import Pipeline
 from monitor.service.outbox import Outbox
+from monitor.service.raisings import find_raising
 
 MAX_AHEAD_S = 90 * 86400
 
@@ -54,6 +56,15 @@ class CommandHandler:
             case _:
                 raise ValueError("no asset is being judged just now")
         self._outbox.collect()
+
+    async def record(self, command: Outcome) -> int:
+        """Returns the seq of the raising that the outcome is about. Raises ValueError with the reason for a refusal."""
+        outbox = self._outbox
+        raised = await find_raising(outbox, (command.asset, command.code), command.seq)
+        remark = (command.remark or "").strip()
+        record_outcome(outbox.board, raised, outbox.clock(), command.outcome, remark, command.by)
+        outbox.collect()
+        return raised.seq
 
     def _listed(self, command: Acknowledge | Shelve) -> Key:
         if (command.asset, command.code) not in self._outbox.board.alarms:

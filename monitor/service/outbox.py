@@ -21,6 +21,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 import structlog
 
@@ -39,6 +40,7 @@ from monitor.storage.journal import FILE_NAME, Batch, DamagedError, Journal, Sto
 from monitor.storage.state_lock import StateLock, with_hint
 
 log = structlog.get_logger()
+T = TypeVar("T")
 
 # So many of the latest events are held. While the journal cannot be written, they are the only copy.
 IN_MEMORY = 10_000
@@ -140,6 +142,17 @@ class Outbox:
                 log.error("the journal cannot be read", reason=str(error))
                 return None
         return self.in_memory(after_seq, limit, self.seq)
+
+    async def ask_journal(self, query: Callable[[Journal], T]) -> T:
+        """Reads on behalf of a command. Raises ValueError, which refuses the command, if the disk will not say."""
+        if not self.unread:
+            try:
+                return await self._disk.call(partial(query, self.journal))
+            except DamagedError as error:
+                await self._replace_journal(error)
+            except (*_DISK_ERRORS, InputError) as error:
+                log.error("the journal cannot be read", reason=str(error))
+        raise ValueError("the journal cannot be read just now")
 
     def in_memory(self, after_seq: int, limit: int, up_to_seq: int) -> list[Event]:
         first = max(0, after_seq + 1 - self._recent[0].seq) if self._recent else 0

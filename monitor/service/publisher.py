@@ -22,7 +22,7 @@ from monitor.assets.base.status import AssetState
 from monitor.config.model import Config
 from monitor.core.json import Json, iso_time, to_json
 from monitor.mqtt.broker import CLOSED_UNANSWERED, BrokerAccess, connect, is_refusal
-from monitor.mqtt.commands import Change
+from monitor.mqtt.commands import Change, Outcome
 from monitor.mqtt.inventory import digest_of, mark_of
 from monitor.mqtt.payloads import Event
 from monitor.mqtt.sizes import SizeLimit
@@ -160,6 +160,9 @@ class Publisher:
     def obey(self, command: Change) -> None:
         self.commands.obey(command)
 
+    async def record(self, command: Outcome) -> int:
+        return await self.commands.record(command)
+
     @property
     def may_tidy(self) -> bool:
         return self._outbox.knows_all_that_stands and self._clash.is_alone(time.monotonic())
@@ -270,7 +273,7 @@ class Publisher:
                 self.connected = True
                 self._clash.set_connected(True, time.monotonic())
                 log.info("connected to the broker", host=settings.host, port=settings.port)
-                await race(session.listen(), session.send(until=self._leave))
+                await race(session.listen(), session.record_outcomes(), session.send(until=self._leave))
             # Leaving cleanly sends no will.
             offline |= {"time": iso_time(self._outbox.clock()), "seq": self._outbox.seq}
             await client.publish(status, to_json(offline), 1, retain=True)

@@ -18,7 +18,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from monitor.assets.base.records import AssetRecord
 from monitor.core.json import Json, to_json
 from monitor.mqtt.broker import FIRST_REFUSAL
-from monitor.mqtt.commands import Change, Republish, Resend, parse_command, request_of
+from monitor.mqtt.commands import Change, Outcome, Republish, Resend, parse_command, request_of
 from monitor.mqtt.inventory import LISTED_KINDS
 from monitor.mqtt.topics import levels, topic
 from monitor.process.tasks import wait_for
@@ -34,6 +34,7 @@ log = structlog.get_logger()
 EVENTS_IN_A_ROUND = 12
 TURNS_IN_A_ROUND = 50  # The rest gets so many turns, unless an event or a change to the alarms comes first.
 MAX_REPLIES = 2000
+MAX_WAITING_OUTCOMES = 1000
 IDLE_S = 0.5
 
 
@@ -65,6 +66,8 @@ class Outgoing(Protocol):
 
     def obey(self, command: Change) -> None: ...
 
+    async def record(self, command: Outcome) -> int: ...
+
 
 class Session:
     def __init__(self, client: aiomqtt.Client, sender: Sender, outbox: Outbox, outgoing: Outgoing) -> None:
@@ -80,6 +83,7 @@ class Session:
         self._changes_on_their_way: dict[tuple[str, str], AssetRecord] = {}  # They are by their topic and payload.
         # Each reply waits until the event with that seq has been released.
         self._replies: deque[tuple[int, Json]] = deque(maxlen=MAX_REPLIES)
+        self._outcomes: asyncio.Queue[Outcome] = asyncio.Queue(MAX_WAITING_OUTCOMES)
 
     async def subscribe(self, version: str) -> None:
         everything = f"{topic(self._station)}/#"
@@ -99,6 +103,18 @@ class Session:
                 self._outgoing.wake.set()
             elif self.events.can_send:
                 self._outgoing.wake.set()
+
+    async def record_outcomes(self) -> None:
+        """An outcome may need a search of the journal. That must hold up neither other commands nor the echoes."""
+        while True:
+            command = await self._outcomes.get()
+            reply: Json = {"ok": True, "request": command.request, "action": command.action}
+            try:
+                reply["raised_seq"] = await self._outgoing.record(command)
+            except ValueError as error:
+                reply |= _refusal(error)
+            self._replies.append((self._outbox.board.seq, reply))
+            self._outgoing.wake.set()
 
     async def send(self, until: asyncio.Event) -> None:
         """Once told to end, it still sends all that is waiting."""
@@ -214,6 +230,11 @@ class Session:
         try:
             command = parse_command(payload, retained)
             reply["action"] = command.action
+            if isinstance(command, Outcome):
+                if self._outcomes.full():
+                    raise ValueError("too many outcomes are waiting")
+                self._outcomes.put_nowait(command)
+                return
             if isinstance(command, Resend):
                 reply |= self.events.queue_resend(command)
             elif isinstance(command, Republish):
@@ -221,7 +242,11 @@ class Session:
             else:
                 self._outgoing.obey(command)
         except ValueError as error:
-            log.warning("command ignored", reason=str(error))
-            reply |= {"ok": False, "error": str(error)}
+            reply |= _refusal(error)
         if not retained:
             self._replies.append((self._outbox.board.seq, reply))
+
+
+def _refusal(error: ValueError) -> Json:
+    log.warning("command ignored", reason=str(error))
+    return {"ok": False, "error": str(error)}

@@ -51,6 +51,14 @@ _MIGRATIONS = (
 )
 VERSION = len(_MIGRATIONS)
 
+_START_OF_SLICE = "SELECT min(seq) FROM (SELECT seq FROM events WHERE seq < ? ORDER BY seq DESC LIMIT ?)"
+_LAST_RAISING = """
+SELECT payload FROM events
+WHERE seq >= ? AND seq < ? AND json_extract(payload, '$.asset') = ? AND json_extract(payload, '$.code') = ?
+  AND json_extract(payload, '$.state') = 'raised'
+ORDER BY seq DESC LIMIT 1
+"""
+
 
 @dataclass
 class Batch:
@@ -157,6 +165,13 @@ class Journal:
         with self._open() as db, _rows_must_be_ours():
             rows = db.execute("SELECT payload FROM events WHERE seq > ? ORDER BY seq LIMIT ?", (after_seq, limit))
             return [_event(payload) for (payload,) in rows]
+
+    def last_raising(self, key: Key, before_seq: int, among: int) -> tuple[Event | None, int | None]:
+        """Looks among so many events before that one. Also returns the seq to go on from, or None at the end."""
+        with self._open() as db, _rows_must_be_ours():
+            (from_seq,) = db.execute(_START_OF_SLICE, (before_seq, among)).fetchone()
+            row = db.execute(_LAST_RAISING, (from_seq, before_seq, *key)).fetchone()
+            return _event(row[0]) if row else None, from_seq
 
     def write_again_if_deleted(self) -> None:
         """An open file that has been deleted still takes writes. It can also still be read, so nothing need be lost."""
