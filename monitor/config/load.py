@@ -10,6 +10,7 @@ from monitor.alsn.carrier import check_rate
 from monitor.assets.base.roles import Role
 from monitor.assets.kinds import KINDS
 from monitor.config.model import Config, Outline, Settings
+from monitor.config.places import check_places
 from monitor.config.toml_file import read_toml, validated
 from monitor.core.channels import ChannelInfo, Need
 from monitor.core.section import Name, dotted, expected
@@ -52,6 +53,7 @@ def cross_check(config: Config) -> None:
     _check_roles(config)
     for kind in KINDS:
         kind.check(assets[kind.table], assets)
+    check_places(config)
 
 
 def _unit(name: str, table: Mapping[str, Any]) -> UnitConfig:

@@ -9,6 +9,7 @@ from monitor.alarms.catalogue import FaultCode
 from monitor.assets.base.commands import AssetCommand
 from monitor.assets.base.diagnostic import Diagnostic
 from monitor.assets.base.period import Period
+from monitor.assets.base.places import Place
 from monitor.assets.base.records import RecordType, SpareKeys
 from monitor.assets.base.report import Table, Trend
 from monitor.assets.base.roles import AssetConfig
@@ -33,6 +34,8 @@ class Kind:
     check: Callable[[Assets, Mapping[str, Assets]], None] = lambda assets, every_kind: None
     # `trackside check` prints these rows after an asset's limits. They are by the asset's name.
     describe: Callable[[Assets], Mapping[str, Sequence[tuple[str, str]]]] = lambda assets: {}
+    # It is given the same as `check`, and says where the assets lie. One that it leaves out is shown as a tile.
+    places: Callable[[Assets, Mapping[str, Assets]], Iterable[Place]] = lambda assets, every_kind: ()
 
     causes: Mapping[str, str] = field(default_factory=dict)  # A `cause` in the evidence puts this before the advice.
     commands: tuple[type[AssetCommand], ...] = ()
@@ -40,7 +43,7 @@ class Kind:
 
     details: type[Open] | None = None  # It describes the keys of `AssetStatus.details`, for the schema and the screen.
     spare_details: SpareKeys = field(default_factory=dict)
-    tile_details: tuple[str, ...] = ()  # The screen shows these on the asset's tile.
+    tile_details: tuple[str, ...] = ()  # The screen shows these on the asset's tile, and in the track diagram.
     tile_reading: str | None = None  # It shows the value of this reading there too.
     day_reading: str | None = None  # The screen keeps this reading's range for a day.
 

@@ -27,6 +27,7 @@ class CabSignalConfig(AssetConfig):
     # A code is due only while each of these is picked. With neither, it is due all the time.
     occupancy: Contact | None = None
     coding: Contact | None = None
+    section: str | None = None  # The diagram shows the code beside this track circuit.
 
     def limits(self) -> list[tuple[str, str]]:
         states = [state for state, relay in (("occupied", self.occupancy), ("coded", self.coding)) if relay]

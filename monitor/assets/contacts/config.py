@@ -17,6 +17,7 @@ class State(Contact):
 class ContactConfig(OwnAlarmConfig):
     state: State
     alarm_when: Literal["open", "closed"] | None = None
+    section: str | None = None  # The diagram shows the contact beside this track circuit.
 
     def expectations(self) -> dict[str, Expectation]:
         return {"state": self.state.relay_expectation()}

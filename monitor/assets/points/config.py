@@ -20,7 +20,7 @@ from monitor.assets.base.roles import (
 )
 from monitor.core.channels import MAINS_HZ, ChannelInfo, Need, Signal
 from monitor.core.frames import Measure
-from monitor.core.section import Positive, Section
+from monitor.core.section import Name, Positive, Section
 
 # A throw may last so long, unless `max_duration_s` is given.
 DC_LONGEST_S = 6.0
@@ -118,6 +118,10 @@ class PointsConfig(AssetConfig):
     position: Position | None = None
     position_minus: Contact | None = None  # This relay is picked in minus. `position` then tells only of plus.
     section: str | None = None  # This names the track circuit in which the points lie.
+    # For the diagram, these name the section's neighbours to which each position leads. One of the two is enough.
+    plus_to: list[Name] = Field(default_factory=list)
+    minus_to: list[Name] = Field(default_factory=list)
+    paired: bool = False  # They work both ends of a crossover, whose other end is in the circuit of `minus_to`.
     supply_voltage: Role | None = None
     temperature: Role | None = None
     idle_a: Positive = 0.3  # A current within this of the sensor's zero is no throw.
@@ -143,6 +147,16 @@ class PointsConfig(AssetConfig):
             raise ValueError("got position_minus and position.minus_below_v, expected only one of them")
         if self.max_duration_s:
             self.require_rising("min_duration_s", "max_duration_s")
+        return self
+
+    @model_validator(mode="after")
+    def _legs_make_sense(self) -> Self:
+        if (self.plus_to or self.minus_to) and self.section is None:
+            raise ValueError(f"got {'plus_to' if self.plus_to else 'minus_to'}, expected section beside it")
+        if in_both := [name for name in self.plus_to if name in self.minus_to]:
+            raise ValueError(f"got {in_both[0]!r} in both plus_to and minus_to, expected it in one")
+        if self.paired and len(self.minus_to) != 1:
+            raise ValueError("got paired, expected minus_to to name the one circuit at the crossover's other end")
         return self
 
     @property
@@ -197,6 +211,9 @@ class PointsConfig(AssetConfig):
             limits.append(("imbalance", f"up to {self.max_imbalance:.0%}"))
         if self.section:
             limits.append(("section", self.section))
+        for position, circuits in (("plus", self.plus_to), ("minus", self.minus_to)):
+            if circuits:
+                limits.append((f"{position} leads to", ", ".join(circuits)))
         schedule = "when announced" + "".join(f", or on {window}" for window in self.gauge_test.windows)
         if self.gauge_test.every_days:
             schedule += f"; due every {self.gauge_test.every_days:g} days"

@@ -199,6 +199,7 @@ class TrackCircuitConfig(AssetConfig):
     right: list[str] | None = None
     open_ends: list[Literal["left", "right"]] = Field(default_factory=list)  # These also lead to unmonitored track.
     jointless: bool = False
+    diagram_row: Annotated[int, Field(ge=1, le=100)] | None = None  # The diagram's rows count from the top.
     max_occupied_s: Positive | None = None
 
     @model_validator(mode="after")

@@ -1,12 +1,13 @@
 """Track circuits, as a kind of asset."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from drivers.errors import InputError
 from monitor.assets.base.changes import CHANGES
 from monitor.assets.base.commands import Relearn
 from monitor.assets.base.kind import Assets, Kind
+from monitor.assets.base.places import SIDES, Track, TrackEnd
 from monitor.assets.track_circuits import report
 from monitor.assets.track_circuits.codes import CAUSES, CODES
 from monitor.assets.track_circuits.commands import ShuntTest
@@ -30,6 +31,22 @@ def _describe_layout(circuits: Mapping[str, TrackCircuitConfig]) -> dict[str, li
     return {name: layout.in_words(name) for name in circuits}
 
 
+def _places(circuits: Mapping[str, TrackCircuitConfig], _every_kind: Mapping[str, Assets]) -> Iterator[Track]:
+    """A circuit has a place once anything is said of either of its ends, or of its row."""
+    for name, ends in Layout(circuits).ends.items():
+        circuit = circuits[name]
+        left, right = (TrackEnd(joins=list(ends[side].neighbours), open=ends[side].is_open) for side in SIDES)
+        if circuit.diagram_row or any(end.joins or not end.open for end in (left, right)):
+            yield Track(
+                name=name,
+                kind=TRACK_CIRCUITS.name,
+                left=left,
+                right=right,
+                jointless=circuit.jointless,
+                row=circuit.diagram_row,
+            )
+
+
 TRACK_CIRCUITS = Kind(
     table="track_circuits",
     name="track_circuit",
@@ -40,6 +57,7 @@ TRACK_CIRCUITS = Kind(
     words=Path(__file__).with_name("words.toml"),
     check=_check_layout,
     describe=_describe_layout,
+    places=_places,
     causes=CAUSES,
     commands=(Relearn, ShuntTest),
     records=(PASSAGES, CHANGES),

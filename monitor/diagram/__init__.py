@@ -1,0 +1,1 @@
+"""The track diagram: a station's layout, and the geometry that is worked out from it."""
