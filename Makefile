@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 COMPILE := $(BIN)/python -m compileall -q drivers firmware_protocol monitor
 LOCK := deploy/requirements.lock
 
-.PHONY: demo test test-live test-logic test-boot lint bench bundle lock
+.PHONY: demo test test-live test-logic test-boot lint lint-js bench bundle lock
 
 demo: $(VENV)/.product
 	$(BIN)/trackside demo $(ARGS)
@@ -25,11 +25,15 @@ test-logic: $(VENV)/.tools
 test-boot: $(VENV)/.tools
 	$(BIN)/pytest -v tests/boot/test_boot.py $(ARGS)
 
-lint: $(VENV)/.tools
+lint: $(VENV)/.tools lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# This alone needs Node.js, 18.18 or later, and npm.
+lint-js: node_modules/.package-lock.json
+	node_modules/.bin/eslint --max-warnings 0 monitor eslint.config.js
 
 bench: $(VENV)/.tools
 	$(COMPILE)
@@ -43,6 +47,9 @@ lock: | $(BIN)/python
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv pip compile --quiet --generate-hashes --python-version 3.11 --python-platform linux \
 		--custom-compile-command 'make lock' --output-file $(LOCK) pyproject.toml $(ARGS)
+
+node_modules/.package-lock.json: package.json package-lock.json
+	npm ci --loglevel=error --ignore-scripts --no-audit --no-fund
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

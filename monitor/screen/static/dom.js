@@ -1,10 +1,11 @@
 // Builds elements, and patches the page to match them. Text only ever becomes text nodes, never markup.
 
-const SVG = new Set(["svg", "rect", "line"]);
+// A tag that HTML has too is written with a prefix when SVG's is meant, as in "svg:a".
+const SVG = new Set(["svg", "rect", "line", "g", "path", "circle", "text", "defs", "pattern", "svg:a", "svg:title"]);
 
 export function h(selector, attributes, ...children) {
   const [tag, ...classes] = selector.split(".");
-  const element = SVG.has(tag) ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  const element = SVG.has(tag) ? document.createElementNS("http://www.w3.org/2000/svg", tag.replace("svg:", "")) : document.createElement(tag);
   if (classes.length) element.setAttribute("class", classes.filter(Boolean).join(" "));
   for (const [name, value] of Object.entries(attributes ?? {})) {
     if (typeof value === "function") (element.handlers ??= {})[name] = element[name] = value;
