@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import click
 
+from monitor.alarms.evidence import brief_facts
 from monitor.core.json import Json
 
 _PLAIN_PROGRESS_S = 5.0
@@ -18,12 +19,27 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
         click.echo("  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
+def facts_line(evidence: Json) -> str:
+    return " ".join(", ".join(f"{key} {value}" for key, value in brief_facts(evidence)).splitlines())
+
+
 def event_line(event: Json) -> str:
-    facts = ", ".join(f"{key} {value}" for key, value in event["evidence"].items() if key != "curve")
+    facts = facts_line(event["evidence"])
     line = f"{event['time']}  {event['asset']:<8} {event['code']:<22} {event['state']:<8}"
+    if event["state"] == "outcome":
+        return f"{line} {facts}"
     if event["state"] not in ("raised", "logged"):
         return line.rstrip()
     return f"{line} {event['severity']}: {event['message']} ({facts}). {event['action']}"
+
+
+def change_line(change: Json) -> str:
+    remarks = ["came into sight"] if change["was"] == "unknown" else [f"was {change['was']}"]
+    if change.get("reason"):
+        remarks.append(change["reason"])
+    if change.get("skipped"):
+        remarks.append(f"after {change['skipped']} skipped")
+    return f"{change['time']}  {change['asset']:<8} {'change':<22} {change['state']:<8} {', '.join(remarks)}"
 
 
 def throw_line(throw: Json) -> str:

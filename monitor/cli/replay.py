@@ -2,6 +2,7 @@ import asyncio
 import logging
 import math
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,14 +17,15 @@ from monitor.alarms import intermittent
 from monitor.alarms.board import Board
 from monitor.alarms.events import Event
 from monitor.alarms.hold import MAX_WAIT_S
+from monitor.assets.base.changes import CHANGES
 from monitor.assets.base.records import AssetRecord
 from monitor.assets.kinds import CATALOGUE
 from monitor.cli.options import FILE, POSITIVE, Time, by_unit, config_option
-from monitor.cli.output import event_line, progress, throw_line
+from monitor.cli.output import change_line, event_line, progress, throw_line
 from monitor.config.load import load_config
 from monitor.config.model import Config
 from monitor.config.toml_file import validated
-from monitor.core.json import iso_time, to_json
+from monitor.core.json import Json, iso_time, to_json
 from monitor.core.section import Name
 from monitor.pipeline.replay import Step, replay_chunks, replay_dumps
 from monitor.sources.types import SOURCE_TYPES
@@ -44,7 +46,6 @@ _DUMP_STEP_BYTES_IN_ALL = 3 * BLOCK_BYTES  # The units share this, so that memor
 _WARM_UP_MARGIN_S = 10
 _FILE_MARGIN_S = 5
 _CHUNK_MARGIN_S = 2
-_ISO_TIME_CHARACTERS = 24
 
 
 class _Range(NamedTuple):
@@ -62,6 +63,7 @@ class _Range(NamedTuple):
 @click.option("--from", "from_s", type=Time(), help="Show what stood at this time, and what followed.")
 @click.option("--to", "to_s", type=Time(), help="Stop at this time.")
 @click.option("--json", "as_json", is_flag=True, help="Print the events as JSON lines.")
+@click.option("--changes", "with_changes", is_flag=True, help="Print the sequence of events too.")
 @click.option(
     "--publish-as", "station", metavar="STATION", help="Also publish to the configured broker, under this name."
 )
@@ -77,6 +79,7 @@ def replay(
     from_s: float | None,
     to_s: float | None,
     as_json: bool,
+    with_changes: bool,
     station: str | None,
     speed: float,
     baselines: Path | None,
@@ -96,7 +99,7 @@ def replay(
     sources = {unit: SOURCE_TYPES[config.settings.units[unit].type].source for unit in dumps}
     blocks = {unit: open_dump(path, sources[unit].check_dump) for unit, path in dumps.items()}
     files = _files_in_span(config, captures, span)
-    printer = _Printer(span, as_json)
+    printer = _Printer(span, station or config.settings.station, as_json, with_changes)
 
     with progress("replaying", sum(path.stat().st_size for path in (*files, *dumps.values()))) as advance:
 
@@ -124,12 +127,15 @@ def replay(
             for step in steps(board):
                 printer.show(board.take_changes().events, step.records)
         else:
+            from monitor.mqtt.replays import REPLAY_MARK
             from monitor.process.logs import configure_logging
             from monitor.service.rebroadcast import rebroadcast
 
             configure_logging(logging.WARNING)
             name: str = validated(Name, station, ["--publish-as"])
-            asyncio.run(rebroadcast(config, name, steps, speed, span.from_s, printer.show))
+            printer.mark = REPLAY_MARK
+            if not asyncio.run(rebroadcast(config, name, steps, speed, span.from_s, printer.show)):
+                raise click.Abort
     printer.finish(config)
 
 
@@ -180,16 +186,19 @@ def _cut(blocks: Iterator[bytes], size: int, advance: Advance) -> Iterator[bytes
 
 
 class _Printer:
-    """Prints the events and throws within the range, after the alarms that already stood at its start."""
+    """Prints the events, throws and changes within the range, after the alarms that already stood at its start."""
 
-    def __init__(self, span: _Range, as_json: bool) -> None:
+    def __init__(self, span: _Range, station: str, as_json: bool, with_changes: bool) -> None:
+        self.mark: Json = {}  # These keys are added to each JSON line, so that it is the same as was published.
         self._span = span
+        self._station = station
+        self._with_changes = with_changes
         # Events carry their times as text. An empty text sorts before every time, and a tilde after.
         self._from_time = iso_time(span.from_s) if math.isfinite(span.from_s) else ""
         self._to_time = iso_time(span.to_s) if math.isfinite(span.to_s) else "~"
         self._as_json = as_json
         self._raised_before: dict[tuple[str, str], Event] = {}
-        self._events = self._throws = 0
+        self._events = self._throws = self._changes = 0
         self._reached_the_range = False
         self._last: Step | None = None
 
@@ -208,18 +217,26 @@ class _Printer:
         if self._reached_the_range:
             events = [*self._raised_before.values(), *events]
             self._raised_before = {}
-        from_s, to_s = self._span
-        throws = [record for record in records if record.topic == "throws" and from_s <= record.utc_s <= to_s]
+        throws = self._within_range(records, "throws")
+        changes = self._within_range(records, CHANGES.topic) if self._with_changes else []
         self._events += len(events)
         self._throws += len(throws)
-        if self._as_json:
-            lines = [to_json(event.payload()) for event in events]
-        else:
-            lines = [event_line(event.payload()) for event in events]
-            lines += [throw_line({"time": iso_time(each.utc_s), "asset": each.asset, **each.body}) for each in throws]
-            lines.sort(key=lambda line: line[:_ISO_TIME_CHARACTERS])
-        for line in lines:
+        self._changes += len(changes)
+        for line in self._lines([event.payload() for event in events], throws, changes):
             print(line, flush=True)
+
+    def _within_range(self, records: list[AssetRecord], topic: str) -> list[Json]:
+        from_s, to_s = self._span
+        return [each.payload(self._station) for each in records if each.topic == topic and from_s <= each.utc_s <= to_s]
+
+    def _lines(self, events: list[Json], throws: list[Json], changes: list[Json]) -> list[str]:
+        """A change comes before an alarm of the same instant, which it may have caused."""
+        if self._as_json:
+            payloads = sorted([*changes, *events], key=itemgetter("time")) if changes else events
+            return [to_json(payload | self.mark) for payload in payloads]
+        sorts = ((changes, change_line), (events, event_line), (throws, throw_line))
+        timed = [(payload["time"], write(payload)) for payloads, write in sorts for payload in payloads]
+        return [line for _, line in sorted(timed, key=itemgetter(0))]
 
     def finish(self, config: Config) -> None:
         if not (self._last and self._reached_the_range):
@@ -231,4 +248,7 @@ class _Printer:
         for name, unit in pipeline.units().items():
             counts = "{packets} packets, {damaged_packets} damaged, {dropped_bytes} bytes dropped"
             click.echo(f"{name}: {counts.format(**unit)}", err=True)
-        click.echo(f"{self._events} events and {self._throws} throws, up to {iso_time(pipeline.utc_s())}", err=True)
+        changes = f", {self._changes} changes" if self._with_changes else ""
+        click.echo(
+            f"{self._events} events{changes} and {self._throws} throws, up to {iso_time(pipeline.utc_s())}", err=True
+        )

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from monitor.cli.options import json_option
-from monitor.cli.output import print_table
+from monitor.cli.output import facts_line, print_table
 from monitor.cli.station_access import access_to, printable, station_options
 from monitor.core.json import Json, to_json
 from monitor.mqtt.visit import look
@@ -26,6 +26,8 @@ def status(config_path: Path | None, broker: str | None, station: str | None, ti
     if as_json:
         click.echo(to_json(standing))
         return
+    if standing["replay"]:
+        click.echo(printable(f"REPLAY: {name} is recorded data being played again, and not a live station."))
     click.echo(printable(f"Station {name} {_HEADLINES[standing['state']]}. {_verdict(standing)}"))
     for doubt in standing["doubts"]:
         click.echo(printable(f"{doubt[0].upper()}{doubt[1:]}."))
@@ -69,6 +71,8 @@ def _print_alarms(title: str, alarms: Sequence[Json]) -> None:
                 handling.append(f"{words} until {_time(alarm[key])}")
         click.echo(printable(f"  {alarm['severity']}  {alarm['asset']}  {alarm['code']}  {', '.join(handling)}"))
         click.echo(printable(f"      {alarm['message']}. {alarm['action']}"))
+        if facts := facts_line((alarm.get("raised") or alarm)["evidence"]):
+            click.echo(printable(f"      {facts}"))
 
 
 def _unit_row(name: str, health: Json) -> tuple[str, str, str]:

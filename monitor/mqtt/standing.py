@@ -71,6 +71,8 @@ class Standing:
         if self.status is None:
             return f"nothing is on {topic(self.station, 'status')}; is the name right, and may this login read it?"
         when = f"{self.status.time:%Y-%m-%d %H:%M:%S %Z}" if self.status.time else None
+        if self.contact == "offline" and self.status.replay:
+            return "the replay has ended, and was not taken off the broker"
         if self.contact == "offline":
             return f"its daemon was stopped at {when}" if when else "its daemon died, or lost the broker"
         cause = "its bridge is down" if self._link_is_down else "its daemon hangs, or its link is lost"
@@ -85,10 +87,12 @@ class Standing:
         is_sound = all(unit["state"] == "ok" for unit in units.values()) and all(
             asset["state"] == "healthy" for asset in assets
         )
+        is_replay = self.status is not None and self.status.replay
         return {
             "station": self.station,
             "state": self.contact,
-            "all_well": is_sound and not (alarms or doubts),
+            "replay": is_replay,
+            "all_well": is_sound and not (alarms or doubts or is_replay),
             "time": heartbeat.get("time"),
             "version": heartbeat.get("version"),
             "doubts": doubts,

@@ -1,4 +1,4 @@
-"""A short connection to one station, to see what stands there or to send it one command."""
+"""A short connection to one station, to see what stands there, to send it one command, or to tidy its topics."""
 
 import asyncio
 import contextlib
@@ -65,6 +65,26 @@ async def ask(access: BrokerAccess, station: str, command: Json, timeout_s: floa
     if passed_on.is_set():
         raise InputError(f"station {station} gave no reply in {timeout_s:g} s; it may still carry the command out")
     raise InputError(f"no reply, and the broker did not pass the command on; may this login write to {commands}?")
+
+
+async def fetch_retained(access: BrokerAccess, filters: list[str]) -> dict[str, bytes]:
+    """Returns the payloads that the broker has retained, by their topics."""
+    found: dict[str, bytes] = {}
+
+    def hear(name: str, payload: bytes, retained: bool) -> None:
+        if retained or name in found:
+            found[name] = payload
+
+    async with _connected(access, hear) as client:
+        await _subscribe(client, filters)
+        await client.unsubscribe(filters)  # Its answer comes after the retained messages.
+    return {name: payload for name, payload in found.items() if payload}
+
+
+async def empty_retained(access: BrokerAccess, names: Iterable[str]) -> None:
+    async with _connected(access, lambda *_: None) as client:
+        for name in names:
+            await client.publish(name, b"", 1, retain=True)
 
 
 async def _hear_the_heartbeat(client: aiomqtt.Client, standing: Standing, timeout_s: float) -> None:

@@ -49,6 +49,8 @@ class NameClash:
             return True
         if status.instance == self.instance:
             return False
+        if status.replay:  # It gives way as soon as it hears this daemon.
+            return True
         known = self.evidence(now_s) is not None
         last = self._stranger
         if last and last.instance == status.instance and last.time != status.time and now_s - self._heard_s < GONE_S:

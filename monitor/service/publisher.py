@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
 from functools import cache
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import aiomqtt
 import structlog
@@ -68,6 +68,8 @@ def _topic_of_asset(station: str, asset: str) -> str:
 
 
 class Publisher:
+    mark: ClassVar[Json] = {}  # These keys are added to every payload.
+
     def __init__(self, access: BrokerAccess, outbox: Outbox) -> None:
         self.wake = asyncio.Event()
         self.denied: set[str] = set()
@@ -258,26 +260,30 @@ class Publisher:
             "version": self._release,
             "instance": self._clash.instance,
             "epoch": self._outbox.epoch,
+            **self.mark,
         }
 
     async def _connection(self) -> None:
-        status, offline, settings = topic(self._station, "status"), self._about_us("offline"), self._access.settings
-        will = aiomqtt.Will(status, to_json(offline), 1, retain=True)
+        settings = self._access.settings
+        will = aiomqtt.Will(topic(self._station, "status"), to_json(self._about_us("offline")), 1, retain=True)
         # With one id, two daemons of one name would throw each other off the broker, and neither would know why.
         async with connect(self._access, topic(self._station, self._clash.instance), self._version, will) as client:
             self._limit.stated = client.max_packet_bytes
-            sender = Sender(client, self._limit, self.denied, settings.confirm)
+            sender = Sender(client, self._limit, self.denied, settings.confirm, self.mark)
             with closing(Session(client, sender, self._outbox, self)) as session:
                 self._session = session
                 await session.subscribe(self._version)
                 self.connected = True
                 self._clash.set_connected(True, time.monotonic())
                 log.info("connected to the broker", host=settings.host, port=settings.port)
-                await race(session.listen(), session.record_outcomes(), session.send(until=self._leave))
-            # Leaving cleanly sends no will.
-            offline |= {"time": iso_time(self._outbox.clock()), "seq": self._outbox.seq}
-            await client.publish(status, to_json(offline), 1, retain=True)
-            self._outbox.mark_delivered(session.events.taken_seq)
+                await self._converse(client, session)
+
+    async def _converse(self, client: aiomqtt.Client, session: Session) -> None:
+        await race(session.listen(), session.record_outcomes(), session.send(until=self._leave))
+        # Leaving cleanly sends no will.
+        offline = self._about_us("offline") | {"time": iso_time(self._outbox.clock()), "seq": self._outbox.seq}
+        await client.publish(topic(self._station, "status"), to_json(offline), 1, retain=True)
+        self._outbox.mark_delivered(session.events.taken_seq)
 
     async def _give_up_on_goodbye(self) -> None:
         await self._leave.wait()

@@ -9,6 +9,7 @@ a message is done with only when it has come back.
 """
 
 import asyncio
+import json
 import math
 import time
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from dataclasses import dataclass
 import aiomqtt
 import structlog
 
+from monitor.core.json import Json, to_json
 from monitor.mqtt.sizes import SizeLimit, packet_bytes, shortened
 
 log = structlog.get_logger()
@@ -41,8 +43,9 @@ class _Message:
 
 
 class Sender:
-    def __init__(self, client: aiomqtt.Client, limit: SizeLimit, denied: set[str], confirm: bool) -> None:
-        """It keeps `denied` up to date. Without `confirm`, a receipt is believed."""
+    def __init__(self, client: aiomqtt.Client, limit: SizeLimit, denied: set[str], confirm: bool, mark: Json) -> None:
+        """It keeps `denied` up to date. Without `confirm`, a receipt is believed. `mark` is added to each payload."""
+        self._mark = mark
         self._client = client
         self._limit = limit
         self._denied = denied
@@ -57,6 +60,10 @@ class Sender:
         self._progress = asyncio.Event()
         self._error: BaseException | None = None
 
+    @property
+    def is_marked(self) -> bool:
+        return bool(self._mark)
+
     async def wait_for_room(self) -> None:
         await self._until(
             lambda: self._bytes_on_their_way < self._window and len(self._on_their_way) < MOST_ON_THEIR_WAY
@@ -68,6 +75,8 @@ class Sender:
     async def send(self, topic: str, payload: str, retain: bool = False, outcome: Outcome = lambda _: None) -> None:
         """Returns once the message is on its way. Messages keep their order."""
         await self.wait_for_room()
+        if self._mark and payload:
+            payload = to_json(json.loads(payload) | self._mark)
         text = self._fitted(topic, payload)
         message = _Message(topic, (text or "").encode(), packet_bytes(topic, text or ""), outcome)
         self._unheard[topic, message.payload] = message

@@ -140,7 +140,7 @@ def test_the_capture_of_a_troubled_run_replays_to_the_same_events_and_can_be_wat
 
     again = trackside(*replay, "--publish-as", "east again", "--speed", "10")
     assert again.returncode == 0, again.stderr
-    wait_until(lambda: subscriber.latest("east again/status").get("state") == "offline")
+    wait_until(lambda: ("trackside/east again/status", b"") in subscriber.messages)
     assert [(e["time"], e["evidence"]) for e in subscriber.events("east again")] == [
         (e["time"], e["evidence"]) for e in live
     ]

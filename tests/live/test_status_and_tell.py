@@ -52,6 +52,11 @@ def test_a_technician_sees_a_fault_handles_it_and_is_told_when_the_daemon_is_gon
         "republish",
     ):
         assert run("tell", *words.split()).returncode == 0
+    told = run("tell", "outcome", "1P", "FR4", "true_fault", "--remark", "2 V at the relay", "--by", "desk 2")
+    assert told.stdout == f"ok: station east took outcome, raised_seq {alarm['seq']}\n"
+    found = {"outcome": "true_fault", "remark": "2 V at the relay", "by": "desk 2", "raised_seq": alarm["seq"]}
+    wait_until(lambda: found in [event["evidence"] for event in subscriber.events()])
+    assert "no such alarm has been raised" in run("tell", "outcome", "1P", "FR6", "false_alarm").stderr
     assert json.loads(run("tell", "resend", "1", "--to-seq", "1", "--json").stdout)["first_kept"] == 1
     sent = {command["action"] for command in subscriber.on("east/commands")}
     assert sent == set(COMMANDS.json_schema()["discriminator"]["mapping"])

@@ -219,7 +219,7 @@ def _observations(frame: int, result: Result, new_findings: Mapping[str, Json]) 
     direction = result.direction
     facts = {"direction": direction, **result.throw.measures()}
     for code, evidence in new_findings.items():
-        yield Observed(frame, ConditionKey(code, direction), Observation.HOLDS, facts | evidence)
+        yield Observed(frame, ConditionKey(code, direction), Observation.HOLDS, _deciding_first(evidence, facts))
     if not result.throw.ended:
         return
     if result.whole:
@@ -236,4 +236,10 @@ def _observations(frame: int, result: Result, new_findings: Mapping[str, Json]) 
         yield Observed(frame, trend, Observation.HEALTHY, facts)
 
     if result.gauge_test:
-        yield Observed(frame, GAUGE_TEST, Observation.HOLDS, facts | result.gauge_test)
+        yield Observed(frame, GAUGE_TEST, Observation.HOLDS, _deciding_first(result.gauge_test, facts))
+
+
+def _deciding_first(finding: Json, of_the_throw: Json) -> Json:
+    """Joins the two. The numbers that decided come first, for a reader who has room for only a few."""
+    deciding = {key: value for key, value in finding.items() if key not in ("from_s", "to_s")}
+    return deciding | of_the_throw | finding
