@@ -12,7 +12,7 @@ from drivers.errors import InputError
 from monitor.mqtt.topics import topic
 
 KEEPALIVE_S = 10
-QUEUED_TOPICS = ("events", "alarms/#", "shelves/#", "maintenance/#", "throws/#", "passages/#")
+QUEUED_TOPICS = ("events", "alarms/#", "shelves/#", "maintenance/#", "throws/#", "passages/#", "layout")
 READINGS_TOPIC = "assets/#"
 FLEETING_TOPICS = ("status", READINGS_TOPIC, "replies")
 CHANGES_TOPIC = "changes/#"

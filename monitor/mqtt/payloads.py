@@ -9,6 +9,7 @@ from pydantic import AwareDatetime, Field, create_model
 
 from monitor.assets.kinds import KINDS, RECORD_TYPES
 from monitor.core.payloads import Evidence, Name, OfAsset, Open, Words
+from monitor.diagram.layout import Layout
 from monitor.mqtt.commands import COMMANDS
 
 Seq = Annotated[int, Field(ge=0, le=2**53)]
@@ -145,6 +146,7 @@ TOPICS: dict[str, Topic] = {
     "maintenance": Topic(Mute, 1),
     "assets": Topic(_asset_of_any_kind(), 1),
     **{topic: Topic(record_type.payload, 1) for topic, record_type in RECORD_TYPES.items()},
+    "layout": Topic(Layout, 0),
     "replies": Topic(Reply, 0),
 }
 

@@ -21,6 +21,7 @@ from monitor.assets.base.records import AssetRecord
 from monitor.assets.base.status import AssetState
 from monitor.config.model import Config
 from monitor.core.json import Json, iso_time, to_json
+from monitor.diagram.layout import layout_of
 from monitor.mqtt.broker import CLOSED_UNANSWERED, BrokerAccess, connect, is_refusal
 from monitor.mqtt.commands import Change, Outcome
 from monitor.mqtt.inventory import digest_of, mark_of
@@ -80,6 +81,7 @@ class Publisher:
         self.worsened: set[str] = set()
         self.on_clash_over: Callable[[], None] = lambda: None  # It is called if a clearing was refused during a clash.
         self.bridge_up: bool | None = None  # It is None where the broker has no bridge.
+        self.layout = ""  # This is its payload. It is empty if the station has none.
         self.commands = CommandHandler(outbox)
         self._alarms = AlarmListing(outbox)
         self._access = access
@@ -107,6 +109,9 @@ class Publisher:
     def use_config(self, config: Config) -> None:
         self.commands.use(config)
         self._alarms.use(config)
+        layout = layout_of(config)
+        # A replay has a name of its own.
+        self.layout = to_json(layout.model_dump(mode="json") | {"station": self._station}) if layout else ""
 
     def show(self, assets: Mapping[str, AssetState], units: Mapping[str, Json], now_s: float) -> None:
         """Takes the station as it stands. `now_s` only paces the messages."""

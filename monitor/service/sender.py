@@ -38,6 +38,7 @@ class _Message:
     payload: bytes
     size: int
     outcome: Outcome
+    is_vital: bool
     receipt_s: float = math.inf
     too_large: bool = False
 
@@ -72,13 +73,15 @@ class Sender:
     async def wait_for_receipts(self) -> None:
         await self._until(lambda: not self._on_their_way)
 
-    async def send(self, topic: str, payload: str, retain: bool = False, outcome: Outcome = lambda _: None) -> None:
-        """Returns once the message is on its way. Messages keep their order."""
+    async def send(
+        self, topic: str, payload: str, retain: bool = False, outcome: Outcome = lambda _: None, is_vital: bool = True
+    ) -> None:
+        """Returns once the message is on its way. Messages keep their order. Only a vital one can count as denied."""
         await self.wait_for_room()
         if self._mark and payload:
             payload = to_json(json.loads(payload) | self._mark)
         text = self._fitted(topic, payload)
-        message = _Message(topic, (text or "").encode(), packet_bytes(topic, text or ""), outcome)
+        message = _Message(topic, (text or "").encode(), packet_bytes(topic, text or ""), outcome, is_vital)
         self._unheard[topic, message.payload] = message
         if text is None:
             message.too_large, message.receipt_s = (
@@ -106,12 +109,8 @@ class Sender:
         for key in [key for key, message in self._unheard.items() if message.receipt_s < overdue_s]:
             message = self._unheard.pop(key)
             if self._confirm:
-                if not message.too_large:
-                    log.error(
-                        "the broker denies this topic: its ACL must let this user write and read it",
-                        topic=message.topic,
-                    )
-                self._denied.add(message.topic)
+                if message.is_vital:
+                    self._note_denied(message)
                 message.outcome(False)
 
     def close(self) -> None:
@@ -120,6 +119,11 @@ class Sender:
             log.error("the connection keeps dropping on a large message", bytes=largest, limit=self._limit.at(now_s))
         for task in self._on_their_way:
             task.cancel()
+
+    def _note_denied(self, message: _Message) -> None:
+        if not message.too_large:
+            log.error("the broker denies this topic: its ACL must let this user write and read it", topic=message.topic)
+        self._denied.add(message.topic)
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not (self._error or condition()):

@@ -24,6 +24,7 @@ from monitor.mqtt.topics import levels, topic
 from monitor.process.tasks import wait_for
 from monitor.service.change_queue import ChangeQueue
 from monitor.service.event_feed import EventFeed
+from monitor.service.layout_topic import LayoutTopic
 from monitor.service.outbox import Outbox
 from monitor.service.overload import Moment
 from monitor.service.retained import Retained
@@ -47,6 +48,7 @@ class Outgoing(Protocol):
     changes: ChangeQueue
     worsened: set[str]
     bridge_up: bool | None
+    layout: str
 
     @property
     def may_tidy(self) -> bool:
@@ -79,6 +81,7 @@ class Session:
         self.events = EventFeed(outbox, sender, outgoing.denied)
         self.round_began: Moment | None = None  # New events wait while a round of sending lasts.
         self._listed, self._status, self._assets = Retained(sender), Retained(sender), Retained(sender)
+        self._layout = LayoutTopic(self._station, sender)
         self._records_on_their_way: list[tuple[str, str]] = []
         self._changes_on_their_way: dict[tuple[str, str], AssetRecord] = {}  # They are by their topic and payload.
         # Each reply waits until the event with that seq has been released.
@@ -148,6 +151,8 @@ class Session:
         await self._send_replies()
         await self._send_changes(self._status, self._outgoing.heartbeat())
         more = await self._send_the_rest()
+        if not self.events.can_send:
+            await self._layout.keep(self._outgoing.layout)
         self.events.mark_delivered()
         self._sender.find_denied()
         return more or self.events.can_send
@@ -215,6 +220,8 @@ class Session:
                 self._outgoing.hear_status(payload)
             case ["link"]:
                 self._outgoing.bridge_up = payload == b"1" if payload else None
+            case ["layout"]:
+                self._layout.hear_from_another(payload)
             case ["assets", _, *_]:
                 self._assets.hear_from_another(name, payload)
             case [kind, _, *_] if kind in LISTED_KINDS:
@@ -239,6 +246,7 @@ class Session:
                 reply |= self.events.queue_resend(command)
             elif isinstance(command, Republish):
                 self._listed.send_all_again()
+                self._layout.send_again()
             else:
                 self._outgoing.obey(command)
         except ValueError as error:

@@ -25,7 +25,7 @@ LEVELS = {
     "Щ" * 100: "Щ" * 100,
 }
 OUTBOUND = ("events", "alarms/1P/FR4", "shelves/1P/FR4", "maintenance/1P", "throws/1%2F3", "passages/1P")
-OUTBOUND += ("status", "assets/1P", "replies")
+OUTBOUND += ("status", "assets/1P", "replies", "layout")
 
 
 def own_folder(centre, name):

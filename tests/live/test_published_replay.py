@@ -16,7 +16,8 @@ class Desk:
         self.broker = cabin.broker()
         self.subscriber = cabin.subscriber(self.broker.port)
         self._place = desk = cabin.beside("desk")
-        desk.configure(one_unit(station="west", alarms={"hold_s": 0.5}), self.broker.port)
+        joined = {"1P": {"left": [], "right": []}}
+        desk.configure(one_unit(station="west", alarms={"hold_s": 0.5}, track_circuits=joined), self.broker.port)
         scenario = write_toml(desk.folder / "s.toml", {"duration_s": 120, "faults": [{"circuit": "1P", "code": "FR4"}]})
         in_process("simulate", "--config", desk.config, "--scenario", scenario, "--dump", desk.folder)
         self.words = ["replay", f"--config={desk.config}", f"--raw=rack1={desk.folder}/rack1.bin", "--publish-as=east"]
@@ -44,6 +45,7 @@ def desk(cabin):
 def test_all_of_a_replay_is_marked_and_ctrl_c_takes_it_off(desk):
     replay = desk.playing()
     assert all(json.loads(payload)["replay"] for _, payload in list(desk.subscriber.messages) if payload)
+    assert wait_until(lambda: desk.subscriber.latest("east/layout"))["station"] == "east"
     shown = in_process("status", "--station", "east", "--broker", f"127.0.0.1:{desk.broker.port}").stdout
     assert shown.startswith("REPLAY: east is recorded data") and "receiver_v" in shown
     assert "is being replayed already" in in_process(*desk.words).stderr
