@@ -31,6 +31,7 @@ from monitor.diagram.topology import Topology
 
 _ROUNDS = 3
 _TOE = 8
+_OFF_THE_MIDDLE = 0.68  # The two halves of a scissors cross in the middle, so their joints are this far along.
 _JOINT_GAP = 3  # Each track stops this far short of a joint.
 
 
@@ -73,6 +74,26 @@ def _arrange(nodes: list[Node]) -> None:
         rows_crossed = needed
 
 
+def _run_out_to_the_edges(nodes: list[Node]) -> None:
+    """A line that leads out of the station is carried on to the diagram's edge, if nothing is in its way."""
+    left_edge = min(node.x - node.reach_left for node in nodes)
+    right_edge = max(node.x + node.reach_right for node in nodes)
+    rails = rails_of(nodes)
+    for end in nodes:
+        if end.shape != "open" or end.rails[0].other(end).shape != "body":
+            continue
+        to_x = right_edge - end.reach_right if end.side == "right" else left_edge + end.reach_left
+        from_x, until_x = sorted((end.x, to_x))
+        is_in_the_way = (
+            rail.left.x < until_x
+            and rail.right.x > from_x
+            and min(rail.left.row, rail.right.row) <= end.row <= max(rail.left.row, rail.right.row)
+            for rail in rails
+        )
+        if not any(is_in_the_way):
+            end.x = to_x
+
+
 def _place_of(node: Node) -> Point:
     return Point(node.x, sizes.ROW // 2 + sizes.ROW * node.row)
 
@@ -103,6 +124,7 @@ def _leaves(rail: Rail, node: Node) -> Point:
 class _Piece:
     def __init__(self, topology: Topology, nodes: list[Node]) -> None:
         _arrange(nodes)
+        _run_out_to_the_edges(nodes)
         self._topology = topology
         self._nodes = nodes
         self._with_turnouts = {node.track for node in nodes if node.shape == "turnout"}
@@ -133,7 +155,8 @@ class _Piece:
         """A track with turnouts is kept short, so any slack goes to its plain neighbour."""
         course = _course(rail)
         if rail.is_crossover:
-            return course[0].towards(course[1], dist(*course) / 2)
+            is_stretched = rail.right.x - rail.left.x > 2 * sizes.RUN
+            return course[0].towards(course[1], dist(*course) * (_OFF_THE_MIDDLE if is_stretched else 0.5))
         first = course[1].x + sizes.CLEARANCE if rail.branches_left else rail.left.x + rail.left.reach_right
         last = course[1].x - sizes.CLEARANCE if rail.branches_right else rail.right.x - rail.right.reach_left
         y = course[-1].y if rail.branches_left else course[0].y
@@ -180,9 +203,11 @@ class _Piece:
         return labels
 
     def _middle_of(self, body: Node) -> float:
-        """A body that lies between two joints is labelled halfway between them."""
-        joints = [self._joints[rail].x for rail in body.rails if rail in self._joints]
-        return sum(joints) // 2 if len(joints) == len(body.rails) else body.x
+        """A track without turnouts is labelled halfway between its joints or ends."""
+        if body.track in self._with_turnouts:
+            return body.x
+        left, right = sorted(self._joints.get(rail, rail.other(body)).x for rail in body.rails)
+        return min(max((left + right) // 2, left + body.reach_left), right - body.reach_right)
 
 
 def _label(asset: Place, role: str, place: Point) -> Json:

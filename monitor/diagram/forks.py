@@ -14,7 +14,7 @@ class Leg(NamedTuple):
     name: str = ""
     order: int = 0  # It is the leg's place in the list of that end.
     rank: int = 0  # Among equals, the lowest goes straight on. It is the same from both ends of a loop.
-    meets_a_turnout: bool = False  # The neighbour has several legs at this joint too, as on a crossover.
+    meets_a_turnout: bool = False  # It is a diverging leg of the neighbour's too, as on a crossover.
     rows_down: int | None = None  # It is known if both tracks were given a row.
 
 

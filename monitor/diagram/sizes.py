@@ -3,13 +3,13 @@
 ROW = 100  # Parallel lines are this far apart, which leaves each a band for labels above it and below it.
 RUN = 80  # A diverging leg goes this far along for each row that it crosses.
 CLEARANCE = 16  # A joint stands this far beyond the place where a diverging leg levels out.
-BLADE = 42  # So much of a leg is left out while the points lie the other way.
+BLADE = 36  # So much of a leg is left out while the points lie the other way.
 END_REACH = 14
 MARGIN = 12
 
 LETTER = 10  # Few letters are wider than this.
 LONGEST_NAME = 14
-MIN_LABEL = 100  # The word for any severity fits in this, in either language.
+MIN_LABEL = 108  # The word for any severity fits in this, in either language.
 LABEL_MARKS = 44  # A label has this much room beside the name, for an alarm's shape and a position's sign.
 
 

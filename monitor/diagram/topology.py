@@ -7,7 +7,7 @@ from monitor.assets.base.places import SIDES, Lineside, Side, Switch, Track
 from monitor.diagram import sizes
 from monitor.diagram.forks import Fork, Leg, first_fork, named_by, names_of
 from monitor.diagram.graph import Node, connect
-from monitor.diagram.joints import OPPOSITE, Joint, flatten
+from monitor.diagram.joints import Joint, flatten
 from monitor.diagram.layout import Layout
 
 
@@ -28,6 +28,7 @@ class Topology:
         self._joints = set(joints)
         named = [name for track in self.tracks.values() for side in SIDES for name in track.end(side).joins]
         self._ranks = {name: rank for rank, name in enumerate(dict.fromkeys(self._named_at_forks() + named))}
+        self._crossovers = _crossovers(self.tracks, joints)
         self._outlets: dict[tuple[Joint, Side], Outlet] = {}
 
         switches = _switches_by_section(layout)
@@ -112,9 +113,9 @@ class Topology:
                 legs.append(Leg("continued", name, order, self._ranks[name]))
                 continue
             neighbour = self.tracks[name]
-            far_end = neighbour.end(OPPOSITE[side])
+            is_crossover = _joint_at(track.name, side, name) in self._crossovers
             rows_down = None if track.row is None or neighbour.row is None else neighbour.row - track.row
-            legs.append(Leg("body", name, order, self._ranks[name], len(far_end.joins) > 1, rows_down))
+            legs.append(Leg("body", name, order, self._ranks[name], is_crossover, rows_down))
         if end.open:
             legs.append(Leg("open", order=len(legs), rank=len(self._ranks)))
         return legs or [Leg("buffer")]
@@ -151,6 +152,28 @@ def _plan(legs: list[Leg], unplaced: list[Switch]) -> dict[str, Fork]:
         forks[way] = fork
         waiting += [(way + _STRAIGHT, fork.straight), (way + _BRANCH, fork.branch)]
     return forks
+
+
+def _crossovers(tracks: dict[str, Track], joints: list[Joint]) -> set[Joint]:
+    """Returns the joints between two forked ends, but for those that both ends need as their way straight on."""
+
+    def lists(joint: Joint) -> tuple[list[str], list[str]]:
+        return tracks[joint.left].right.joins, tracks[joint.right].left.joins
+
+    def places_in_lists(joint: Joint) -> int:
+        of_left, of_right = lists(joint)
+        return of_left.index(joint.right) + of_right.index(joint.left)
+
+    forked = [joint for joint in joints if all(len(names) > 1 for names in lists(joint))]
+    crossovers = set(forked)
+    goes_right = {joint.left for joint in joints if joint not in crossovers}
+    goes_left = {joint.right for joint in joints if joint not in crossovers}
+    for joint in sorted(forked, key=places_in_lists):
+        if joint.left not in goes_right and joint.right not in goes_left:
+            crossovers.remove(joint)
+            goes_right.add(joint.left)
+            goes_left.add(joint.right)
+    return crossovers
 
 
 def _joint_at(track: str, side: Side, neighbour: str) -> Joint:

@@ -74,6 +74,12 @@ def test_double_track_stays_straight_through_its_crossovers_whichever_leg_is_nam
     assert sorted(abs(joint["angle"]) for joint in piece["joints"])[-2:] == [51, 51]
 
 
+def test_a_scissors_crossover_crosses_only_itself():
+    piece = piece_of(layout("U1 U2 U3 U4, D1 D2 D3 D4, U2 D3, D2 U3"))
+    assert rows(piece) == {name: 0 if name[0] == "U" else 1 for name in rows(piece)}
+    assert len({end["at"][0] for end in piece["ends"]}) == 2
+
+
 def test_a_large_station_has_no_crossing():
     station = large_station()
     assert (len(station.tracks), len(station.switches)) == (100, 50)

@@ -17,5 +17,6 @@ export function legend(drawing, t) {
     hasJoints && entry(sampleJoint(), t("diagram_joint")),
     [...endShapes].sort().map((shape) => entry(ending(shape), t(`diagram_end_${shape}`))),
     hasSwitches && h("li", {}, h("b", {}, "+ −"), t("diagram_signs")),
+    h("li.when-narrow", {}, t("diagram_scroll")),
   );
 }

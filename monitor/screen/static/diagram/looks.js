@@ -16,7 +16,7 @@ export function lookOf(label, known, words) {
   const { shows, text, isWorthANote } = conditionOf(label, asset, words);
   const alarm = alarmOf(asset, words);
   const isUnknown = shows === "unknown";
-  const conditionComesFirst = isUnknown || shows === "neither";
+  const conditionComesFirst = !SEEN_STATES.has(asset.state) || shows === "neither";
   const conditionNote = isWorthANote ? text : "";
   return {
     shows,

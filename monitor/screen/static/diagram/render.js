@@ -5,10 +5,12 @@
 // `linkTo(name)` gives the address that a click on an asset leads to. Without one, the asset is no link.
 //
 // Each piece is a row of slices that abut, and that wrap where the page is too narrow. So nothing is out of sight.
+// On a phone they are scrolled instead, beneath an overview.
 
 import { h } from "../dom.js";
 import { legend } from "./legend.js";
 import { lookOf } from "./looks.js";
+import { overview } from "./overview.js";
 import { end, hatching, joint, pathOf, plate, rails, ring } from "./symbols.js";
 
 const UNITS_PER_EM = 14;
@@ -20,8 +22,11 @@ export function diagram(drawing, assets, { t, term, linkTo }) {
   const looks = new Map(labels.map((label) => [label.name, lookOf(label, assets.get(label.name), { t, term })]));
   const context = { looks, linkTo };
 
-  // The page's policy forbids a style attribute, so the width is set by script, and another width is another element.
-  const panel = h("div.panel", { "data-key": `width ${drawing.width}` }, drawing.pieces.map((one) => piece(one, context)));
+  // The page's policy forbids a style attribute, so the size is set by script, and another size is another element.
+  const height = drawing.pieces.reduce((sum, one) => sum + one.height, 0);
+  const pieces = drawing.pieces.map((one) => [overview(one, looks), piece(one, context)]);
+  const panel = h("div.panel", { "data-key": `${drawing.width} by ${height}` }, pieces);
+  panel.style.setProperty("--height-em", height / UNITS_PER_EM);
   panel.style.setProperty("--width-em", drawing.width / UNITS_PER_EM);
   return h("section.diagram", { "aria-label": t("diagram") }, hatching(), panel, legend(drawing, t));
 }
@@ -53,7 +58,7 @@ function partsOf(drawn, context) {
     ...drawn.ends.map((one) => around(one.at, one.text ? END_TEXT_REACH : OVERHANG, () => end(one))),
     ...worked.map((one) => around(one.at, OVERHANG, () => asset("turnout", one.switch, false, context, ring(one.at)))),
     ...drawn.labels.map((label) =>
-      around(label.at, label.width / 2, (isMain) =>
+      around(label.at, label.width / 2 + OVERHANG, (isMain) =>
         asset(`label.of-${label.role}`, label.name, isMain, context, plate(label, context.looks.get(label.name))),
       ),
     ),

@@ -9,7 +9,7 @@ const PLATE_HEIGHT = 20;
 const PLATE_OFFSET = 24;
 const NOTE_OFFSET = 22;
 const NOTE_BEYOND_PLATE = 42;
-const TURNOUT_RING = 12;
+const TURNOUT_RING = 10;
 
 // Each is drawn for a right end, and is mirrored for a left one.
 const END_PATHS = {
