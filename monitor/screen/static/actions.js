@@ -1,4 +1,4 @@
-// Acknowledging, shelving and maintenance. A button says that it is done only when the station has said so.
+// Acknowledging, shelving, maintenance and outcomes. A button says that it is done only when the station has said so.
 
 import { h } from "./dom.js";
 import { api, changed, contactOf, live } from "./live.js";
@@ -6,7 +6,9 @@ import { choice, field } from "./parts.js";
 import { age, t, term } from "./words.js";
 
 const BATCH = 500;
+const OUTCOMES = ["true_fault", "false_alarm", "nothing_found"];
 const sending = new Set();
+const recorded = new Map(); // the outcomes that a station has confirmed to this page
 export let refusal = null;
 
 export function dismiss() {
@@ -14,9 +16,14 @@ export function dismiss() {
   changed();
 }
 
+export function refuseClick() {
+  refusal = { moved: true };
+  changed();
+}
+
 // `onclick` is given the function that sends its commands.
 export function actionButton(label, station, id, onclick, look = "") {
-  if (!live.me.person.may_act) return null;
+  if (!live.me.person.may_act || live.stations.get(station)?.replay) return null; // nobody answers for a replay
   const key = JSON.stringify([station, id, label]);
   const reachable = contactOf(live.stations.get(station)) === "online";
   const press = () => reachable && !sending.has(key) && onclick((commands) => send(key, station, commands));
@@ -38,6 +45,7 @@ async function send(key, station, commands) {
   if (errors.length) refusal = { station, errors };
   sending.delete(key);
   changed();
+  return errors.length === 0;
 }
 
 export function acknowledge(station, id, alarms) {
@@ -60,22 +68,40 @@ export function endMute(station, { asset, code }) {
   return actionButton(t(code ? "unshelve" : "end_maintenance"), station, [asset, code], (send) => send([command]));
 }
 
+// `seq` is that of the raising. Without it, the station takes the latest.
+export function outcomeButton(station, { asset, code, seq }) {
+  const key = JSON.stringify([station, asset, code, seq]);
+  const title = t("ask_outcome");
+  const option = (name) => h("label.option", {}, h("input", { type: "radio", name: "outcome", value: name, required: true }), t(`ask_outcome_${name}`));
+  const open = (send) => showForm(title, `${station} · ${asset} · ${code}`, [
+    h("p.quiet", {}, t("ask_outcome_explained")),
+    h("div", { role: "radiogroup", "aria-label": title }, OUTCOMES.map(option)),
+    field(t("ask_outcome_remark"), h("input", { name: "remark", maxlength: 200 })),
+  ], async ({ outcome, remark }) => {
+    if (await send([{ action: "outcome", asset, code, seq, outcome, ...(remark.trim() && { remark }) }])) recorded.set(key, outcome);
+  });
+  return actionButton(recorded.has(key) ? `✓ ${t(`ask_outcome_${recorded.get(key)}`)}` : title, station, key, open, "outcome");
+}
+
 function ask(title, what, canWait, then) {
-  const dialog = document.getElementById("dialog");
   const lengths = [15, 30, 60, 120, 240, 480, 1440, ...(canWait ? [4320, 10080] : [])].map((minutes) => [minutes, age(minutes * 60)]);
-  const onsubmit = ({ target }) => {
-    const { minutes, reason, start } = Object.fromEntries(new FormData(target));
-    then({ minutes: Number(minutes), reason, ...(start && { start: new Date(start).toISOString() }) });
-  };
+  const fields = [
+    h("p.quiet", {}, t("mute_explained")),
+    field(t("key_reason"), h("input", { name: "reason", required: true, maxlength: 200, pattern: ".*\\S.*", autofocus: true })),
+    field(t("how_long"), choice("minutes", lengths, 60)),
+    canWait && field(t("starting"), h("input", { name: "start", type: "datetime-local" })),
+  ];
+  showForm(title, what, fields, ({ minutes, reason, start }) => then({ minutes: Number(minutes), reason, ...(start && { start: new Date(start).toISOString() }) }));
+}
+
+function showForm(title, what, fields, then) {
+  const dialog = document.getElementById("dialog");
   dialog.setAttribute("aria-label", title);
   dialog.replaceChildren(
-    h("form", { method: "dialog", onsubmit },
+    h("form", { method: "dialog", onsubmit: ({ target }) => void then(Object.fromEntries(new FormData(target))) },
       h("h2", {}, title),
       h("p", {}, what),
-      h("p.quiet", {}, t("mute_explained")),
-      field(t("key_reason"), h("input", { name: "reason", required: true, maxlength: 200, pattern: ".*\\S.*", autofocus: true })),
-      field(t("how_long"), choice("minutes", lengths, 60)),
-      canWait && field(t("starting"), h("input", { name: "start", type: "datetime-local" })),
+      fields,
       h("div.buttons", {}, h("button.main", {}, t("confirm")), h("button", { type: "button", onclick: () => dialog.close() }, t("cancel"))),
     ),
   );

@@ -1,10 +1,11 @@
 // The frame around every view: the menu, the warnings about the screen itself, and the login.
 
-import { dismiss, refusal } from "./actions.js";
+import { dismiss, refusal, refuseClick } from "./actions.js";
 import { h, patch } from "./dom.js";
 import { api, changed, connect, contactOf, live, now, start, trusted } from "./live.js";
 import { field, link, rank } from "./parts.js";
 import { sound, soundState, toggleSound } from "./sound.js";
+import { keepingSteady, watchPointers } from "./steady.js";
 import { alarmsView, listed } from "./views/alarms.js";
 import { assetView } from "./views/asset.js";
 import { eventView, historyView } from "./views/history.js";
@@ -19,14 +20,16 @@ function render() {
   if (live.me && !live.me.person) return patch(app, [h("header", { "data-key": "head" }, h("b", {}, "Trackside"), languageButton()), loginForm()]);
   const [path, search] = location.hash.slice(2).split("?");
   const name = VIEWS.has(path) ? path : "line";
-  const waiting = listed().filter((item) => !item.muted && !item.acknowledged).sort((a, b) => rank(b.severity) - rank(a.severity));
-  const lost = [...live.stations.values()].filter((station) => contactOf(station) !== "online").length + !trusted();
+  const real = [...live.stations.values()].filter((station) => !station.replay);
+  const waiting = listed(real).filter((item) => !item.muted && !item.acknowledged).sort((a, b) => rank(b.severity) - rank(a.severity));
+  const lost = real.filter((station) => contactOf(station) !== "online").length + !trusted();
   sound(waiting[0]?.severity, lost);
   document.title = `${trusted() ? "" : `${t("no_data")} · `}${waiting.length ? `(${waiting.length}) ` : ""}${t(name)} · Trackside`;
-  patch(app, [
-    h("div.top", { "data-key": "top" }, header(name, waiting), h("div", { role: "alert" }, banners())),
+  const replayed = live.stations.get(new URLSearchParams(search).get("station"))?.replay;
+  keepingSteady(() => patch(app, [
+    h("div.top", { "data-key": "top" }, header(name, waiting), h("div", { role: "alert" }, banners(replayed))),
     h(`main.${trusted() ? "" : "untrusted"}`, { "data-key": location.hash || "#", tabindex: -1 }, live.me && content(name, search)),
-  ]);
+  ]));
 }
 
 function content(name, search) {
@@ -59,13 +62,14 @@ function languageButton() {
   return h("button", { lang: other, onclick: () => (setLanguage(other), changed()) }, name);
 }
 
-function banners() {
+function banners(replayed) {
   const lost = !live.lostAt ? "connecting" : live.server ? "no_broker" : "no_server";
   return [
     !trusted() && h("p.banner", {}, t(lost, { time: clock(live.lostAt) })),
     !live.stored && h("p.banner", {}, t("not_stored")),
+    replayed && h("p.banner.replay", {}, "↺ ", t("live_replay_explained")),
     refusal && h("p.banner.refusal", {},
-      t("not_done", { station: refusal.station, why: refusal.errors.map((error) => term("said", error)).join("; ") }), " ",
+      refusal.moved ? t("click_refused", { why: t("list_moved") }) : t("not_done", { station: refusal.station, why: refusal.errors.map((error) => term("said", error)).join("; ") }), " ",
       h("button", { onclick: dismiss }, t("close"))),
   ];
 }
@@ -95,6 +99,7 @@ async function begin() {
   } catch {
     return setTimeout(begin, 1000);
   }
+  watchPointers(refuseClick);
   start(render);
   addEventListener("resize", changed);
   addEventListener("hashchange", () => {

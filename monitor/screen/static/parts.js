@@ -1,7 +1,7 @@
 // Small pieces that every view uses. Colour never stands alone: each mark has a shape and a word.
 
 import { h } from "./dom.js";
-import { contactOf } from "./live.js";
+import { contactOf, live } from "./live.js";
 import { clock, facts, t, term } from "./words.js";
 
 export const SEVERITIES = ["info", "warning", "major", "critical"];
@@ -17,6 +17,8 @@ export function severityMark(severity, standing = true) {
 }
 
 export const blindMark = (text) => h("span.mark.blind", {}, h("span", { "aria-hidden": "true" }, "?"), " ", text);
+
+export const replayMark = (station) => station?.replay && h("span.mark.replay", {}, h("span", { "aria-hidden": "true" }, "↺"), " ", t("live_replay"));
 
 export function stateMark(state) {
   if (state === "stale" || state === "unknown") return blindMark(t(`state_${state}`));
@@ -42,7 +44,8 @@ export function doubts(station) {
   ].filter(Boolean);
 }
 
-export const factsLine = (evidence) => facts(evidence).slice(0, 6).map((pair) => pair.join(" ")).join(" · ");
+// None is left out, since any of them may be the one that decided the alarm.
+export const factsLine = (evidence) => facts(evidence).map((pair) => pair.join(" ")).join(" · ");
 
 export function table(headings, rows) {
   const label = (row) => [...row.children].forEach((cell, at) => (cell.dataset.label = headings[at]));
@@ -57,5 +60,5 @@ export function choice(name, options, chosen, onchange) {
 }
 
 export function trail(station, ...rest) {
-  return h("nav.trail", { "aria-label": t("trail") }, h("a", { href: link("line") }, t("line")), " › ", h("a", { href: link("station", { station }) }, station), rest);
+  return h("nav.trail", { "aria-label": t("trail") }, h("a", { href: link("line") }, t("line")), " › ", h("a", { href: link("station", { station }) }, station), live.stations.get(station)?.replay && [" ", replayMark({ replay: true })], rest);
 }

@@ -34,7 +34,7 @@ export function assetView({ station: name = "", asset = "" }) {
       h("div.buttons", {}, h("a", { href: link("history", { station: name, asset }) }, t("history")), maintenance(name, asset)),
     ),
     h("div", {}, !current && body && h("p.banner", {}, t("stale_since", { time: clock(body.time) }))),
-    alarmList(items.filter((item) => item.standing), [], true),
+    alarmList(items.filter((item) => item.standing), [], { quietIfEmpty: true }),
     muteList(stations, asset),
     h(`div.${current ? "" : "outdated"}`, {}, body && detail(value, current, { station: name, asset })),
     changeList(value?.changes),

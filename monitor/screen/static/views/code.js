@@ -8,15 +8,18 @@ import { bandsOf, readingsTable } from "./readings.js";
 
 export function codeDetail({ body, recent }, current) {
   const group = body.last_group;
-  const bands = bandsOf(body.readings.code_a ?? {}).map(({ from }) => ({ from: 0, to: from, label: t("zone_0") }));
-  const series = ["code_a", "interference_a"].map((key, at) => ({ label: t(`reading_${key}`), values: recent.values[key] ?? [], dash: at ? [6, 4] : undefined }));
+  const bands = (key, label) => bandsOf(body.readings[key] ?? {}).map((band) => ({ from: band.from ?? 0, to: band.to, label: t(label), good: true }));
+  const enough = bands("code_a", "band_enough_code");
+  // The two have limits of their own, one from below and one from above, so they cannot share a plot's bands.
+  const lately = (key) => ({ timed: true, unit: t("unit_a"), x: recent.time_s, series: [{ label: t(`reading_${key}`), values: recent.values[key] ?? [] }] });
   const harmonic = ([hz, size]) => h("tr", {}, h("th", { scope: "row" }, measure("frequency_hz", +hz)), h("td.value", {}, measure("current_a", size)));
   return [
     h("h2", {}, t("code_now", { hz: body.carrier_hz, code: body.code ? term("word", body.code) : "–" }), group?.transmitter && h("span.quiet", {}, ` · ${group.transmitter}`)),
     readingsTable(body, current),
     h("div.plots", {},
-      plot("code", t("code_recent"), { timed: true, unit: t("unit_a"), x: recent.time_s, series, bands }),
-      plot("group", t("last_group"), { timed: false, unit: t("unit_a"), bands, ...pulses(group) }),
+      plot("code", t("code_recent"), { ...lately("code_a"), bands: enough }),
+      plot("interference", t("interference_recent"), { ...lately("interference_a"), bands: bands("interference_a", "band_allowed_interference") }),
+      plot("group", t("last_group"), { timed: false, unit: t("unit_a"), bands: enough, ...pulses(group) }),
     ),
     h("div", {}, group && [h("h2", {}, t("in_the_gaps")), table([t("key_frequency_hz"), t("value")], Object.entries(group.interference_a).map(harmonic))]),
   ];

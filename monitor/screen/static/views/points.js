@@ -23,11 +23,12 @@ export function pointsDetail({ body, throws: heard }, current, query) {
   const standing = (one) => one.findings.some((code) => body.alarms.includes(code));
   const chosen = whole.find((one) => one.time === chosenTime) ?? whole.find(standing) ?? whole[0];
   const tests = Object.entries(body.gauge_tests ?? {}).map(([direction, test]) => `${term("word", direction)}: ${clock(test?.time)}, ${load(test, "friction")}`);
+  const hasSuddenFault = body.alarms.some((code) => code !== "POINT_TREND"); // a good score would seem to deny it
   const measured = QUANTITIES.filter(({ curve }) => chosen?.curve[curve]?.length);
   return [
     h("ul.inline", {},
       current && body.position && h("li", {}, `${t("position")}: ${term("word", body.position)}`),
-      h("li", {}, body.learning ? t("learning") : t("health", { n: number(body.health) })),
+      body.learning ? h("li", {}, t("learning")) : !hasSuddenFault && h("li", {}, t("drift_score", { n: number(body.health) })),
       h("li", {}, `${t("gauge_test")}: ${tests.join("; ") || t("none_yet")}`),
       current && body.moving && h("li", {}, t("moving")),
     ),
