@@ -6,6 +6,7 @@ can it be known which request an answer belongs to.
 
 import struct
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from drivers.modbus.requests import Request, Table
@@ -48,24 +49,38 @@ class Decoded(NamedTuple):
     rest: bytes  # These last bytes may be the beginning of a record.
 
 
+class _Subject(NamedTuple):
+    request: Request
+    outcome: Outcome
+    data_bytes: int
+
+
 def decode(stream: bytes) -> Decoded:
     """Passes over any bytes that are no record, as in a damaged dump."""
     answers, junk_bytes, offset = [], 0, 0
-    while offset + _HEAD.size <= len(stream):
-        mark, outcome, table, first, size, age = _HEAD.unpack_from(stream, offset)
-        is_head = mark == _MARK and outcome <= Outcome.GARBLED and Table.COIL <= table <= Table.INPUT
-        request = Request(Table(table), first, size) if is_head else None
-        if request is None or not 0 < request.data_bytes <= _LONGEST_DATA_BYTES:
+    while (start := offset + _HEAD.size) <= len(stream):
+        *fields, age = _HEAD.unpack_from(stream, offset)
+        if (subject := _subject_of(*fields)) is None:
             junk_bytes += 1
             offset += 1
             continue
-        start = offset + _HEAD.size
-        end = start + _data_bytes(request, outcome)
+        end = start + subject.data_bytes
         if end > len(stream):
             break
-        answers.append(Answer(request, Outcome(outcome), stream[start:end], age / _AGE_STEPS_PER_S))
+        answers.append(Answer(subject.request, subject.outcome, stream[start:end], age / _AGE_STEPS_PER_S))
         offset = end
     return Decoded(answers, junk_bytes, stream[offset:])
+
+
+@lru_cache(maxsize=4096)  # The same few requests come round many times a second.
+def _subject_of(mark: int, outcome: int, table: int, first: int, size: int) -> _Subject | None:
+    """Returns None if these are not the fields of a record."""
+    if not (mark == _MARK and outcome <= Outcome.GARBLED and Table.COIL <= table <= Table.INPUT):
+        return None
+    request = Request(Table(table), first, size)
+    if not 0 < request.data_bytes <= _LONGEST_DATA_BYTES:
+        return None
+    return _Subject(request, Outcome(outcome), _data_bytes(request, outcome))
 
 
 def _data_bytes(request: Request, outcome: int) -> int:

@@ -21,12 +21,12 @@ class Wire(Protocol):
 
     def now_s(self) -> float: ...
 
-    def wait(self, for_s: float) -> bool:
+    async def wait(self, for_s: float) -> bool:
         """Returns False if the polling is to stop."""
 
     def write(self, data: bytes) -> None: ...
 
-    def read(self, within_s: float) -> bytes:
+    async def read(self, within_s: float) -> bytes:
         """Returns as soon as any bytes have come."""
 
 
@@ -48,51 +48,51 @@ class Master:
         # The schedule outlives a connection, since a module on a serial line may still owe an answer.
         self._schedule = Schedule(modules, self.new_framing.numbers_its_requests, now_s)
 
-    def serve(self, wire: Wire) -> None:
+    async def serve(self, wire: Wire) -> None:
         """Returns when the polling is to stop, or when the connection had better be made anew."""
         framing, answered_s = self.new_framing(), wire.now_s()
-        while not framing.is_lost and (outcome := self.poll_next(wire, framing)) is not None:
+        while not framing.is_lost and (outcome := await self.poll_next(wire, framing)) is not None:
             if outcome in (Outcome.DATA, Outcome.REFUSED):
                 answered_s = wire.now_s()
                 self.answer_count += 1
             elif wire.now_s() - answered_s > REOPEN_SILENT_S:
                 return
 
-    def poll_next(self, wire: Wire, framing: Framing) -> Outcome | None:
+    async def poll_next(self, wire: Wire, framing: Framing) -> Outcome | None:
         """Waits until the next poll is due, and carries it out. Returns None if the polling is to stop."""
-        poll = self._wait_for_next_poll(wire, framing)
+        poll = await self._wait_for_next_poll(wire, framing)
         if poll is None:
             return None
         began_s = wire.now_s()
-        answer, may_come_yet = self._exchange(wire, framing, self._modules[poll.unit], poll.request)
+        answer, may_come_yet = await self._exchange(wire, framing, self._modules[poll.unit], poll.request)
         now_s = wire.now_s()
         if self._schedule.believes(poll, answer, began_s, now_s, may_come_yet):
             self.answers[poll.unit].append(TimedAnswer(now_s, answer))
         return answer.outcome
 
-    def _wait_for_next_poll(self, wire: Wire, framing: Framing) -> Poll | None:
+    async def _wait_for_next_poll(self, wire: Wire, framing: Framing) -> Poll | None:
         while True:
             poll = self._schedule.next()
             start_s = self._schedule.start_s(poll)
-            if not wire.wait(max(start_s - wire.now_s(), self._line.gap_s if self._line else 0.0)):
+            if not await wire.wait(max(start_s - wire.now_s(), self._line.gap_s if self._line else 0.0)):
                 return None
             if not isinstance(framing, RtuFraming):
                 return poll
             # Nothing that has come by now can be the answer to a request that has not been sent.
-            framing.pass_over(_all_that_has_come(wire))
+            framing.pass_over(await _all_that_has_come(wire))
             for address in framing.take_stray_answers(are_wanted=self._schedule.has_rests):
                 self._schedule.note_stray_answer(address, wire.now_s())
             if self._schedule.start_s(poll) <= start_s:
                 return poll
 
-    def _exchange(self, wire: Wire, framing: Framing, module: Module, request: Request) -> tuple[Answer, bool]:
+    async def _exchange(self, wire: Wire, framing: Framing, module: Module, request: Request) -> tuple[Answer, bool]:
         """Returns what came of the request, and whether the module may answer it yet."""
         wire.write(framing.ask(module.address, request))
         deadline_s = wire.now_s() + module.timeout_s + (self._line.exchange_s(request) if self._line else 0.0)
         while not framing.is_lost and framing.junk_bytes < _MAX_JUNK_BYTES:
             is_damaged_answer = framing.junk_bytes == ANSWER_OVERHEAD_BYTES + request.data_bytes
             left_s = deadline_s - wire.now_s()
-            data = wire.read(AFTER_DAMAGE_S if is_damaged_answer else max(0.0, left_s))
+            data = await wire.read(AFTER_DAMAGE_S if is_damaged_answer else max(0.0, left_s))
             if data and (answer := framing.hear(data)):
                 return answer, False
             if is_damaged_answer and not data:
@@ -102,8 +102,8 @@ class Master:
         return Answer(request, Outcome.GARBLED if framing.junk_bytes else Outcome.NO_ANSWER), True
 
 
-def _all_that_has_come(wire: Wire) -> bytes:
+async def _all_that_has_come(wire: Wire) -> bytes:
     data = b""
-    while len(data) < _MAX_JUNK_BYTES and (more := wire.read(within_s=0.0)):
+    while len(data) < _MAX_JUNK_BYTES and (more := await wire.read(within_s=0.0)):
         data += more
     return data

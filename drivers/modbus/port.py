@@ -28,7 +28,7 @@ class ModbusPort:
 
     def poll(self, now_s: float, link: LinkStatus) -> PortRead:
         if self._bus.ended.done():
-            self._bus.ended.result()  # A bug in the bus's thread must stop the daemon, as any other does.
+            self._bus.ended.result()  # A bug in the polling must stop the daemon, as any other does.
         records, warnings = [], []
         clock_s = time.monotonic()
         while self._answers:

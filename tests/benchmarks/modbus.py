@@ -89,8 +89,8 @@ async def _serve():
         return 0 <= since_s < PULSES * EVERY_S - 1 and since_s % EVERY_S < PULSE_S
 
     async def module(number, reader, writer):
-        while True:
-            transaction, _, _, address, function, _, size = struct.unpack(">HHHBBHH", await reader.readexactly(12))
+        while request := await reader.read(12):
+            transaction, _, _, address, function, _, size = struct.unpack(">HHHBBHH", request)
             noise = transaction % 7
             data = struct.pack(">3H", 900 + noise, 6000 + noise, 26000 + noise)
             if function == 2:

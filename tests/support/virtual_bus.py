@@ -8,6 +8,15 @@ from monitor.sources.modbus.source_type import modules_of
 STEP_S = 0.004
 
 
+def at_once(coroutine):
+    """A virtual wire never really waits, so whatever uses it ends in its first turn."""
+    try:
+        coroutine.send(None)
+    except StopIteration as end:
+        return end.value
+    raise AssertionError("it waited")
+
+
 class VirtualWire:
     def __init__(self, device, character_s=0.0):
         self.device, self.time_s, self._character_s = device, 0.0, character_s
@@ -16,7 +25,7 @@ class VirtualWire:
     def now_s(self):
         return self.time_s
 
-    def wait(self, for_s):
+    async def wait(self, for_s):
         self.time_s += for_s
         return True
 
@@ -25,7 +34,7 @@ class VirtualWire:
         self._early = self._advance()
         self.device.receive(data)
 
-    def read(self, within_s):
+    async def read(self, within_s):
         until_s = self.time_s + within_s
         data, self._early = self._early + self._advance(), b""
         while not data and self.time_s < until_s:
@@ -52,11 +61,11 @@ class VirtualBus:
     def fill(self, tick):
         while self.wire.time_s < tick.time_s:
             try:
-                self._master.poll_next(self.wire, self._framing)
+                at_once(self._master.poll_next(self.wire, self._framing))
                 self._absent = None
             except OSError as error:
                 self._absent = str(error)
-                self.wire.wait(RETRY_S)
+                self.wire.time_s += RETRY_S
                 self.wire.device.power_cycle()
             if self._absent or self._framing.is_lost:
                 self._framing = self._master.new_framing()

@@ -110,6 +110,6 @@ class ModbusInspector(PortInspector):
             return Cell("-")
         if answer.outcome == Outcome.REFUSED:
             return Cell("refused")
-        (number,) = Decoding(answer.request, [channel]).numbers(answer.data).tolist()
+        (number,) = Decoding(answer.request, [channel]).numbers(answer.data)
         text = f"{number:.7g}" if channel.format == "float32" else f"{number:.0f}"
         return Cell(text, float(text) if math.isfinite(number) else None)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.modbus.requests import Request
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Ints
 from monitor.sources.modbus.config import Format, ModbusChannel
 
 # A register comes with its high byte first.
@@ -33,11 +33,12 @@ class Decoding:
         self.channels = [channels[row] for row in self.rows.tolist()]
         self._offsets = [channel.first - request.first for channel in self.channels]
 
-    def numbers(self, data: bytes) -> Floats:
+    def numbers(self, data: bytes) -> list[float]:
         if self._request.table.holds_bits:
-            return np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")[self._offsets].astype(float)
+            bits = int.from_bytes(data, "little")
+            return [float((bits >> offset) & 1) for offset in self._offsets]
         starts = (REGISTER_BYTES * offset for offset in self._offsets)
-        return np.array([_number(c, data, start) for c, start in zip(self.channels, starts, strict=True)], float)
+        return [_number(channel, data, start) for channel, start in zip(self.channels, starts, strict=True)]
 
 
 def _number(channel: ModbusChannel, data: bytes, start: int) -> float:

@@ -18,10 +18,11 @@ from drivers.ticks import Tick
 from monitor.core.arrays import Floats
 from monitor.core.frames import FRAME_S, TRACE_HZ, TRACE_POINTS, Links, Measure, Quality, missing
 from monitor.sources.base import Setup, Source, SourceFrames
+from monitor.sources.common.number_channel import Scales
 from monitor.sources.common.smoothing import Smoothing
 from monitor.sources.modbus.config import ModbusChannel, ModbusUnit
 from monitor.sources.modbus.module import Bus, Module
-from monitor.sources.modbus.readings import BELIEVED_UNTIL_S, QUALITY, VALUE
+from monitor.sources.modbus.readings import BELIEVED_UNTIL_S, NUMBER, REFUSED_UNTIL_S
 
 _LEVEL_KERNEL = Smoothing(TRACE_HZ).level_kernel
 _FRAME_ENDS = slice(TRACE_POINTS - 1, None, TRACE_POINTS)  # The last point of a frame's trace is at its instant.
@@ -35,6 +36,7 @@ class ModbusSource(Source):
         buses = {unit.port: Bus() for unit in setup.units.values()}
         self._modules = {name: Module(name, setup, buses[unit.port]) for name, unit in setup.units.items()}
         self.channels = [name for module in self._modules.values() for name in module.channels]
+        self._scales = Scales([setup.channels[name] for name in self.channels])
         self._level_rows = np.flatnonzero([setup.channels[name].signal == "level" for name in self.channels])
         overdue_for_s = [module.overdue_for_s for module in self._modules.values() for _ in module.channels]
         self._overdue_for_s = np.array(overdue_for_s).reshape(-1, 1)
@@ -67,14 +69,16 @@ class ModbusSource(Source):
             module.history.describe(links, row, points_s[_FRAME_ENDS])
 
         snapshots = np.concatenate([module.readings.take(points_s) for module in self._modules.values()], axis=2)
-        too_old = points_s > snapshots[:, BELIEVED_UNTIL_S].T
-        trace = np.where(too_old, np.nan, snapshots[:, VALUE].T)
-        quality = np.where(too_old, Quality.MISSING, snapshots[:, QUALITY].T)
+        trace, quality = (array.T for array in self._scales.judged(snapshots[:, NUMBER]))
+        believed_until_s = snapshots[:, BELIEVED_UNTIL_S].T
+        too_old = points_s > believed_until_s
+        trace[too_old], quality[too_old] = np.nan, Quality.MISSING
+        quality[believed_until_s == REFUSED_UNTIL_S] = Quality.REFUSED
 
         values = missing(len(self.channels), count)
         values[Measure.QUALITY] = quality[:, _FRAME_ENDS]
         values[Measure.LEVEL] = values[Measure.FAST] = trace[:, _FRAME_ENDS]
-        vouched = np.where(points_s > snapshots[:, BELIEVED_UNTIL_S].T - self._overdue_for_s, np.nan, trace)
+        vouched = np.where(points_s > believed_until_s - self._overdue_for_s, np.nan, trace)
         values[Measure.TRACE :] = vouched.reshape(len(trace), count, TRACE_POINTS).transpose(2, 0, 1)
         rows = self._level_rows
         means = self._means(np.where(quality[rows] == Quality.GOOD, trace[rows], np.nan))

@@ -12,7 +12,7 @@ from drivers.modbus.master import Master
 from drivers.modbus.requests import Request, Table
 from drivers.modbus.schedule import Module
 from drivers.modbus.serial_line import SerialLine
-from tests.support.virtual_bus import VirtualWire
+from tests.support.virtual_bus import VirtualWire, at_once
 
 LINE = SerialLine(19200)
 ALIKE = [Request(Table.INPUT, 0, 2), Request(Table.INPUT, 100, 2)]  # Their answers cannot be told apart.
@@ -53,7 +53,7 @@ def polled(device, wanted_by_address, until_s, timeout_s=0.6):
     master, wire = Master(LINE, modules, 0.0), VirtualWire(device, LINE.character_s)
     framing = master.new_framing()
     while wire.time_s < until_s:
-        master.poll_next(wire, framing)
+        at_once(master.poll_next(wire, framing))
     return master.answers
 
 

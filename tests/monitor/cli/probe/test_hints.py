@@ -112,6 +112,6 @@ def test_a_wrong_format_or_word_order_is_named_only_where_another_fits(role, key
     channel = ModbusChannel.model_validate({"unit": "io", "table": "input", "register": 0, **keys})
     inspector = ModbusInspector(ModbusUnit(port="bus"), {role: channel})
     inspector.feed(0, Answer(channel.request, Outcome.DATA, data).encode())
-    (value,) = Decoding(channel.request, [channel]).numbers(data) * channel.gain
+    value = Decoding(channel.request, [channel]).numbers(data)[0] * channel.gain
     given = hints_for(ROWS[role].expectation, channel, np.full(20, value), inspector.other_readings(channel, value))
     assert len(given) == len(said) and all(part in hint for part, hint in zip(said, given, strict=True))
