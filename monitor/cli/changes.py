@@ -12,7 +12,7 @@ import click
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
 from monitor.assets.base.changes import UNKNOWN
-from monitor.assets.base.report import Table
+from monitor.assets.base.report import Cell, Table
 from monitor.cli.options import FILE, Time, json_option
 from monitor.cli.state import state_directory, state_options
 from monitor.core.json import iso_time, to_json
@@ -138,7 +138,8 @@ def _export(found: Iterable[StoredChange], out: Path) -> None:
         if out.suffix.lower() == ".csv":
             write_csv(file, COLUMNS, rows)
         else:
-            table = Table("changes", "Sequence of events", "", COLUMNS, list(islice(rows, MAX_WORKBOOK_ROWS + 1)))
+            first_rows: list[tuple[Cell, ...]] = list(islice(rows, MAX_WORKBOOK_ROWS + 1))
+            table = Table("changes", "Sequence of events", "", COLUMNS, first_rows, time_columns=("time",))
             if len(table.rows) > MAX_WORKBOOK_ROWS:
                 raise InputError(f"--out: over {MAX_WORKBOOK_ROWS} changes; expected a shorter period, or a .csv file")
             file.write(workbook_bytes([table]))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from monitor.alarms.events import Event
 from monitor.alarms.muting import MAINTENANCE
+from monitor.alarms.outcomes import OUTCOME
 from monitor.assets.base.period import Fault, Period, Span
 from monitor.assets.kinds import RECORD_TYPES
 from monitor.core.json import iso_time, utc_seconds
@@ -25,6 +26,10 @@ _BULKY = "".join(f", '$.{key}'" for record_type in RECORD_TYPES.values() for key
 _SUMMARIES = f"""
 SELECT topic, asset, time, json_remove(payload{_BULKY}) FROM reports
 WHERE time >= ? AND time <= ? ORDER BY time
+"""
+_HAS_OUTCOMES = "SELECT 1 FROM events WHERE json_extract(payload, '$.state') = ? LIMIT 1"
+_RAISINGS_AND_OUTCOMES = """
+SELECT payload FROM events WHERE json_extract(payload, '$.state') IN ('raised', 'cleared', ?) ORDER BY seq
 """
 
 
@@ -47,7 +52,43 @@ def read_period(path: Path, from_s: float, to_s: float, now_s: float) -> Period:
         open_at_the_start = [event for event in earlier if event.state in ("raised", "started")]
         within = db.execute("SELECT payload FROM events WHERE time >= ? AND time <= ? ORDER BY seq", (since, until))
         _follow_events(period, open_at_the_start, within)
+        _add_outcomes(db, period.faults)
+        if period.events_from_s is None:
+            _begin_with_the_station(db, period)
     return period
+
+
+def _begin_with_the_station(db: sqlite3.Connection, period: Period) -> None:
+    """Time before the monitor was installed is no blindness. A journal that has lost events may not claim this."""
+    (first_event,) = db.execute("SELECT min(time) FROM events").fetchone()
+    (first_record,) = db.execute("SELECT min(time) FROM reports").fetchone()
+    firsts_s = [utc_seconds(time) for time in (first_event, first_record) if time]
+    if period.records_from_s is not None:
+        firsts_s.append(period.records_from_s)
+    if firsts_s and period.from_s < min(firsts_s) < period.to_s:
+        period.asked_from_s, period.from_s = period.from_s, min(firsts_s)
+
+
+def _add_outcomes(db: sqlite3.Connection, faults: list[Fault]) -> None:
+    """A fault that grew more severe has several raisings, and an outcome may name any of them."""
+    if not faults or not db.execute(_HAS_OUTCOMES, (OUTCOME,)).fetchone():
+        return
+    standing_since: dict[tuple[str, str], int] = {}
+    first_raising: dict[int, int] = {}  # It leads from the seq of a further raising to that of the fault's first.
+    latest: dict[int, Event] = {}  # These are the outcomes, by the seq of their fault's first raising.
+    for event in map(_event, db.execute(_RAISINGS_AND_OUTCOMES, (OUTCOME,))):
+        key = event.asset, event.code
+        if event.state == OUTCOME:
+            named: int = event.evidence["raised_seq"]
+            latest[first_raising.get(named, named)] = event
+        elif event.state == "cleared":
+            standing_since.pop(key, None)
+        elif key in standing_since:
+            first_raising[event.seq] = standing_since[key]
+        else:
+            standing_since[key] = event.seq
+    for fault in faults:
+        fault.outcome = latest.get(first_raising.get(fault.raised.seq, fault.raised.seq))
 
 
 def _read_spans(db: sqlite3.Connection, period: Period, now_s: float) -> None:

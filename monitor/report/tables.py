@@ -6,14 +6,18 @@ from collections.abc import Iterator
 from statistics import median
 from typing import NamedTuple
 
-from monitor.assets.base.period import Fault, Period
+from monitor.assets.base.period import SIGHT, Fault, Period
 from monitor.assets.base.report import Cell, Table, Trend
 from monitor.assets.kinds import KINDS
 from monitor.config.model import Config
 from monitor.core.json import iso_time, json_number, utc_seconds
+from monitor.report import outcomes
+from monitor.report.wording import facts, moment, percentage, word
 
 BIN_S = 600
 FLOOD = 10  # More alarms than this in ten minutes are a flood. About one is held acceptable.
+STILL_STANDS = "still stands"
+_AT_ONCE_S = 0.5  # An alarm that clears so soon after its raising tells of something that was already over.
 
 # An asset's need of attention is a sum of scores, for its faults, its trends and its blind time.
 _SCORE_BY_SEVERITY = {"info": 0, "warning": 2, "major": 8, "critical": 30}
@@ -23,6 +27,7 @@ _NOTABLE_WORSENING = 0.1
 _SCORE_PER_WORSENING = 20
 _MOST_TREND_SCORE = 8
 _NOTABLE_BLIND_SHARE = 0.01
+_START_S = 10.0  # A daemon needs some seconds to see its assets. That is a large share only of a very short period.
 _LEAST_BLIND_SCORE = 1
 _SCORE_PER_BLIND_SHARE = 10
 
@@ -47,6 +52,8 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
     return [
         _need(assets, period, trends),
         _faults(period),
+        outcomes.shares(period),
+        outcomes.findings(period),
         Table(
             "trends",
             "Trends",
@@ -58,7 +65,7 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
             "regulation",
             "Regulation readings",
             "Steady readings against the regulation table. Low and high are the extremes of each hour's 5th and 95th "
-            "percentiles; typical is the median of the hours' medians.",
+            "percentiles; typical is the median of the hours' medians. A daemon writes them every five minutes.",
             ("asset", "reading", "state", "low", "typical", "high", "limit_min", "limit_max", "verdict"),
             list(_regulation(config, period)),
         ),
@@ -71,6 +78,7 @@ def tables(config: Config, period: Period, trends: list[Trend]) -> list[Table]:
             f"{FLOOD} a flood.",
             ("from", "alarms"),
             [(iso_time(from_s), count) for from_s, count in alarm_rate(period)],
+            time_columns=("from",),
         ),
     ]
 
@@ -100,16 +108,27 @@ def _reasons_by_asset(assets: list[str], period: Period, trends: list[Trend]) ->
     for trend in trends:
         if trend.worsening > _NOTABLE_WORSENING:
             score = min(_MOST_TREND_SCORE, _SCORE_PER_WORSENING * trend.worsening)
-            why = f"{trend.quantity} {trend.change:+.0%}"
+            why = f"{trend.quantity} {100 * trend.change:+.0f} %"
             reasons[trend.asset].append(_Reason(score, why, "Look at its trend, and inspect it."))
 
     for name in assets:
-        blind_share = _blind_s(period, name) / (period.to_s - period.from_s)
-        if blind_share > _NOTABLE_BLIND_SHARE:
-            score = _LEAST_BLIND_SCORE + _SCORE_PER_BLIND_SHARE * blind_share
-            why = f"not seen for {blind_share:.0%} of the time"
-            reasons[name].append(_Reason(score, why, "Find out why it was not seen."))
+        if reason := _blind_reason(period, name):
+            reasons[name].append(reason)
     return reasons
+
+
+def _blind_reason(period: Period, asset: str) -> _Reason | None:
+    blind_s, sight = _blind_s(period, asset), period.spans[SIGHT, asset]
+    share = blind_s / (period.to_s - period.from_s)
+    if sight and (share <= _NOTABLE_BLIND_SHARE or blind_s <= _START_S):
+        return None
+    if not sight:
+        why = "no record of its having been seen"
+    elif blind_s - (sight[0].from_s - period.from_s) <= _START_S:  # It may have been added only then.
+        why = f"not seen until {moment(sight[0].from_s)}"
+    else:
+        why = f"not seen for {percentage(share)} of the time"
+    return _Reason(_LEAST_BLIND_SCORE + _SCORE_PER_BLIND_SHARE * share, why, "Find out why it was not seen.")
 
 
 def _fault_reason(code: str, faults: list[Fault]) -> _Reason:
@@ -147,30 +166,43 @@ def _faults(period: Period) -> Table:
             fault.raised.code,
             fault.raised.severity,
             fault.raised.message,
-            iso_time(min(fault.from_s, utc_seconds(fault.raised.time))),
-            "still stands" if fault.standing else iso_time(fault.to_s),
-            round(fault.to_s - fault.from_s, 1),
+            fault.raised_at,
+            STILL_STANDS if fault.standing else iso_time(fault.to_s),
+            _duration_s(fault),
             _remark(fault),
+            facts(fault.raised.evidence, but=("intermittent", *_REMARK_KEYS)),
+            outcomes.outcome_of(fault),
+            fault.raised.seq,
         )
         for fault in period.faults
     ]
-    columns = ("asset", "code", "severity", "message", "raised", "cleared", "duration_s", "remark")
+    of_the_alarm = ("asset", "code", "severity", "message", "raised", "cleared", "duration_s")
     return Table(
         "faults",
         "Faults",
-        "Each duration is the part that lies within the period.",
-        columns,
+        "A duration is the time for which the alarm stood within the period. For a fault that was over when it was "
+        "raised, it is the length that was measured.",
+        (*of_the_alarm, "remark", "evidence", "outcome", "seq"),
         rows,
         time_columns=("raised", "cleared"),
+        prose_columns=("message", "remark", "evidence", "outcome", "seq"),
     )
 
 
+def _duration_s(fault: Fault) -> float | None:
+    """Returns None for a fault that was over at once and has no measured length, such as a skipped circuit."""
+    if not fault.standing and fault.to_s - utc_seconds(fault.raised_at) <= _AT_ONCE_S:
+        measured_s: float | None = fault.raised.evidence.get("duration_s")
+        return measured_s
+    return round(fault.to_s - fault.from_s, 1)
+
+
 def _remark(fault: Fault) -> str:
-    if fault.in_maintenance:
-        return "in maintenance"
     evidence = fault.raised.evidence
-    remarks = ["intermittent"] if evidence.get("intermittent") else []
-    remarks += [str(evidence[key]).replace("_", " ") for key in _REMARK_KEYS if key in evidence]
+    remarks = ["in maintenance"] if fault.in_maintenance else []
+    if evidence.get("intermittent"):
+        remarks.append("intermittent")
+    remarks += [word(str(evidence[key])) for key in _REMARK_KEYS if key in evidence]
     return ", ".join(remarks)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from monitor.alarms.events import Event
-from monitor.core.json import Json
+from monitor.core.json import Json, iso_time, utc_seconds
 
 SIGHT, LEVELS = "sight", "levels"  # These are the two kinds of span.
 
@@ -38,12 +38,19 @@ class Fault:
     to_s: float
     standing: bool = True  # It still stood at the period's end.
     in_maintenance: bool = False  # It came and went inside a maintenance window.
+    outcome: Event | None = None  # This is the latest record of what was found.
+
+    @property
+    def raised_at(self) -> str:
+        """`raised` is the last raising, which is a later one if the fault grew more severe."""
+        return iso_time(min(self.from_s, utc_seconds(self.raised.time)))
 
 
 @dataclass
 class Period:
     from_s: float
     to_s: float
+    asked_from_s: float | None = None  # It is set if the period was cut short, as the station is newer than that.
     records_from_s: float | None = None  # Nothing was seen before this time.
     events_from_s: float | None = None  # It is set if older events have been dropped.
     faults: list[Fault] = field(default_factory=list)

@@ -15,7 +15,8 @@ class Table:
     note: str
     columns: tuple[str, ...]
     rows: list[tuple[Cell, ...]]
-    time_columns: tuple[str, ...] = ()  # The page writes these as it does any time.
+    time_columns: tuple[str, ...] = ()  # These hold ISO times, which the workbook makes into dates.
+    prose_columns: tuple[str, ...] = ()  # These hold sentences, which the page puts on a line below their row.
 
 
 class BadWay(IntEnum):

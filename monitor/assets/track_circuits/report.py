@@ -24,6 +24,7 @@ def tables(assets: Mapping[str, TrackCircuitConfig], period: Period) -> list[Tab
             "Each announced test, with the voltage that was left at the receiver under the shunt.",
             ("asset", "time", "residual_v", "limit_max", "verdict"),
             list(_shunt_tests(period)),
+            time_columns=("time",),
         ),
     ]
 

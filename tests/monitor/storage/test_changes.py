@@ -65,6 +65,7 @@ def test_names_stay_text_in_both_kinds_of_export(tmp_path):
     assert [row[1] for row in rows] == ["asset", "'=door", "1/3", "'=door", "1/3", "'=door"]
     cells = CalamineWorkbook.from_path(tmp_path / "c.xlsx").get_sheet_by_index(0).to_python()
     assert [row[1:3] for row in cells[1:3]] == [["=door", "closed"], ["1/3", "plus"]]
+    assert cells[1][0].isoformat() == "1970-01-01T00:00:01"
 
 
 def test_after_a_power_cut_each_state_ends_where_it_was_last_seen(tmp_path):
