@@ -8,21 +8,30 @@ import time
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+import structlog
 from aiohttp import web
 
 from monitor.screen.passwords import is_right
 from monitor.screen.settings import ScreenSettings, is_loopback
 from monitor.screen.store import Store
 
+log = structlog.get_logger()
+
 COOKIE = "trackside"
 LOGIN_S = 30 * 86400  # A login lasts so long after its last use, so that a wall display stays logged in.
 WRONG_PAUSE_S = 1.0
 MAX_LOGINS = 1000
+LONGEST_LOGGED_NAME = 100
 
 
 class Person(NamedTuple):
     name: str
     may_act: bool
+
+
+def _printable(name: str) -> str:
+    """Whatever was typed as a name must not forge a line of the log, or command the terminal that shows it."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in name[:LONGEST_LOGGED_NAME])
 
 
 class Access:
@@ -57,12 +66,24 @@ class Access:
 
     async def log_in(self, name: str, password: str, address: str | None) -> str | None:
         """The token, if the password is right. An address has one try at a time, and a wrong one is slow."""
+        # A password is sometimes typed into both fields.
+        logged_name = "(the same as the password)" if name == password and name not in self.users else _printable(name)
         if address in self._trying:
+            log.warning(
+                "login refused", reason=f"another try from {address} is under way", name=logged_name, address=address
+            )
             return None
         self._trying.add(address)
         try:
             user = self.users.get(name)
             if not await asyncio.to_thread(is_right, password, user.password_hash if user else None):
+                # A warning that repeats would be summarised, and every failure must have its line.
+                log.info(
+                    "login failed",
+                    reason="wrong password" if user else "no such user",
+                    name=logged_name,
+                    address=address,
+                )
                 await asyncio.sleep(WRONG_PAUSE_S)
                 return None
         finally:
@@ -71,9 +92,12 @@ class Access:
             self._drop(min(self._logins, key=lambda key: self._logins[key][1]))
         token = secrets.token_urlsafe(32)
         self._keep(self._key(token), name)
+        log.info("logged in", name=logged_name, address=address)
         return token
 
     def log_out(self, request: web.Request) -> None:
+        if self.users and (person := self.person(request)):
+            log.info("logged out", name=_printable(person.name), address=request.remote)
         self._drop(self._key(request.cookies.get(COOKIE, "")))
 
     def _is_ours(self, host: str) -> bool:
