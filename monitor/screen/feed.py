@@ -57,12 +57,10 @@ class Feed:
         while True:
             changed = set()
             for name in stations.take_dirty():
-                if (station := stations.by_name.get(name)) is None:
-                    self._summaries.pop(name, None)
-                    changed.add(name)
-                elif (text := to_json(station.summary(stations.clock()), inf_nan_mode="null")) != self._summaries.get(
-                    name
-                ):
+                if (summary := stations.summary(name)) is None:
+                    if self._summaries.pop(name, None):
+                        changed.add(name)
+                elif (text := to_json(summary, inf_nan_mode="null")) != self._summaries.get(name):
                     self._summaries[name] = text
                     changed.add(name)
             for viewer in self._viewers:

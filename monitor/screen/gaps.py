@@ -17,6 +17,7 @@ class Gaps:
         self.last = last
         self.missing = list(missing)  # Each is the first and last seq of a range, and they rise.
         self.lost = lost
+        self.run = 0  # It counts how often the station has begun to use its numbers again.
         self._announced: int | None = None
         self._ask_at_s = 0.0
         self._patience_s = PATIENCE_S
@@ -29,6 +30,9 @@ class Gaps:
 
     def stored(self) -> tuple[int | None, list[list[int]], int]:
         return self.last, self.missing, self.lost
+
+    def lacks(self, seq: int) -> bool:
+        return any(first <= seq <= last for first, last in self.missing)
 
     def came(self, seq: int, now_s: float) -> None:
         if self.last is None or seq > self.last:
@@ -50,6 +54,7 @@ class Gaps:
 
     def start_again(self, seq: int) -> None:
         """The station uses its numbers a second time, from some place that is not known, and is now at `seq`."""
+        self.run += 1
         first = max(1, min(seq, self.last or 0) - REFETCH + 1)
         self.lost += self._remove(seq + 1, self.last or 0)
         older = [[a, min(b, first - 1)] for a, b in self.missing if a < first]

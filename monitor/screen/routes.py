@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -15,11 +16,15 @@ from pydantic_core import from_json, to_json
 from monitor.assets.kinds import RECORD_TYPES
 from monitor.mqtt.commands import Resend, parse_command
 from monitor.process.tasks import race
+from monitor.screen import event_page
 from monitor.screen.access import COOKIE, Access, Person
 from monitor.screen.feed import Feed
+from monitor.screen.layouts import drawing_of
 from monitor.screen.link import Link
+from monitor.screen.past.window import window
 from monitor.screen.stations import Stations
 from monitor.screen.store import PAGE
+from monitor.screen.trend_reader import SpanName, TrendReader
 from monitor.screen.words import LANGUAGES, words
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -53,11 +58,14 @@ class _Query(BaseModel):
     from_s: float = -math.inf
     to_s: float = math.inf
     skip: Annotated[int, Field(ge=0, le=10**9)] = 0
+    time_s: Annotated[float, Field(ge=-(10**11), le=10**12)] | None = None
+    span: SpanName = "day"
 
 
 class Routes:
     def __init__(self, stations: Stations, link: Link, feed: Feed, access: Access) -> None:
         self._stations, self._link, self._feed, self._access = stations, link, feed, access
+        self._trends = TrendReader(stations.store, stations.recorder)
 
     def application(self) -> web.Application:
         app = web.Application(middlewares=[self._guard], client_max_size=1 << 19)
@@ -71,6 +79,9 @@ class Routes:
             self.asset,
             self.history,
             self.event,
+            self.diagram,
+            self.past,
+            self.trends,
         ):
             app.router.add_get(f"/api/{handler.__name__}", handler)
         for topic in _KEPT_RECORDS:
@@ -138,7 +149,7 @@ class Routes:
                     "name": name,
                     "kind": asset.kind,
                     "state": station.state_of(asset, now_s),
-                    **asset.tile_details,
+                    **asset.tile_details(),
                 }
                 for name, asset in station.assets.items()
             ]
@@ -149,6 +160,7 @@ class Routes:
         station = self._stations.by_name.get(query.station)
         if not (station and (asset := station.assets.get(query.asset))):
             return _json({"state": "stale", "body": None})
+        day = await self._trends.day(query.station, query.asset, asset.kind)
         state, series = station.state_of(asset, self._stations.clock()), asset.series
         body = from_json(asset.body)
         return _json(
@@ -156,7 +168,7 @@ class Routes:
                 "state": state,
                 "body": body,
                 "recent": series.recent(),
-                "day": series.day(),
+                "day": day,
                 "changes": list(station.changes.get(query.asset, ())),
                 **{topic: station.records_heard[topic] for topic in _KEPT_RECORDS},
             }
@@ -174,11 +186,43 @@ class Routes:
 
     async def event(self, request: web.Request) -> web.Response:
         query = _query(request)
-        if not (found := await self._stations.store.event(query.station, query.id)):
+        found = await self._stations.store.ask(partial(event_page.find, station=query.station, id_=query.id))
+        if not found:
             return _json({"event": None})
-        payload, asset, time_s, stored = found
-        readings = stored or self._stations.readings_around(query.station, asset, time_s)
-        return _json({"event": from_json(payload), "readings": readings and from_json(readings)})
+        readings = found.readings or self._stations.readings_around(query.station, found.event["asset"], found.time_s)
+        station = self._stations.by_name.get(query.station)
+        return _json(
+            {
+                "event": found.event | {"at_s": round(found.at_s, 3)},
+                "readings": readings and from_json(readings),
+                # Once the station's state has been wiped, the number would name another raising.
+                "raised_seq": found.raised_seq if station and station.gaps.run == found.run else None,
+                "outcomes": found.outcomes,
+            }
+        )
+
+    async def diagram(self, request: web.Request) -> web.Response:
+        station = self._stations.by_name.get(_query(request).station)
+        layout = station.layout if station else None
+        return _json({"drawing": await asyncio.to_thread(drawing_of, layout) if layout else None})
+
+    async def past(self, request: web.Request) -> web.Response:
+        query, recorder = _query(request), self._stations.recorder
+        now_s = recorder.now()
+        recorder.save(query.station)
+        moment_s = now_s if query.time_s is None else query.time_s
+        found = await self._stations.store.ask(partial(window, station=query.station, moment_s=moment_s, now_s=now_s))
+        response = _json(found)
+        response.enable_compression()
+        return response
+
+    async def trends(self, request: web.Request) -> web.Response:
+        query = _query(request)
+        station = self._stations.by_name.get(query.station)
+        asset = station.assets.get(query.asset) if station else None
+        kind = asset.kind if asset else ""
+        found = await self._trends.every_reading(query.station, query.asset, kind, query.span)
+        return _json(found | {"unit": asset.details.get("unit") if asset else None})
 
     async def commands(self, request: web.Request) -> web.Response:
         person = self._person(request)

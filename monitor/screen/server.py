@@ -22,13 +22,18 @@ from monitor.screen.settings import Http, ScreenSettings
 from monitor.screen.stations import Stations
 from monitor.screen.store import Store
 
+TEMPORARY_PAST_MB = 100  # With no directory the store is a temporary file, which may lie in memory.
+
 
 async def serve(settings: ScreenSettings, folder: Path, announce: Callable[[str], None]) -> None:
     """Relative paths start at `folder`. `announce` is given the address once it can be opened."""
     http, directory = settings.http, settings.storage.directory
     broker, tls = read_secrets(settings, folder)
-    with closing(Store(folder / directory if directory else None, settings.storage.events)) as store:
-        stations = Stations(store, settings.stations)
+    past_mb = settings.storage.past_mb if directory else min(settings.storage.past_mb, TEMPORARY_PAST_MB)
+    with (
+        closing(Store(folder / directory if directory else None, settings.storage.events, past_mb)) as store,
+        closing(Stations(store, settings.stations)) as stations,
+    ):
         link, feed = Link(broker, stations), Feed(stations)
         app = Routes(stations, link, feed, Access(settings, store)).application()
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)

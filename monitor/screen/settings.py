@@ -35,6 +35,7 @@ class User(Section):
 class Storage(Section):
     directory: Text | None = None  # Without one, the history lasts only as long as the process.
     events: Annotated[int, Field(ge=100)] = 500_000
+    past_mb: Annotated[int, Field(ge=10, le=10**7)] = 2000  # Going back has so much room, for all the stations.
 
 
 class ScreenSettings(Section):

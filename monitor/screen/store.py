@@ -1,4 +1,4 @@
-"""The screen's own SQLite file: the history, the assets' latest records, each station's place in `seq`, and the logins.
+"""The screen's own SQLite file: the history, the past, the trends, each station's place in `seq`, and the logins.
 
 Writes are queued, and made in order on one thread. The stations' journals are the record; this is a copy for searching.
 """
@@ -6,18 +6,22 @@ Writes are queued, and made in order on one thread. The stations' journals are t
 import asyncio
 import json
 import sqlite3
+import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import structlog
 
 from drivers.errors import InputError
 from monitor.assets.base.records import RecordPayload
 from monitor.mqtt.payloads import Event
-from monitor.screen.words import searchable
+from monitor.screen import event_order, layouts, trends
+from monitor.screen.past import chunks, recent_changes
+from monitor.screen.settings import Storage
 from monitor.storage.state_lock import StateLock
 
 log = structlog.get_logger()
@@ -41,12 +45,19 @@ CREATE TABLE logins (token_hash TEXT PRIMARY KEY, user TEXT NOT NULL, until_s RE
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
-# An older release passes over a table that it does not know, so this one needs no new version of the format.
-_ADDITIONS = "CREATE TABLE IF NOT EXISTS epochs (station TEXT PRIMARY KEY, place TEXT NOT NULL);"
+# An older release passes over tables that it does not know, so these need no new version of the format.
+_ADDITIONS = "".join(
+    (
+        "BEGIN; CREATE TABLE IF NOT EXISTS epochs (station TEXT PRIMARY KEY, place TEXT NOT NULL);",
+        *(part.SCHEMA for part in (event_order, layouts, trends, chunks, recent_changes)),
+        "COMMIT;",
+    )
+)
 # This table keeps the records of any kind that asks for that. Its name is part of the format.
 _OF_ASSET = "FROM throws WHERE station = ?1 AND asset = ?2"
 
-Statement = tuple[str, Sequence[object]]
+Answer = TypeVar("Answer")
+Job = Callable[[sqlite3.Connection], object]
 
 
 def _connect(path: Path | str) -> sqlite3.Connection:
@@ -56,6 +67,8 @@ def _connect(path: Path | str) -> sqlite3.Connection:
         if version > VERSION:
             raise InputError(f"{path}: screen format {version}, expected up to {VERSION}; upgrade trackside")
         db.executescript("PRAGMA journal_mode = WAL;" + ("" if version else _SCHEMA) + _ADDITIONS)
+        with db:
+            event_order.catch_up(db, time.time())
     except sqlite3.Error as error:
         hint = "another screen is using it" if "locked" in str(error) else "mend it, or move it aside"
         raise InputError(f"{path}: cannot be opened ({error}): {hint}") from None
@@ -63,10 +76,12 @@ def _connect(path: Path | str) -> sqlite3.Connection:
 
 
 class Store:
-    def __init__(self, folder: Path | None, max_events: int) -> None:
+    def __init__(self, folder: Path | None, max_events: int, past_mb: int = Storage().past_mb) -> None:
         self.writable = True
+        self.past_bytes = past_mb * 1_000_000
+        self._has_new_events = False
         self._max_events = max_events
-        self._queued: deque[Statement] = deque(maxlen=MAX_QUEUED)
+        self._queued: deque[Job] = deque(maxlen=MAX_QUEUED)
         self._thread = ThreadPoolExecutor(1)
         path = folder / FILE_NAME if folder else ""  # SQLite keeps a nameless file only while it is open.
         # A daemon may have the folder itself, so the screen locks one of its own inside it.
@@ -100,13 +115,11 @@ class Store:
 
     def drop_station(self, name: str) -> None:
         self._queue("DELETE FROM epochs WHERE station = ?", name)
+        self._queue("DELETE FROM recent_changes WHERE station = ?", name)
         self._queue("DELETE FROM stations WHERE name = ?", name)
 
-    def add_event(self, event: Event) -> None:
-        row = event.station, event.id, event.time.timestamp(), event.seq, event.asset, searchable(event)
-        self._queue(
-            "INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, NULL)", *row, event.model_dump_json()
-        )
+    def add_event(self, event: Event, arrival: event_order.Arrival) -> None:
+        self.do(partial(self._add_event, event=event, arrival=arrival))
 
     def add_readings(self, station: str, id_: str, readings: bytes) -> None:
         change = "UPDATE events SET readings = ? WHERE station = ? AND id = ? AND readings IS NULL"
@@ -126,21 +139,37 @@ class Store:
         return [text for (text,) in rows]
 
     async def search(self, text: str, station: str, asset: str, span_s: tuple[float, float], skip: int) -> list[str]:
-        """Returns the events that hold every word, as JSON, the newest first: a page, and one more if there is one."""
+        """Returns the events that hold every word, as JSON, the newest first: a page, and one more if there is one.
+
+        Each gains `at_s`, its time on the screen's clock.
+        """
         words = text.casefold().split()[:10]
-        tests = ["time_s BETWEEN ? AND ?", *["instr(words, ?)"] * len(words)]
-        named = {test: name for test, name in (("station = ?", station), ("asset = ?", asset)) if name}
+        tests = ["places.time_s BETWEEN ? AND ?", *["instr(words, ?)"] * len(words)]
+        named = {test: name for test, name in (("places.station = ?", station), ("places.asset = ?", asset)) if name}
         rows = await self._read(
-            f"SELECT payload FROM events INDEXED BY events_by_time WHERE {' AND '.join([*tests, *named])} "
-            "ORDER BY time_s DESC, seq DESC LIMIT ? OFFSET ?",
+            "SELECT json_set(payload, '$.at_s', round(at_s, 3)) "
+            "FROM places INDEXED BY places_in_order CROSS JOIN events USING (n) "
+            f"WHERE {' AND '.join([*tests, *named])} ORDER BY at_s DESC, run DESC, places.seq DESC LIMIT ? OFFSET ?",
             *(*span_s, *words, *named.values(), PAGE + 1, skip),
         )
         return [text for (text,) in rows]
 
-    async def event(self, station: str, id_: str) -> tuple[str, str, float, str | None] | None:
-        """Returns its JSON, its asset, its time, and the readings around it."""
-        query = "SELECT payload, asset, time_s, readings FROM events WHERE station = ? AND id = ?"
-        return next(iter(await self._read(query, station, id_)), None)
+    def do(self, job: Job) -> None:
+        """Queues a write. It is made again if its batch fails, so it must change nothing but the database."""
+        self._queued.append(job)
+
+    def do_now(self, job: Job) -> None:
+        """This and `ask_now` are only for the start, before the thread is in use."""
+        self.do(job)
+        self._write()
+
+    def ask_now(self, question: Callable[[sqlite3.Connection], Answer]) -> Answer:
+        return question(self._db)
+
+    async def ask(self, question: Callable[[sqlite3.Connection], Answer]) -> Answer:
+        """The answer takes in every write that has been queued."""
+        await self.flush()
+        return await asyncio.wrap_future(self._thread.submit(question, self._db))
 
     async def flush(self) -> None:
         await asyncio.get_running_loop().run_in_executor(self._thread, self._write)
@@ -156,21 +185,25 @@ class Store:
             self._lock.close()
 
     def _queue(self, statement: str, *values: object) -> None:
-        self._queued.append((statement, values))
+        self.do(lambda db: db.execute(statement, values))
 
     async def _read(self, query: str, *values: object) -> list[Any]:
-        await self.flush()
-        return await asyncio.wrap_future(self._thread.submit(lambda: self._db.execute(query, values).fetchall()))
+        return await self.ask(lambda db: db.execute(query, values).fetchall())
+
+    def _add_event(self, db: sqlite3.Connection, event: Event, arrival: event_order.Arrival) -> None:
+        event_order.add(db, event, arrival)
+        self._has_new_events = True
 
     def _write(self) -> None:
         if not (batch := [self._queued.popleft() for _ in range(len(self._queued))]):
             return
         try:
             with self._db:
-                for statement, values in batch:
-                    self._db.execute(statement, values)
-                self._db.execute("DELETE FROM events WHERE n <= (SELECT max(n) FROM events) - ?", (self._max_events,))
-            self.writable = True
+                for job in batch:
+                    job(self._db)
+                if self._has_new_events:
+                    event_order.trim(self._db, self._max_events)
+            self.writable, self._has_new_events = True, False
         except sqlite3.Error as error:
             log.error("the history cannot be written", reason=str(error))
             self._queued.extendleft(reversed(batch))

@@ -5,8 +5,10 @@ from pathlib import Path
 import pytest
 from aiohttp.test_utils import TestClient as Client
 from aiohttp.test_utils import TestServer as Server
+from structlog.testing import capture_logs
 
 from monitor.config.toml_file import validated
+from monitor.screen import access
 from monitor.screen.access import Access
 from monitor.screen.feed import Feed
 from monitor.screen.passwords import hash_password
@@ -54,7 +56,8 @@ def test_another_origin_or_host_is_refused():
         assert await status("/api/live", Origin="null", Upgrade="websocket") == 403
         assert await status("/api/history", Host="other.example", Origin="http://other.example") == 403
         assert await status("/api/history", Host="[", Origin=None) == 403
-        assert await status("/api/history?skip=x") == 400
+        for query in ("history?skip=x", "past?time_s=nan", "past?time_s=1e30", "trends?span=century"):
+            assert await status(f"/api/{query}") == 400
         assert await status("/api/history", Host="localhost:1", Origin=None) == 200
 
     assert visit(story) == []
@@ -62,7 +65,7 @@ def test_another_origin_or_host_is_refused():
 
 def test_viewing_and_acting_are_separate_rights_and_by_is_the_login():
     async def story(status):
-        for path in ("live", "station", "asset", "throws", "history", "event"):
+        for path in ("live", "station", "asset", "throws", "history", "event", "diagram", "past", "trends"):
             assert await status(f"/api/{path}") == 401
         assert await status("/api/commands", ORDER) == 401
         await status("/api/login", {"name": "wall", "password": "long enough"})
@@ -89,6 +92,33 @@ def test_a_login_outlasts_a_restart_but_not_a_new_password(tmp_path):
     visit(come_back, tmp_path, users=USERS)
     visit(come_back, tmp_path, users={"wall": {"password_hash": hash_password("another one")}})
     assert seen == [200, 401]
+
+
+def test_logins_and_failures_are_logged_with_the_name_and_the_address_and_never_the_password(monkeypatch):
+    monkeypatch.setattr(access, "WRONG_PAUSE_S", 0)
+    tries = [
+        ("desk", "guess one"),
+        ("x\n\x1b[2J" + "y" * 500, "guess two"),
+        ("long enough",) * 2,
+        ("desk", "long enough"),
+    ]
+
+    async def story(status):
+        for name, password in tries:
+            await status("/api/login", {"name": name, "password": password})
+        await status("/api/logout", {"": ""})
+
+    with capture_logs() as lines:
+        visit(story, users=USERS)
+    assert [(line["event"], line.get("reason"), line["name"]) for line in lines] == [
+        ("login failed", "wrong password", "desk"),
+        ("login failed", "no such user", "x\\n\\x1b[2J" + "y" * 94),
+        ("login failed", "no such user", "(the same as the password)"),
+        ("logged in", None, "desk"),
+        ("logged out", None, "desk"),
+    ]
+    assert {line["address"] for line in lines} == {"127.0.0.1"}
+    assert not any(password in str(lines) for _, password in tries)
 
 
 @pytest.mark.parametrize(

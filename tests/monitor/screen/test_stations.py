@@ -12,6 +12,7 @@ from pydantic_core import to_json
 
 from monitor.assets.kinds import CATALOGUE
 from monitor.mqtt.payloads import schemas
+from monitor.screen import event_page
 from monitor.screen import feed as feed_module
 from monitor.screen.feed import Feed
 from monitor.screen.gaps import Gaps
@@ -147,7 +148,8 @@ def test_the_history_its_readings_and_the_gaps_outlast_a_restart(tmp_path):
             text: asyncio.run(store.search(text, "east", "", EVER, 0)) for text in ("", "сп%", "1p HIGH", "_", "'")
         }
         assert [len(events) for events in found.values()] == [2, 1, 1, 0, 0]
-        *_, readings = asyncio.run(store.event("east", json.loads(found["1p HIGH"][0])["id"]))
+        id_ = json.loads(found["1p HIGH"][0])["id"]
+        readings = asyncio.run(store.ask(lambda db: event_page.find(db, "east", id_))).readings
         assert json.loads(readings)["values"] == {"receiver_v": [0, 0.02, None, 0.2]}
         assert (scene.east()["contact"], scene.east()["missing_events"]) == ("never_heard", 2)
 
