@@ -8,6 +8,7 @@ export const FAINT = "#8d949b";
 export const MARKED = "#b3261e";
 
 // spec: x, series [{label, values, stroke, width, dash, points}], unit, timed, bands [{from, to, label, good}], spans [{from, to, label}]
+// A series with `dots` marks each value that has no neighbour. `across` fixes the ends of x, and `onPick` is given the x of a click.
 export function plot(key, title, spec) {
   const shape = JSON.stringify([key, language, spec.series.map((series) => series.label)]);
   specs.set(shape, spec);
@@ -26,7 +27,11 @@ function draw(box) {
   const drawn = JSON.stringify([spec, size]);
   if (box.drawn === drawn) return;
   box.drawn = drawn;
-  if (!box.chart) return void (box.chart = new uPlot({ ...size, ...options(box) }, data, box));
+  if (!box.chart) {
+    box.chart = new uPlot({ ...size, ...options(box) }, data, box);
+    box.chart.over.onclick = ({ offsetX }) => box.spec.onPick?.(Math.round(box.chart.posToVal(offsetX, "x")));
+    return;
+  }
   box.chart.setSize(size);
   box.chart.setData(data);
 }
@@ -37,22 +42,30 @@ function options(box) {
   const seconds = (value) => `${number(value)} ${t("unit_s")}`;
   const short = (chart, value) => {
     const days = chart.scales.x.max - chart.scales.x.min > 2 * 86400;
+    if (chart.scales.x.max - chart.scales.x.min > 90 * 86400) return clock(value * 1000, true).split(",")[0].slice(3);
     return days ? clock(value * 1000, true).slice(0, 5) : clock(value * 1000).slice(-8);
   };
   return {
     cursor: { drag: { x: false } },
     padding: [12, 28, 0, 0],
-    scales: { x: { time: timed, range: ({ data: [x] }) => (x.length > 1 ? [x[0], x.at(-1)] : [x[0] - 60, x[0] + 60]) }, y: { range: (_, low, high) => range(box.spec, low, high) } },
+    scales: { x: { time: timed, range: ({ data: [x] }) => box.spec.across ?? (x.length > 1 ? [x[0], x.at(-1)] : [x[0] - 60, x[0] + 60]) }, y: { range: (_, low, high) => range(box.spec, low, high) } },
     axes: [
       { ...axis, space: 90, size: 32, values: (chart, ticks) => ticks.map((value) => (timed ? short(chart, value) : seconds(value))) },
       { ...axis, values: (_, ticks) => ticks.map(number) },
     ],
     series: [
       { label: t("time"), value: (_, value) => (timed ? clock(value * 1000) : seconds(value)) },
-      ...series.map(({ label, stroke = INK, width = 2, dash, points }) => ({ label, stroke, width, dash, value: (_, value) => number(value), points: points ? { show: true, size: 8, fill: stroke } : { space: 40 } })),
+      ...series.map(({ label, stroke = INK, width = 2, dash, points, dots }) => ({ label, stroke, width, dash, value: (_, value) => number(value), points: points ? { show: true, size: 8, fill: stroke } : dots ? { show: false, size: 6, fill: stroke, filter: loneValues } : { space: 40 } })),
     ],
     hooks: { drawClear: [(chart) => shade(chart, box.spec)] },
   };
+}
+
+// No line can be drawn through these.
+function loneValues(chart, series) {
+  const values = chart.data[series];
+  const isMissing = (index) => (values[index] ?? null) === null;
+  return [...values.keys()].filter((index) => !isMissing(index) && isMissing(index - 1) && isMissing(index + 1));
 }
 
 function range(spec, low, high) {

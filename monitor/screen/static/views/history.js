@@ -1,5 +1,6 @@
 // Past events, and one of them with the readings around it.
 
+import { outcomeButton } from "../actions.js";
 import { h } from "../dom.js";
 import { changed, live, watch } from "../live.js";
 import { choice, factsLine, field, link, severityMark, table, trail } from "../parts.js";
@@ -34,19 +35,27 @@ export function historyView(query) {
       field(t("key_until"), h("input", { type: "datetime-local", name: "to", value: to })),
       h("button.main", {}, t("find")),
     ),
-    h("div", {}, value && (value.events.length ? table([t("time"), t("where"), t("event"), t("alarm")], value.events.map(row)) : h("p.quiet", {}, t("no_events")))),
+    h("div", {}, value && (value.events.length ? table([t("time"), t("where"), t("event"), t("alarm"), ""], value.events.map(row)) : h("p.quiet", {}, t("no_events")))),
     h("p.buttons", {}, skip > 0 && page(t("newer"), Math.max(0, skip - PAGE)), value?.more && page(t("older"), skip + PAGE)),
   ];
 }
 
 const stateOf = (event) => (event.state === "raised" ? [severityMark(event.severity), " ", t("event_raised")] : term("event", event.state));
 
+const replayMark = (event) => event.replay && [h("span.mark.replay", {}, h("span", { "aria-hidden": "true" }, "↺"), " ", t("history_replay")), " "];
+
+const outcomeText = ({ evidence: { outcome, remark, by } }) => [h("b", {}, term("found", outcome)), [remark, by].filter(Boolean).map((text) => ` · ${text}`)];
+
+// The station's own time may be wrong, so the way back is by the screen's, which the server gives as `at_s`.
+const pastLink = (event, label) => !event.replay && h("a", { href: link("past", { station: event.station, time: event.at_s, asset: event.asset }) }, label);
+
 function row(event) {
   return h("tr", { "data-key": JSON.stringify([event.station, event.id]) },
     h("td.nowrap", {}, h("a", { href: link("event", { station: event.station, id: event.id }) }, clock(event.time, true))),
-    h("td.where", {}, `${event.station} · ${event.asset}`),
+    h("td.where", {}, replayMark(event), `${event.station} · ${event.asset}`),
     h("td.nowrap", {}, stateOf(event)),
-    h("td", {}, `${event.code} · ${message(event)}`, h("p.quiet", {}, factsLine(event.evidence))),
+    h("td", {}, `${event.code} · ${message(event)}`, event.state === "outcome" ? h("p", {}, outcomeText(event)) : h("p.quiet", {}, factsLine(event.evidence))),
+    h("td.nowrap", {}, pastLink(event, t("history_go_back_short"))),
   );
 }
 
@@ -69,13 +78,26 @@ export function eventView({ station = "", id = "" }) {
   return [
     trail(station, " › ", h("a", { href: link("history", { station, asset: event.asset }) }, `${t("history")}: ${event.asset}`)),
     h("h1", {}, `${event.asset} · ${message(event)}`),
+    h("div", {}, event.replay && h("p.note", {}, replayMark(event), t("history_replay_explained"))),
     h("p", {}, stateOf(event), ` · ${event.code} · ${clock(event.time, true)} · № ${event.seq}`),
+    h("p", {}, pastLink(event, t("history_go_back"))),
     h("p.advice", {}, event.state === "raised" && `→ ${advice(event)}`),
-    h("ul.inline", {}, facts(event.evidence).map(([name, text]) => h("li", {}, h("span.quiet", {}, name), " ", text))),
+    h("ul.inline", {}, event.state === "outcome" ? h("li", {}, outcomeText(event)) : facts(event.evidence).map(([name, text]) => h("li", {}, h("span.quiet", {}, name), " ", text))),
+    outcomeSection(value),
     h("div", {}, curvePlot(event.evidence.curve, bands("receiver_v"))),
     h("h2", {}, t("readings_around")),
     shown.length ? h("div.plots", {}, shown.map(around)) : h("p.quiet", {}, t("no_readings_around")),
   ];
+}
+
+// The latest outcome of a raising is the one that counts.
+function outcomeSection({ event, outcomes, raised_seq: seq }) {
+  const item = (outcome, index) => h(`li.${index > 0 ? "quiet" : ""}`, {}, `${clock(outcome.time, true)} · `, outcomeText(outcome), index > 0 && ` (${t("history_replaced")})`);
+  return h("section.outcomes", {}, (seq !== null || outcomes.length > 0) && [
+    h("h2", {}, t("history_outcomes")),
+    outcomes.length > 0 ? h("ul", {}, outcomes.map(item)) : h("p.quiet", {}, t("history_no_outcome")),
+    h("div.buttons", {}, seq !== null && outcomeButton(event.station, { asset: event.asset, code: event.code, seq })),
+  ]);
 }
 
 function curvePlot(curve, bands) {
