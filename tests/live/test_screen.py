@@ -45,13 +45,13 @@ def test_a_fault_is_shown_acknowledged_and_cleared_and_lost_sight_is_never_healt
 
     second.goto(f"{screen.url}#/asset?station=east&asset=1P")
     expect(second.locator("tr", has_text="k3")).to_contain_text("зависока")
-    expect(second.locator("canvas")).to_have_count(2)
+    expect(second.locator("canvas:not(.trends *)")).to_have_count(2)
     second.get_by_role("button", name="Обслуговування").click()
     second.keyboard.type("нові з’єднувачі\n")
     second.get_by_role("button", name="Завершити").click()
     expect(item).to_contain_text("Not acknowledged")
     second.goto(f"{screen.url}#/asset?station=east&asset=1/3")
-    expect(second.locator("canvas")).to_have_count(3)
+    expect(second.locator("canvas:not(.trends *)")).to_have_count(3)
 
     cabin.station.circuits["1P"].faults.clear()
     expect(item).to_contain_text("Cleared, not acknowledged")
@@ -61,7 +61,7 @@ def test_a_fault_is_shown_acknowledged_and_cleared_and_lost_sight_is_never_healt
     absent.get_by_role("button", name="Acknowledge").click()
     expect(tile).to_contain_text("Normal")
     second.goto(f"{screen.url}#/history?text=ЗАВИСОКА+виникла")
-    second.locator("tbody a").click()
+    second.locator("tbody a").first.click()
     expect(second.locator("figure", has_text="Приймач, В").locator("canvas")).to_be_visible()
 
     broker.kill()

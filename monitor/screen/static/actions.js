@@ -72,7 +72,7 @@ export function endMute(station, { asset, code }) {
 export function outcomeButton(station, { asset, code, seq }) {
   const key = JSON.stringify([station, asset, code, seq]);
   const title = t("ask_outcome");
-  const option = (name) => h("label.option", {}, h("input", { type: "radio", name: "outcome", value: name, required: true }), t(`ask_outcome_${name}`));
+  const option = (name) => h("label.option", {}, h("input", { type: "radio", name: "outcome", value: name, required: true }), term("found", name));
   const open = (send) => showForm(title, `${station} · ${asset} · ${code}`, [
     h("p.quiet", {}, t("ask_outcome_explained")),
     h("div", { role: "radiogroup", "aria-label": title }, OUTCOMES.map(option)),
@@ -80,7 +80,7 @@ export function outcomeButton(station, { asset, code, seq }) {
   ], async ({ outcome, remark }) => {
     if (await send([{ action: "outcome", asset, code, seq, outcome, ...(remark.trim() && { remark }) }])) recorded.set(key, outcome);
   });
-  return actionButton(recorded.has(key) ? `✓ ${t(`ask_outcome_${recorded.get(key)}`)}` : title, station, key, open, "outcome");
+  return actionButton(recorded.has(key) ? `✓ ${term("found", recorded.get(key))}` : title, station, key, open, "outcome");
 }
 
 function ask(title, what, canWait, then) {

@@ -4,6 +4,7 @@ import { dismiss, refusal, refuseClick } from "./actions.js";
 import { h, patch } from "./dom.js";
 import { api, changed, connect, contactOf, live, now, start, trusted } from "./live.js";
 import { field, link, rank } from "./parts.js";
+import { pastView } from "./past/view.js";
 import { sound, soundState, toggleSound } from "./sound.js";
 import { keepingSteady, watchPointers } from "./steady.js";
 import { alarmsView, listed } from "./views/alarms.js";
@@ -12,7 +13,7 @@ import { eventView, historyView } from "./views/history.js";
 import { lineView, stationView } from "./views/line.js";
 import { clock, language, setLanguage, t, term, useWords } from "./words.js";
 
-const VIEWS = new Map(Object.entries({ line: lineView, alarms: alarmsView, history: historyView, station: stationView, asset: assetView, event: eventView }));
+const VIEWS = new Map(Object.entries({ line: lineView, alarms: alarmsView, history: historyView, station: stationView, asset: assetView, event: eventView, past: pastView }));
 const app = document.getElementById("app");
 let wrongLogin = false;
 
@@ -25,7 +26,7 @@ function render() {
   const lost = real.filter((station) => contactOf(station) !== "online").length + !trusted();
   sound(waiting[0]?.severity, lost);
   document.title = `${trusted() ? "" : `${t("no_data")} · `}${waiting.length ? `(${waiting.length}) ` : ""}${t(name)} · Trackside`;
-  const replayed = live.stations.get(new URLSearchParams(search).get("station"))?.replay;
+  const replayed = ["station", "asset"].includes(name) && live.stations.get(new URLSearchParams(search).get("station"))?.replay;
   keepingSteady(() => patch(app, [
     h("div.top", { "data-key": "top" }, header(name, waiting), h("div", { role: "alert" }, banners(replayed))),
     h(`main.${trusted() ? "" : "untrusted"}`, { "data-key": location.hash || "#", tabindex: -1 }, live.me && content(name, search)),

@@ -20,6 +20,9 @@ export const blindMark = (text) => h("span.mark.blind", {}, h("span", { "aria-hi
 
 export const replayMark = (station) => station?.replay && h("span.mark.replay", {}, h("span", { "aria-hidden": "true" }, "↺"), " ", t("live_replay"));
 
+// A replay's past is not kept.
+export const pastLink = (query) => !live.stations.get(query.station)?.replay && h("a", { href: link("past", query) }, t("live_go_back"));
+
 export function stateMark(state) {
   if (state === "stale" || state === "unknown") return blindMark(t(`state_${state}`));
   return h(`span.mark.${state === "fault" ? "faulty" : "plain"}`, {}, state === "fault" && "✕ ", t(`state_${state}`));

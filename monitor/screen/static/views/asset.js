@@ -3,7 +3,8 @@
 import { maintenance } from "../actions.js";
 import { h } from "../dom.js";
 import { contactOf, live, watch } from "../live.js";
-import { link, stateMark, trail } from "../parts.js";
+import { link, pastLink, stateMark, trail } from "../parts.js";
+import { trendSection } from "../past/trend.js";
 import { clock, t, term } from "../words.js";
 import { alarmList, clearedList, listed, muteList } from "./alarms.js";
 import { changeList } from "./changes.js";
@@ -31,12 +32,13 @@ export function assetView({ station: name = "", asset = "" }) {
       h("h1", {}, asset),
       h("span.quiet", {}, body && term("kind", body.kind)),
       h("span.state", {}, stateMark(state), " ", current && body.occupancy && h(`span.mark.plain.${body.occupancy === "occupied" ? "occupied" : ""}`, {}, term("occupancy", body.occupancy))),
-      h("div.buttons", {}, h("a", { href: link("history", { station: name, asset }) }, t("history")), maintenance(name, asset)),
+      h("div.buttons", {}, pastLink({ station: name, asset }), h("a", { href: link("history", { station: name, asset }) }, t("history")), maintenance(name, asset)),
     ),
     h("div", {}, !current && body && h("p.banner", {}, t("stale_since", { time: clock(body.time) }))),
     alarmList(items.filter((item) => item.standing), [], { quietIfEmpty: true }),
     muteList(stations, asset),
     h(`div.${current ? "" : "outdated"}`, {}, body && detail(value, current, { station: name, asset })),
+    trendSection(name, asset),
     changeList(value?.changes),
     clearedList(items),
   ];

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { contactOf, live, trusted } from "../live.js";
-import { blindMark, contactText, doubts, link, replayMark, severityMark, stateMark } from "../parts.js";
+import { blindMark, contactText, doubts, link, pastLink, replayMark, severityMark, stateMark } from "../parts.js";
 import { amount, message, t, term } from "../words.js";
 import { alarmList, clearedList, listed, muteList } from "./alarms.js";
 import { assetsOf, drawingOf, liveDiagram, worstAlarms } from "./mimic.js";
@@ -87,7 +87,7 @@ export function stationView({ station: name = "" }) {
     h("div.title", {},
       h("h1", {}, name),
       h("p", {}, replayMark(station) || (online ? t("contact_online") : blindMark(contactText(station)))),
-      h("div.buttons", {}, h("a", { href: link("history", { station: name }) }, t("history"))),
+      h("div.buttons", {}, pastLink({ station: name }), h("a", { href: link("history", { station: name }) }, t("history"))),
     ),
     h("div", {}, drawing && liveDiagram(station, drawing, assets)),
     h("div", {}, ["missing_events", "lost_events"].map((key) => station[key] > 0 && h("p.note", {}, t(key, { n: station[key] })))),
