@@ -18,9 +18,10 @@ VIEWS = {
     "alarms": "alarms",
     "station": "station?station=demo",
     "circuit": "asset?station=demo&asset=1P",
-    "points": "asset?station=demo&asset=1/3",
+    "points": "asset?station=demo&asset=4",
     "code": "asset?station=demo&asset=1P code",
     "offline": "asset?station=Степова&asset=1P",
+    "past": "past?station=demo",
     "history": "history?text=raised",
     "event": None,
 }
@@ -47,7 +48,7 @@ def shoot(out):
             cabin.configure(data, broker.port)
             cabin.units(**scenario)
             daemon = cabin.daemon()
-        time.sleep(50)
+        time.sleep(60)
         daemon.kill()
         shelve = (
             '{"action": "shelve", "asset": "2-4СП", "code": "FR6", "minutes": 60, "reason": "crew", "by": "desk 2"}'
@@ -57,8 +58,11 @@ def shoot(out):
         for language, width in product(("en", "uk"), (1366, 390)):
             page = browser.open(screen.url, locale=language, viewport={"width": width, "height": 768})
             for name, address in VIEWS.items():
-                page.goto(f"{screen.url}#/{address}") if address else page.locator("tbody a").last.click()
-                page.wait_for_timeout(700)
+                if address:
+                    page.goto(f"{screen.url}#/{address}")
+                else:
+                    page.locator("tbody td:first-child a").last.click()
+                page.wait_for_timeout(1200)
                 assert not page.evaluate("document.documentElement.scrollWidth > innerWidth"), name
                 page.screenshot(path=out / f"{language}-{width}-{name}.png", full_page=name != "line")
         assert not browser.errors, browser.errors
