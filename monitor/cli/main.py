@@ -19,6 +19,7 @@ _COMMANDS = {
     "tell": "Send a command to a station, and print its reply.",
     "changes": "List or export the sequence of events for a period.",
     "screen": "Serve the dispatcher's screen.",
+    "notify": "Send notices of alarms by mail, chat, SMS or webhook.",
     "report": "Write the maintenance report for a period.",
     "simulate": "Play a scenario on ptys, or write it to raw dumps.",
     "replay": "Judge captures or raw dumps again.",
