@@ -5,14 +5,14 @@ import tempfile
 from pathlib import Path
 
 from installer.commands import InstallError, run
-from installer.layout import SCREEN, SERVICES, Layout, Service
+from installer.layout import ALL_SERVICES, SCREEN, Layout, Service
 from installer.release import Release
 
 _LOAD_CREDENTIAL = re.compile(r"^\s*LoadCredential\s*=\s*([^:/\n]+):(/.*?)\s*$", re.MULTILINE)
 
 
 def check_configuration(layout: Layout, release: Release) -> None:
-    for service in SERVICES:
+    for service in filter(release.has, ALL_SERVICES):
         config = layout.config(service)
         if not config.exists() or (service == SCREEN and not release.has_backup):
             continue

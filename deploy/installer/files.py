@@ -5,13 +5,13 @@ import shlex
 import shutil
 from pathlib import Path
 
-from installer.layout import SERVICES, Layout
+from installer.layout import ALL_SERVICES, SERVICES, Layout
 from installer.release import Release
 
 
 def install_common_files(layout: Layout, deploy: Path) -> None:
     """What the user edits is written only where it is missing."""
-    edited = [*map(layout.config, SERVICES), layout.root / "etc/udev/rules.d/70-trackside.rules"]
+    edited = [*map(layout.config, ALL_SERVICES), layout.root / "etc/udev/rules.d/70-trackside.rules"]
     for path in edited:
         if not path.exists():
             _write(path, (deploy / path.name).read_bytes())
@@ -25,6 +25,10 @@ def install_common_files(layout: Layout, deploy: Path) -> None:
 def switch_to(layout: Layout, release: Release) -> None:
     for unit in release.units.glob("*.service"):
         _write(layout.units / unit.name, unit.read_bytes())
+    for service in ALL_SERVICES:
+        if not (release.units / service.unit_name).exists() and service not in SERVICES:
+            # Its unit would start a command that this release lacks, again and again.
+            (layout.units / service.unit_name).unlink(missing_ok=True)
     _link(layout.current, Path(release.folder.name))
 
 

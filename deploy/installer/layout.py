@@ -20,7 +20,9 @@ class Service:
 
 DAEMON = Service("trackside", "station.toml", ("check",), "state")
 SCREEN = Service("trackside-screen", "screen.toml", ("screen", "--check"), None)
-SERVICES = (DAEMON, SCREEN)
+NOTIFIER = Service("trackside-notify", "notify.toml", ("notify", "--check"), "notify-state")
+SERVICES = (DAEMON, SCREEN)  # Every release has these.
+ALL_SERVICES = (*SERVICES, NOTIFIER)
 
 
 class Layout:

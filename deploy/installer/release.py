@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from installer.commands import run
-from installer.layout import SERVICES, Layout
+from installer.layout import ALL_SERVICES, SERVICES, Layout, Service
 
 # The release reads the file itself, since it knows the encodings that a configuration may have.
 _PRINT_STATE_DIRECTORY = """
@@ -44,10 +44,20 @@ class Release:
         version = f" {found.stem.partition('-')[2]}" if found else ""
         return f"trackside{version} ({self.folder.name})"
 
-    @cached_property
+    @property
     def has_backup(self) -> bool:
         """Version 0.1.0 has no `backup`, no `restore` and no `screen --check`."""
-        return bool(re.search(r"^ +backup ", run(self.program, "--help"), re.MULTILINE))
+        return "backup" in self._commands
+
+    def has(self, service: Service) -> bool:
+        """A service that came with a later release has neither a unit nor a command in the earlier ones."""
+        if service in SERVICES:
+            return True
+        return (self.units / service.unit_name).exists() and service.check_command[0] in self._commands
+
+    @cached_property
+    def _commands(self) -> list[str]:
+        return re.findall(r"^  (\w+) ", run(self.program, "--help"), re.MULTILINE)
 
     def state_directory_in(self, config: Path) -> str | None:
         directory: str | None = json.loads(run(self.python, "-P", "-c", _PRINT_STATE_DIRECTORY, config))
@@ -62,6 +72,6 @@ class Release:
 
     def keep_units(self, source: Path) -> None:
         self.units.mkdir(exist_ok=True)
-        for service in SERVICES:
+        for service in ALL_SERVICES:
             if (source / service.unit_name).exists():
                 shutil.copyfile(source / service.unit_name, self.units / service.unit_name)

@@ -9,7 +9,7 @@ from installer.backups import AT_ROLLBACK, AT_UPGRADE, Backups
 from installer.checks import check_configuration
 from installer.commands import InstallError, say
 from installer.files import switch_to
-from installer.layout import DAEMON, SERVICES, Layout, Service
+from installer.layout import ALL_SERVICES, DAEMON, Layout, Service
 from installer.release import Release
 from installer.stored_codes import fatal_codes
 from installer.supervisor import Supervisor
@@ -49,6 +49,10 @@ def go_back(
     supervisor.stop(services)
     switch_to(layout, older)
     supervisor.reload_units()
+    for service in services:
+        if not older.has(service):
+            say(f"{older.title} has no {service.name}, so that is stopped. Start it again after the next upgrade.")
+    services = list(filter(older.has, services))
     try:
         if backups.has(DAEMON) and (codes := fatal_codes(older, backups.state_of(DAEMON))):
             restore(DAEMON, f"{older.title} does not know the stored {', '.join(codes)}")
@@ -77,10 +81,10 @@ def roll_back(layout: Layout, supervisor: Supervisor) -> None:
         raise InstallError(f"{error}\nNothing was changed.") from None
 
     # One that was stopped because it misbehaved is started too: only a start shows whether the state suits.
-    services = [service for service in SERVICES if supervisor.is_running(service) or supervisor.is_enabled(service)]
+    services = [each for each in ALL_SERVICES if supervisor.is_running(each) or supervisor.is_enabled(each)]
     tool = _tool_among(newer, older)
     present, earlier = (Backups(layout, newer, occasion, tool) for occasion in (AT_ROLLBACK, AT_UPGRADE))
-    for service in SERVICES:
+    for service in ALL_SERVICES:
         try:
             present.make(service)
         except InstallError as error:
@@ -97,7 +101,7 @@ def roll_back(layout: Layout, supervisor: Supervisor) -> None:
             supervisor.reload_units()
             supervisor.start(services)
         raise InstallError(f"{outcome.down[0].name} does not run under {older.title}. {newer.title} is in place again.")
-    for service in SERVICES:
+    for service in filter(older.has, ALL_SERVICES):
         if service not in (*services, *outcome.restored) and earlier.has(service):
             say(f"{service.name} was not tried. If it does not start, run: {earlier.restore_command(service)}")
     say(f"Rolled back to {older.title}.")

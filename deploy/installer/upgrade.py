@@ -11,7 +11,7 @@ from installer.build import build
 from installer.checks import check_configuration
 from installer.commands import InstallError, say
 from installer.files import install_common_files, remove, switch_to
-from installer.layout import DAEMON, SCREEN, SERVICES, Layout, Service
+from installer.layout import ALL_SERVICES, DAEMON, NOTIFIER, SCREEN, Layout, Service
 from installer.release import Release
 from installer.rollback import go_back, uninterrupted
 from installer.supervisor import Supervisor
@@ -22,7 +22,7 @@ _FAILURES = (InstallError, OSError, KeyboardInterrupt)
 def install(layout: Layout, supervisor: Supervisor, deploy: Path, source: str | None = None) -> None:
     older = Release.current(layout)
     newer = Release(Path(tempfile.mkdtemp(prefix="release-", dir=layout.home)))
-    running = [service for service in SERVICES if supervisor.is_running(service)]
+    running = [service for service in ALL_SERVICES if supervisor.is_running(service)]
     try:
         newer.folder.chmod(0o755)
         build(newer, source, deploy)
@@ -33,6 +33,7 @@ def install(layout: Layout, supervisor: Supervisor, deploy: Path, source: str | 
         if SCREEN in running:
             supervisor.stop([SCREEN])  # The screen of version 0.1.0 lets nobody else read its file.
         backups.make(SCREEN)
+        backups.make(NOTIFIER)
         install_common_files(layout, deploy)
         if older:
             if not older.units.exists():  # Version 0.1.0 kept no copy.
@@ -52,7 +53,7 @@ def install(layout: Layout, supervisor: Supervisor, deploy: Path, source: str | 
         raise InstallError(_give_up(layout, supervisor, older, newer, running, backups)) from None
 
     # Until every service has been seen to work, any of the older releases may be the last that does.
-    if running and all(service in running for service in SERVICES if supervisor.is_enabled(service)):
+    if running and all(service in running for service in ALL_SERVICES if supervisor.is_enabled(service)):
         _remove_others(layout, newer, older)
     if older is None:
         say(f"Installed. Edit {layout.config(DAEMON)}, then: systemctl enable --now trackside")
