@@ -63,9 +63,15 @@ def demo(duration_s: float | None, no_mosquitto: bool) -> None:
 
         links = {unit: Path(config.port_of(unit)) for unit in config.settings.units}
         ports = stack.enter_context(plugged_in(station, links))
-        unplug = threading.Event()
-        playing = in_background(lambda: play(ports, unplug))
+        daemon_is_up, unplug = threading.Event(), threading.Event()
+
+        def play_the_story() -> None:
+            daemon_is_up.wait()  # A daemon that is slow to start would otherwise miss the beginning.
+            play(ports, unplug)
+
+        playing = in_background(play_the_story)
         stack.callback(playing.result)
+        stack.callback(daemon_is_up.set)
         stack.callback(unplug.set)
         daemon = stack.enter_context(_process([*command, "run", *settings], folder / "daemon.log"))
 
@@ -79,7 +85,7 @@ def demo(duration_s: float | None, no_mosquitto: bool) -> None:
             await asyncio.to_thread(daemon.wait)
             await asyncio.sleep(0.2)  # This lets its last message reach the subscriber.
 
-        asyncio.run(race(_subscribe(port), until_done()))
+        asyncio.run(race(_subscribe(port, daemon_is_up), until_done()))
 
 
 def _write_demo_files(folder: Path, broker_port: int, mqtt_version: str) -> None:
@@ -113,12 +119,14 @@ def _wait_for_port(port: int, server: subprocess.Popen[bytes], log: Path) -> Non
         time.sleep(0.05)
 
 
-async def _subscribe(port: int) -> None:
+async def _subscribe(port: int, daemon_is_up: threading.Event) -> None:
     shown: dict[str, str] = {}
     async with aiomqtt.Client("127.0.0.1", port) as client:
         await client.subscribe("trackside/#", qos=1)
         async for message in client.messages:
             _root, _station, kind, *_ = message.topic.value.split("/")
+            if kind == "status":
+                daemon_is_up.set()
             if kind == "events":
                 print(event_line(json.loads(message.payload)), flush=True)
             elif kind == "throws":
