@@ -221,8 +221,7 @@ class Routes:
         station = self._stations.by_name.get(query.station)
         asset = station.assets.get(query.asset) if station else None
         kind = asset.kind if asset else ""
-        found = await self._trends.every_reading(query.station, query.asset, kind, query.span)
-        return _json(found | {"unit": asset.details.get("unit") if asset else None})
+        return _json(await self._trends.every_reading(query.station, query.asset, kind, query.span))
 
     async def commands(self, request: web.Request) -> web.Response:
         person = self._person(request)

@@ -1,6 +1,7 @@
 """All the stations as the broker tells of them. A bad message marks its own station, and touches no other."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -95,10 +96,7 @@ class Stations:
 
     def tick(self) -> None:
         """Must be called once a second."""
-        while self._awaiting and self._awaiting[0][0] <= self.clock():
-            event = self._awaiting.popleft()[1]
-            if readings := self.readings_around(event.station, event.asset, event.time.timestamp()):
-                self.store.add_readings(event.station, event.id, readings)
+        self._keep_readings(self.clock())
         for name, station in self.by_name.items():
             self._record(station)
             if not self._is_real(station):
@@ -113,7 +111,8 @@ class Stations:
         self._touch(*self.by_name)
 
     def close(self) -> None:
-        self.recorder.now()
+        self._keep_readings(math.inf)
+        self.recorder.now()  # If the clock has leapt, the recordings must end before the leap.
         self.recorder.close()
 
     def summary(self, name: str) -> Json | None:
@@ -135,6 +134,12 @@ class Stations:
             return to_json(readings) if readings["time_s"] else None
         return None
 
+    def _keep_readings(self, due_s: float) -> None:
+        while self._awaiting and self._awaiting[0][0] <= due_s:
+            event = self._awaiting.popleft()[1]
+            if readings := self.readings_around(event.station, event.asset, event.time.timestamp()):
+                self.store.add_readings(event.station, event.id, readings)
+
     def _unheard(self, name: str) -> StationState:
         """Returns the station as the store knows it."""
         last, missing, lost = self._stored.get(name, (None, (), 0))
@@ -146,7 +151,8 @@ class Stations:
         """A name that has had no status yet may still turn out to be a replay's. Nothing is stored of a replay."""
         if station.is_replay:
             return False
-        return station.name in self._stored or station.has_a_status or station.gaps.last is not None
+        is_known = station.name in self._stored or station.name in self._expected
+        return is_known or station.has_a_status or station.gaps.last is not None
 
     def _record(self, station: StationState) -> None:
         if not self._is_real(station):
@@ -179,7 +185,7 @@ class Stations:
         claimed = [getattr(body, key, station.name) for key in ("station", "asset", "code")[: 1 + depth]]
         if claimed != [station.name, *names]:
             raise ValueError("it names another station, asset or code than its topic")
-        if (is_replayed := _is_replayed(body)) is not None and is_replayed != station.is_replay:
+        if (is_replayed := _is_replayed(kind, body)) is not None and is_replayed != station.is_replay:
             if kind != "status" and station.has_a_status:
                 return  # A replay or a daemon of this name has left it behind for the other.
             station = self._change_hands(station, is_replayed)
@@ -253,8 +259,9 @@ class Stations:
             self.by_name[name] = self._unheard(name)
 
 
-def _is_replayed(body: Open) -> bool | None:
+def _is_replayed(kind: str, body: Open) -> bool | None:
     """Returns None if the message does not tell whose the station is. An event speaks only for itself."""
-    if isinstance(body, payloads.Status | payloads.Alarm):
+    if kind in ("status", "alarms") and isinstance(body, payloads.Status | payloads.Alarm):
         return body.replay
-    return True if body.model_extra and body.model_extra.get("replay") is True else None
+    extra = body.model_extra
+    return True if extra and extra.get("replay") is True else None

@@ -17,6 +17,7 @@ from monitor.screen.station_state import ASSET_STALE_S, CHANGE_KEYS, KnownAsset,
 
 READINGS_EVERY_S = 60.0  # Readings are also written down at each change of state, and when the main one moves.
 MOVED_SHARE = 0.05
+OLDEST_CHANGE_S = 86400.0  # A change that claims to be older is listed where it was heard, with its own time beside it.
 _MAIN_READINGS = {kind.name: kind.day_reading for kind in KINDS}
 _ALARM_KEYS = ("id", "severity", "message", "acknowledged", "acknowledged_by", "shelved_until", "maintenance_until")
 # The screen notices these only some time after the last thing that it heard.
@@ -113,7 +114,7 @@ class Recording:
             entry["late"] = True
         elif noted := self._assets.get(change.asset):
             noted.is_in_doubt = True
-        self._add(at_s, entry)
+        self._add(at_s if at_s > utc_s - OLDEST_CHANGE_S else utc_s, entry)
 
     def take_event(self, event: Event, at_s: float, utc_s: float) -> None:
         if at_s >= utc_s - MAX_LAG_S:

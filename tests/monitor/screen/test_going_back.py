@@ -87,7 +87,7 @@ def test_the_state_the_alarms_the_readings_and_the_layout_are_those_of_the_momen
     times = occupied_s - 0.1, occupied_s, raised_s, raised_s + 900, desk.utc_s
     before, entered, raised, handled, after = (shown(desk, time_s) for time_s in times)
     assert [state["assets"]["1P"]["occupancy"] for state in (before, entered)] == ["clear", "occupied"]
-    assert [state["readings"] for state in (before, raised)] == [{"receiver_v": 0.9}, {"receiver_v": 0.1}]
+    assert [state["readings"] for state in (before, entered)] == [{"receiver_v": 0.9}, {"receiver_v": 0.1}]
     assert entered["alarms"] == after["alarms"] == []
     assert raised["assets"]["1P"]["alarm"] == {"severity": "critical", "code": "FR4", "acknowledged": False}
     assert handled["alarms"][0]["acknowledged_by"] == "desk 2"

@@ -1,10 +1,11 @@
-// The readings of one asset at the player's moment, each with its course over the record.
+// The readings of one asset at the player's moment, each with its course in the minutes around it.
 
 import { h } from "../dom.js";
 import { detailTexts, shownKeys, unknownMark, written } from "./marks.js";
 import { isSeen } from "./timeline.js";
 
 const [WIDTH, HEIGHT, MARGIN] = [300, 30, 3];
+const REACH_S = 150; // A course reaches so far to either side of the moment.
 const NOT_DUE = new Set(["not_coded", "not_estimated", "no_code"]);
 
 export function readingsPanel(player, state, words) {
@@ -24,7 +25,7 @@ export function readingsPanel(player, state, words) {
   return [
     h("h2", {}, `${t("past_readings")}: ${name}`),
     h("p", {}, assetText(asset, words)),
-    h("p.quiet", {}, sample ? t("past_measured", { time: written(sample.from, "time", words) }) : t("past_no_readings")),
+    h("p.quiet", {}, sample ? t("past_measured", { time: written(sample.measured, "time", words) }) : t("past_no_readings")),
     h("table", {}, h("tbody", {}, keys.map(row))),
     h("p", {}, player.chosen !== null && h("button.fold", { onclick: release }, t("past_follow_steps"))),
   ];
@@ -45,17 +46,17 @@ function valueOf(key, sample, asset, { t, term, measure, amount }) {
 
 // A value is drawn level until the next, since nothing is known of the way between them.
 function course(player, samples, key, { number }) {
-  const known = samples.filter(({ values }) => typeof values[key] === "number");
+  const [start, end] = [player.time - REACH_S, player.time + REACH_S];
+  const known = samples.filter(({ from, to, values }) => to > start && from < end && typeof values[key] === "number");
   if (known.length === 0) return null;
   const levels = known.map(({ values }) => values[key]);
   const [low, high] = [Math.min(...levels), Math.max(...levels)];
   const [bottom, top] = [Math.min(0, low), Math.max(0, high)];
-  const { from_s: start, to_s: end } = player.record;
-  const x = (time) => ((WIDTH * (Math.min(Math.max(time, start), end) - start)) / (end - start || 1)).toFixed(1);
+  const x = (time) => ((WIDTH * (Math.min(Math.max(time, start), end) - start)) / (end - start)).toFixed(1);
   const y = (level) => (HEIGHT - MARGIN - ((HEIGHT - 2 * MARGIN) * (level - bottom)) / (top - bottom || 1)).toFixed(1);
   const pieces = known.map(({ from, to, values }, index) => {
     const isJoined = known[index - 1]?.to === from;
-    return `${isJoined ? "L" : "M"}${x(from)} ${y(values[key])}H${x(to)}`;
+    return `${isJoined ? "L" : "M"}${x(from)} ${y(values[key])}H${x(Math.min(to, player.record.to_s))}`;
   });
   const picture = h("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": "true" },
     path(pieces.join("")),

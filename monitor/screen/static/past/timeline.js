@@ -28,7 +28,9 @@
 //
 // An asset, change or alarm that is `thinned` stands in for many of its kind that are no longer kept.
 
-export const READINGS_HOLD_S = 75; // Readings are recorded once a minute at least, so older ones are not believed.
+const READINGS_HOLD_S = 75; // Readings are recorded once a minute at least, so older ones are not believed.
+const READINGS_FOLLOW_S = 2;
+const BRIEF_S = 2; // While a screen starts, one reason for not seeing follows another within this.
 
 const SEVERITIES = ["info", "warning", "major", "critical"];
 const DETAILS = ["occupancy", "position", "moving", "code", "contact"];
@@ -68,7 +70,7 @@ export function stepsOf(record) {
     if (step && entry.t >= record.from_s) steps.push(step);
     apply(state, entry);
   }
-  return steps;
+  return withoutBriefReasons(steps);
 }
 
 // Returns the spans { from, to } in which the station was not seen, or else the one asset that is named.
@@ -90,15 +92,33 @@ export function unseenSpans(record, name) {
   return from === null ? spans : [...spans, { from, to: Infinity }];
 }
 
-// Returns an asset's samples { from, to, values }. Each holds until the next, but never into a time that was not seen.
+// Returns an asset's samples { from, to, measured, values }. Each holds until the next, but never into a time that was
+// not seen. The readings of a change come just after it, and count from the change, so that a step to it shows them.
 export function samplesOf(record, name) {
   const unseen = unseenSpans(record, name);
-  const entries = record.entries.filter((entry) => entry.type === "readings" && entry.asset === name);
-  const samples = entries.map(({ t, values }, index) => {
-    const lostAt = unseen.find((span) => span.to > t)?.from ?? Infinity;
-    return { from: t, to: Math.min(entries[index + 1]?.t ?? Infinity, t + READINGS_HOLD_S, lostAt), values };
+  const starts = [];
+  let changedAt = -Infinity;
+  for (const { t, type, asset, late, values } of record.entries) {
+    if (asset !== name) continue;
+    if (type === "change" && !late) changedAt = t;
+    if (type !== "readings") continue;
+    starts.push({ from: t - changedAt <= READINGS_FOLLOW_S ? changedAt : t, measured: t, values });
+    changedAt = -Infinity;
+  }
+  const samples = starts.map((start, index) => {
+    const lostAt = unseen.find((span) => span.to > start.from)?.from ?? Infinity;
+    return { ...start, to: Math.min(starts[index + 1]?.from ?? Infinity, start.measured + READINGS_HOLD_S, lostAt) };
   });
   return samples.filter(({ from, to }) => to > from);
+}
+
+// Where a station stays out of sight, a reason that held only for a moment is not worth a step.
+function withoutBriefReasons(steps) {
+  const sights = steps.filter((step) => step.type === "sight");
+  const isUnseen = (sight) => sight !== undefined && sight.why !== "online";
+  const isBrief = (sight, index) => isUnseen(sight) && isUnseen(sights[index - 1]) && sights[index + 1]?.t - sight.t < BRIEF_S;
+  const brief = new Set(sights.filter(isBrief));
+  return steps.filter((step) => !brief.has(step));
 }
 
 function blankState() {

@@ -4,11 +4,9 @@ import { outcomeButton } from "../actions.js";
 import { h } from "../dom.js";
 import { changed, live, watch } from "../live.js";
 import { choice, factsLine, field, link, severityMark, table, trail } from "../parts.js";
+import { bandsFor } from "../past/bands.js";
 import { MARKED, plot } from "../plot.js";
 import { advice, clock, facts, message, t, term, unitOf, unitText } from "../words.js";
-import { bandsOf } from "./readings.js";
-import { receiverBands } from "./track.js";
-import { valueBands } from "./value.js";
 
 const PAGE = 100;
 
@@ -64,10 +62,7 @@ export function eventView({ station = "", id = "" }) {
   if (!value?.event) return h("p.quiet", {}, value && t("no_events"));
   const { event, readings } = value;
   const { readings: limits = {}, unit } = watch("asset", { station, asset: event.asset }, 60000).value?.body ?? {};
-  const bands = (key) => {
-    if (key === "value") return valueBands(limits[key]);
-    return key === "receiver_v" ? receiverBands(limits[key]) : bandsOf(limits[key] ?? {}).filter((band) => band.to).map((band) => ({ from: 0, ...band }));
-  };
+  const bands = (key) => bandsFor(key, limits[key]);
   const at = Date.parse(event.time) / 1000;
   const around = ([key, values]) => {
     const spans = [{ from: at, to: at, label: `${event.code}: ${term("event", event.state)}` }];
