@@ -9,7 +9,6 @@ import struct
 import subprocess
 import sys
 import time
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 from tests.benchmarks.load import run_daemon
@@ -76,8 +75,12 @@ def _run(folder):
         share, peak_mb = (cpu_s(pid) - before_s) / (PULSES * EVERY_S), memory_mb(pid, "VmHWM")
         time.sleep(3)
         heard = subscriber.messages[heard_before:]
-        states = Counter(json.loads(payload)["state"] for topic, payload in set(heard) if "/changes/K" in topic)
-        return share, peak_mb, states["open"] + states["closed"], {code for code, _ in subscriber.story()}
+        changes = [json.loads(payload) for topic, payload in dict.fromkeys(heard) if "/changes/K" in topic]
+        last, moves = {}, 0
+        for change in (change for change in changes if change["state"] != "unknown"):
+            moves += change["state"] != last.get(change["asset"], "open")
+            last[change["asset"]] = change["state"]
+        return share, peak_mb, moves, {code for code, _ in subscriber.story()}
 
 
 async def _serve():
