@@ -21,6 +21,7 @@ _COMMANDS = {
     "screen": "Serve the dispatcher's screen.",
     "notify": "Send notices of alarms by mail, chat, SMS or webhook.",
     "report": "Write the maintenance report for a period.",
+    "incident": "Write a period as one page, with the diagram, the alarms and the waveforms.",
     "simulate": "Play a scenario on ptys, or write it to raw dumps.",
     "replay": "Judge captures or raw dumps again.",
     "inspect": "Show what a recording holds, and what lies under its hum.",

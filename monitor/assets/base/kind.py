@@ -44,6 +44,7 @@ class Kind:
     details: type[Open] | None = None  # It describes the keys of `AssetStatus.details`, for the schema and the screen.
     spare_details: SpareKeys = field(default_factory=dict)
     tile_details: tuple[str, ...] = ()  # The screen shows these on the asset's tile, and in the track diagram.
+    changing_detail: str | None = None  # Its changes in the sequence of events are those of this one.
     tile_reading: str | None = None  # It shows the value of this reading there too.
     day_reading: str | None = None  # The screen keeps this reading's range for a day.
 

@@ -47,5 +47,6 @@ CONTACTS = Kind(
     records=(CHANGES,),
     details=ContactDetails,
     tile_details=("contact",),
+    changing_detail="contact",
     remark_keys=("alarm_when",),
 )

@@ -48,6 +48,7 @@ POINTS = Kind(
     details=PointsDetails,
     spare_details={"last_throw": lambda _: None},
     tile_details=("position", "moving"),
+    changing_detail="position",
     report_tables=report.tables,
     report_trends=report.trends,
 )

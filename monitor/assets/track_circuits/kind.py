@@ -64,6 +64,7 @@ TRACK_CIRCUITS = Kind(
     details=CircuitDetails,
     spare_details={"criteria": lambda _: {}},
     tile_details=("occupancy",),
+    changing_detail="occupancy",
     day_reading="receiver_v",
     report_tables=report.tables,
     remark_keys=("lost", "no_train"),

@@ -29,7 +29,7 @@ export function stepsPanel(player, words, links) {
   ];
 }
 
-function stepText(step, words, links) {
+export function stepText(step, words, links) {
   const { t, term } = words;
   if (step.thinned) return unknownMark(t("past_thinned"));
   if (step.type === "sight") return step.why === "online" ? t("past_sight_online") : unknownMark(term("past_sight", step.why));
@@ -52,7 +52,7 @@ function eventText(event, words, links) {
   ];
 }
 
-function remarks(step, words) {
+export function remarks(step, words) {
   const { t } = words;
   const stamp = Date.parse(step.time) / 1000;
   const texts = [

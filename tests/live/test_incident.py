@@ -1,0 +1,34 @@
+"""An incident's page in Chromium, opened as a file."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.incidents import ODD, make_page, write_incident
+
+
+@pytest.fixture
+def address(tmp_path):
+    """It must be made before the browser starts its own event loop."""
+    assert make_page(write_incident(tmp_path), 4, 44).returncode == 0
+    return (tmp_path / "incident.html").as_uri()
+
+
+def test_the_page_opens_with_no_server_on_its_first_alarm_and_steps_through_the_incident(address, browser):
+    page = browser.open(address, timezone_id="UTC")
+    expect(page.locator(".past-bar")).to_contain_text("NOT LIVE")
+    expect(page.locator(".past-bar time")).to_contain_text("00:00:11")
+    expect(page.locator(".past-alarms")).to_contain_text("FR4")
+    expect(page.locator(".faults li", has_text="FR4").first).to_contain_text("max 1.4 V")
+    expect(page.locator(".waveforms figure", has_text="receiver").locator("canvas")).to_have_count(1)
+
+    page.locator(".sequence li", has_text=ODD).filter(has_text="Occupied").get_by_role("button").click()
+    expect(page.locator(".past-alarms")).to_contain_text("There were no alarms")
+    expect(page.locator(".past-readings")).to_contain_text(f"Readings: {ODD}")
+    expect(page.locator(".past-readings")).to_contain_text("Occupied")
+    page.get_by_role("button", name="Step forward").click()
+    expect(page.locator(".past-bar time")).to_contain_text("00:00:3")
+
+    page.get_by_role("button", name="Українська").click()
+    expect(page.locator(".faults")).to_contain_text("Напруга на приймачі зависока")
+    assert not browser.errors
+    assert all(url.startswith(("file:", "data:")) for url in browser.requests)
