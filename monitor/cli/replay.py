@@ -9,8 +9,7 @@ from typing import NamedTuple
 import click
 
 from drivers.captures.chunks import Chunk, read_chunks
-from drivers.captures.find import find_captures
-from drivers.captures.store import FILE_S
+from drivers.captures.find import find_captures, within
 from drivers.dumps import BLOCK_BYTES, open_dump
 from drivers.errors import InputError
 from monitor.alarms import intermittent
@@ -155,16 +154,7 @@ def _files_in_span(config: Config, captures: tuple[Path, ...], span: _Range) -> 
         raise InputError(
             f"the captures hold the units {', '.join(sorted(units))}, and the configuration has none of them"
         )
-    earliest_s = span.from_s - _warm_up_s(config) - 2 * FILE_S
-    began_s = {path: chunk.ticks[0].time_s + chunk.ticks[0].utc_offset_s for path, chunk in found}
-    # The clock may have stepped inside a file, so its successor's time counts too.
-    next_began_s = dict(zip(began_s, list(began_s.values())[1:], strict=False))
-    files = []
-    for path, time_s in began_s.items():
-        latest_s = max(time_s, next_began_s.get(path, math.inf))
-        if latest_s >= earliest_s and time_s <= span.to_s + _FILE_MARGIN_S:
-            files.append(path)
-    return files
+    return [path for path, _ in within(found, span.from_s - _warm_up_s(config), span.to_s + _FILE_MARGIN_S)]
 
 
 def _chunks(files: list[Path], span: _Range, config: Config, advance: Advance) -> Iterator[Chunk]:

@@ -12,7 +12,7 @@ from monitor.core.json import Json
 from monitor.mqtt.payloads import Alarm, Event, Mute, Reply, Status
 from monitor.mqtt.topics import levels
 from monitor.notices.cases import Casebook, Key, Moment
-from monitor.notices.place import Place
+from monitor.notices.heard_events import HeardEvents
 from monitor.notices.station_cases import StationCases, moment_of, raising_of
 from monitor.screen.numbering import Numbering
 from monitor.screen.station_state import Listed, StationState
@@ -42,10 +42,10 @@ class Follower:
         self.name = name
         self.closed = saved.closed  # Its retained status was emptied, which takes a station off the line.
         self._book = book
-        self._place = Place(saved.last_seq, saved.missing)
-        self._place.doubted_seq, self._place.history_utc_s = saved.doubted_seq, saved.history_utc_s
-        self._place.newest_utc_s = saved.newest_utc_s
-        self._state = StationState(name, self._place, Numbering(*saved.numbering))
+        self._heard = HeardEvents(saved.last_seq, saved.missing)
+        self._heard.doubted_seq, self._heard.history_utc_s = saved.doubted_seq, saved.history_utc_s
+        self._heard.newest_utc_s = saved.newest_utc_s
+        self._state = StationState(name, self._heard, Numbering(*saved.numbering))
         self._cases = StationCases(name, book)
         self._cases.aside_until_utc_s = {(asset, code): until_s for asset, code, until_s in saved.set_aside}
         self._held_events: list[Event] = []
@@ -60,14 +60,14 @@ class Follower:
 
     @property
     def lost_events(self) -> int:
-        return self._place.lost
+        return self._heard.lost
 
     @property
     def holds_messages(self) -> bool:
         return bool(self._held_events or self._held_topics)
 
     def saved(self) -> SavedStation:
-        place = self._place
+        place = self._heard
         return SavedStation(
             place.last,
             [list(gap) for gap in place.missing],
@@ -94,7 +94,7 @@ class Follower:
 
     def may_be_out_of_date(self, now_s: float) -> bool:
         """Returns whether an acknowledgement that was made while the notifier was away may still be on its way."""
-        is_up_to_date = self._has_beaten and not self._place.count and not self.holds_messages
+        is_up_to_date = self._has_beaten and not self._heard.count and not self.holds_messages
         return not is_up_to_date and now_s < self._up_to_date_by_s
 
     def requests(self, now_s: float) -> list[Json]:
@@ -110,15 +110,15 @@ class Follower:
         self.closed = False
         if status.seq is not None and status.time is not None:
             self._status, self._status_heard_s = Moment(status.seq, status.time.timestamp()), now_s
-            if self._place.last is None:
+            if self._heard.last is None:
                 self._begin(self._status, retained, now_s, utc_s)
         self._state.take_status(status, retained, now_s, utc_s)
-        if self._place.was_renumbered:
+        if self._heard.was_renumbered:
             self._forget_the_numbers()
         numbering = self._state.numbering
         has_our_numbers = numbering.stored()[0] in (None, status.epoch) and not numbering.is_shared(now_s)
         if status.seq is not None and has_our_numbers:
-            self._place.expect(status.seq)
+            self._heard.expect(status.seq)
         if status.state == "online" and not retained:
             self._has_beaten = True
             if status.listed is not None:
@@ -127,11 +127,11 @@ class Follower:
 
     def take_event(self, event: Event, now_s: float, utc_s: float) -> None:
         moment = moment_of(event)
-        if self._place.last is None:  # No status has come, so nobody can have asked for its history.
-            self._place.last = event.seq - 1
-        if self._place.is_news(moment):
+        if self._heard.last is None:  # No status has come, so nobody can have asked for its history.
+            self._heard.last = event.seq - 1
+        if self._heard.is_news(moment):
             self._held_events.append(event)
-            self._place.newest_utc_s = max(self._place.newest_utc_s, moment.utc_s)
+            self._heard.newest_utc_s = max(self._heard.newest_utc_s, moment.utc_s)
         self._state.take_event(event, now_s, utc_s)
 
     def take_listed(self, topic: Listed, body: Alarm | Mute | None, mark: int = 0) -> None:
@@ -143,7 +143,7 @@ class Follower:
 
     def release(self, now_s: float) -> None:
         """Brings the cases up to date with what has come, unless more should be waited for."""
-        if not self._place.count:
+        if not self._heard.count:
             self._gap_since_s = None
         elif self._gap_since_s is None:
             self._gap_since_s = now_s
@@ -164,7 +164,7 @@ class Follower:
         kind, asset, code = (*topic, MAINTENANCE)[:3]
         if isinstance(body, Alarm):
             raised = raising_of(body).at
-            self._cases.take_alarm(body, self._place.is_news(raised), self._when(raised, now_s), now_s)
+            self._cases.take_alarm(body, self._heard.is_news(raised), self._when(raised, now_s), now_s)
         elif kind == "alarms":
             self._cases.take_off(Key(self.name, asset, code), now_s)
         else:
@@ -173,7 +173,7 @@ class Follower:
     def _begin(self, status: Moment, retained: bool, now_s: float, utc_s: float) -> None:
         """All from before the notifier's first start is history. Its clock began at 0 then."""
         station_utc_s = max(status.utc_s, utc_s) if retained else status.utc_s
-        self._place.begin(status, station_utc_s - min(max(0.0, now_s - CLOCKS_AGREE_S), LOOK_BACK_S))
+        self._heard.begin(status, station_utc_s - min(max(0.0, now_s - CLOCKS_AGREE_S), LOOK_BACK_S))
 
     def _when(self, moment: Moment, now_s: float) -> float:
         """Returns when something happened, by the notifier's clock. The station's own clock gives its age."""
@@ -183,5 +183,5 @@ class Follower:
 
     def _forget_the_numbers(self) -> None:
         """The station's state was wiped or put back. Its retained topics will say what is still set aside."""
-        self._place.was_renumbered = False
+        self._heard.was_renumbered = False
         self._cases.aside_until_utc_s.clear()

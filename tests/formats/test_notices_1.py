@@ -23,9 +23,9 @@ def test_notices_1_opens_whole_and_the_notifier_goes_on_from_it(tmp_path):
     assert (points.stands, points.acknowledged_by, set(points.told)) == (False, "desk 2", {"duty", "mail"})
     assert memory.cases[Key("east", "a", "UNIT_SILENT")].cause == Cause("units")
 
-    line = Timeline(tmp_path, {"to": ["duty", "mail"]}, {"to": "chief", "after_s": 120}, silence={"after_s": 1000})
-    line.time_s = 26.0
-    assert line.start().headlines(120) == [
+    timeline = Timeline(tmp_path, {"to": ["duty", "mail"]}, {"to": "chief", "after_s": 120}, silence={"after_s": 1000})
+    timeline.time_s = 26.0
+    assert timeline.start().headlines(120) == [
         "mail < CRITICAL: east, 1P",
         "mail < MAJOR, 3 alarms: east",
         "mail < MAJOR: east, Стрілка 1/3",
@@ -34,4 +34,4 @@ def test_notices_1_opens_whole_and_the_notifier_goes_on_from_it(tmp_path):
         "chief < CRITICAL, unacknowledged 2 min: east, 1P",
         "chief < MAJOR, unacknowledged 2 min, 3 alarms: east",
     ]
-    assert line.sent[-1].lines[-1].startswith("Notice 10,")
+    assert timeline.sent[-1].lines[-1].startswith("Notice 10,")

@@ -1,6 +1,6 @@
-"""Timelines for the notifier's desk: stations made of the daemon's own board and listing, a broker, and a clock.
+"""Timelines for the notifier's planner: stations made of the daemon's own board and listing, a broker, and a clock.
 
-Nothing sleeps. What the desk stores goes through its real file, so a restart has only what a real one would have.
+Nothing sleeps. What the planner stores goes through its real file, so a restart has only what a real one would have.
 """
 
 import json
@@ -14,8 +14,8 @@ from monitor.core.json import iso_time, to_json
 from monitor.mqtt.inventory import digest_of, mark_of
 from monitor.mqtt.topics import topic
 from monitor.notices import store
-from monitor.notices.desk import Addressee, Desk
-from monitor.notices.line import KINDS
+from monitor.notices.planner import Addressee, Planner
+from monitor.notices.stations import KINDS
 from monitor.notices.routes import Route
 from monitor.notices.settings import parse_settings
 from monitor.service.alarm_listing import AlarmListing
@@ -67,14 +67,14 @@ class Station:
     def clear(self, asset="1P", code="FR4"):
         self.board.clear((asset, code), self.utc_s(), {})
 
-    def acknowledge(self, asset="1P", code="FR4", by="desk 2"):
+    def acknowledge(self, asset="1P", code="FR4", by="planner 2"):
         self.board.acknowledge((asset, code), self.utc_s(), by)
 
     def shelve(self, minutes, asset="1P", code="FR4"):
-        muting.shelve(self.board, (asset, code), self.utc_s(), minutes, "desk 2", "crew on the way")
+        muting.shelve(self.board, (asset, code), self.utc_s(), minutes, "planner 2", "crew on the way")
 
     def maintain(self, minutes, asset="1P"):
-        muting.plan_maintenance(self.board, asset, self.utc_s(), self.utc_s(), minutes, "desk 2", "new relay")
+        muting.plan_maintenance(self.board, asset, self.utc_s(), self.utc_s(), minutes, "planner 2", "new relay")
 
     def stop(self):
         self.running = False
@@ -130,7 +130,7 @@ class Timeline:
         self.time_s, self.clock_error_s = 0.0, 0.0
         self.broker_is_up, self.retained = True, {}
         self.stations, self.sent, self.dead = {}, [], set()
-        self.desk = None
+        self.planner = None
         self.configure(*rules, **settings)
 
     def configure(self, *rules, **settings):
@@ -150,27 +150,27 @@ class Timeline:
                 routes.append(Route(name, rule.severity, rule.after_s, frozenset(rule.stations), rule.only_standing))
         memory = store.read(self.path)
         self._offset_s = memory.resumed_clock_s(self._utc_s) - self.time_s
-        self.desk = Desk(self.settings, list(self._addressees.values()), routes, memory, self._now_s)
+        self.planner = Planner(self.settings, list(self._addressees.values()), routes, memory, self._now_s)
         self._connect()
         return self
 
     def kill(self):
-        self.desk = None
+        self.planner = None
 
     def restart(self):
         return self.start()
 
     def set_broker(self, is_up):
         self.broker_is_up = is_up
-        if self.desk:
-            self.desk.line.set_connected(False, self._now_s)
+        if self.planner:
+            self.planner.stations.set_connected(False, self._now_s)
             self._connect()
 
     def publish(self, name, payload, retain=False):
         if retain:
             self.retained[name] = payload
-        if self.desk and self.broker_is_up:
-            self.desk.line.hear(name, payload.encode(), False, self._now_s, self._utc_s)
+        if self.planner and self.broker_is_up:
+            self.planner.stations.hear(name, payload.encode(), False, self._now_s, self._utc_s)
 
     def run(self, duration_s):
         """Returns what was sent meanwhile."""
@@ -179,7 +179,7 @@ class Timeline:
             for station in self.stations.values():
                 station.step()
             self.time_s += STEP_S
-            if self.desk:
+            if self.planner:
                 self._work()
         return self.sent[before:]
 
@@ -197,19 +197,19 @@ class Timeline:
 
     def _connect(self):
         if self.broker_is_up:
-            self.desk.line.set_connected(True, self._now_s)
+            self.planner.stations.set_connected(True, self._now_s)
             for name, payload in sorted(self.retained.items(), key=lambda each: KINDS.index(each[0].split("/")[2])):
                 if payload:
-                    self.desk.line.hear(name, payload.encode(), True, self._now_s, self._utc_s)
+                    self.planner.stations.hear(name, payload.encode(), True, self._now_s, self._utc_s)
 
     def _work(self):
-        for name, request in self.desk.line.requests(self._now_s) if self.broker_is_up else ():
+        for name, request in self.planner.stations.requests(self._now_s) if self.broker_is_up else ():
             self.stations[name].obey(request)
-        self.desk.look(self._now_s, self._utc_s)
+        self.planner.look(self._now_s, self._utc_s)
         for name in self._addressees:
-            while notice := self.desk.to_try(name, self._now_s):
-                self.desk.tried(notice, name not in self.dead, self._now_s)
+            while notice := self.planner.to_try(name, self._now_s):
+                self.planner.tried(notice, name not in self.dead, self._now_s)
                 if name not in self.dead:
                     self.sent.append(Sent(self.time_s, name, notice.message.lines))
-        if changes := self.desk.take_changes(self._now_s, self._utc_s):
+        if changes := self.planner.take_changes(self._now_s, self._utc_s):
             store.write(self.path, store.rows_of(changes))

@@ -11,14 +11,14 @@ from tests.support.notice_timeline import Timeline
 AT_ONCE, CHIEF = {"to": "duty"}, {"to": "chief", "after_s": 120}
 
 
-def lose_the_shunt(line, east, asset="1P", acknowledged=True):
+def lose_the_shunt(timeline, east, asset="1P", acknowledged=True):
     east.raise_(asset, "SHUNT_LOSS")
-    line.run(1)
+    timeline.run(1)
     east.clear(asset, "SHUNT_LOSS")
-    line.run(1)
+    timeline.run(1)
     if acknowledged:
         east.acknowledge(asset, "SHUNT_LOSS")
-    line.run(1)
+    timeline.run(1)
 
 
 def times_raised(notices, circuits):
@@ -27,88 +27,88 @@ def times_raised(notices, circuits):
 
 
 def test_a_first_start_tells_what_stands_unacknowledged_and_no_history(tmp_path):
-    line = Timeline(tmp_path)
-    east = line.station()
-    lose_the_shunt(line, east, "1P")
-    lose_the_shunt(line, east, "2P", acknowledged=False)
+    timeline = Timeline(tmp_path)
+    east = timeline.station()
+    lose_the_shunt(timeline, east, "1P")
+    lose_the_shunt(timeline, east, "2P", acknowledged=False)
     for asset in ("seen", "shelved", "new"):
         east.raise_(asset)
     east.acknowledge("seen")
     east.shelve(60, "shelved")
-    line.run(10)
-    assert line.start().headlines(30) == ["duty < CRITICAL: east, new"]
+    timeline.run(10)
+    assert timeline.start().headlines(30) == ["duty < CRITICAL: east, new"]
     east.resend(1, 100)  # A screen has asked for the history.
     east.clear("seen")
-    assert line.run(30) == [] and line.restart().run(30) == []
+    assert timeline.run(30) == [] and timeline.restart().run(30) == []
 
 
 @pytest.mark.parametrize("away", ["notifier", "broker"])
 def test_a_brief_alarm_that_was_even_acknowledged_meanwhile_is_told_afterwards(begin, away):
-    line, east = begin(AT_ONCE, CHIEF)
-    line.kill() if away == "notifier" else line.set_broker(False)
-    lose_the_shunt(line, east)
-    line.set_broker(True) if away == "broker" else line.restart()
-    (notice,) = line.run(200)
+    timeline, east = begin(AT_ONCE, CHIEF)
+    timeline.kill() if away == "notifier" else timeline.set_broker(False)
+    lose_the_shunt(timeline, east)
+    timeline.set_broker(True) if away == "broker" else timeline.restart()
+    (notice,) = timeline.run(200)
     assert notice.headline.startswith("CRITICAL, since cleared: east, 1P: The shunt was lost")
     assert notice.lines[1].endswith("00:00:15 UTC. Cleared 2026-01-01 00:00:16 UTC. Acknowledged by desk 2.")
 
 
 def test_a_station_that_cannot_be_asked_still_has_its_listed_alarms_told_and_new_ones_are_not_held_up(begin):
-    line, east = begin()
-    line.kill()
-    lose_the_shunt(line, east, acknowledged=False)
-    line.run(10)
+    timeline, east = begin()
+    timeline.kill()
+    lose_the_shunt(timeline, east, acknowledged=False)
+    timeline.run(10)
     east.answers = False
-    assert line.restart().headlines(10) == ["duty < CRITICAL, since cleared: east, 1P"]
+    assert timeline.restart().headlines(10) == ["duty < CRITICAL, since cleared: east, 1P"]
     east.raise_("3P")
-    assert line.headlines(4) == ["duty < CRITICAL: east, 3P"]
+    assert timeline.headlines(4) == ["duty < CRITICAL: east, 3P"]
     east.answers = True
-    assert line.run(60) == []
+    assert timeline.run(60) == []
 
 
 def test_events_alone_are_enough(begin):
-    line, east = begin()
+    timeline, east = begin()
     east.denied = {"alarms"}
     east.raise_()
-    assert line.headlines(60) == ["duty < CRITICAL: east, 1P"]
+    assert timeline.headlines(60) == ["duty < CRITICAL: east, 1P"]
     east.clear()
-    assert line.headlines(60) == ["duty < CLEARED: east, 1P"]
+    assert timeline.headlines(60) == ["duty < CLEARED: east, 1P"]
 
 
 def test_the_time_for_which_the_notifier_was_away_counts_towards_an_escalation(begin):
-    line, east = begin(AT_ONCE, CHIEF)
+    timeline, east = begin(AT_ONCE, CHIEF)
     east.clock_error_s = 5000  # Only the difference between the station's own times counts.
-    line.kill()
+    timeline.kill()
     east.raise_()
-    line.run(100)
-    assert [sent.to for sent in line.restart().run(19)] == ["duty"]
-    assert [sent.to for sent in line.run(10)] == ["chief"]
+    timeline.run(100)
+    assert [sent.to for sent in timeline.restart().run(19)] == ["duty"]
+    assert [sent.to for sent in timeline.run(10)] == ["chief"]
 
 
 def test_a_second_spell_is_told_though_the_clearing_of_the_first_was_missed(begin):
-    line, east = begin()
+    timeline, east = begin()
     east.raise_()
-    line.run(10)
-    line.kill()
+    timeline.run(10)
+    timeline.kill()
     east.clear()
-    line.run(700)
+    timeline.run(700)
     east.raise_()
-    line.run(10)
-    assert line.restart().headlines(30) == ["duty < CRITICAL: east, 1P"]
+    timeline.run(10)
+    assert timeline.restart().headlines(30) == ["duty < CRITICAL: east, 1P"]
 
 
 def test_of_a_station_that_appears_later_only_what_happened_since_the_first_start_is_told(tmp_path):
-    line = Timeline(tmp_path)
-    west = line.station("west")
-    west.running, line.retained = False, {}
-    lose_the_shunt(line, west, "old")
-    line.run(10)
-    line.start().run(10)
-    line.kill()
-    lose_the_shunt(line, west, "new")
+    timeline = Timeline(tmp_path)
+    west = timeline.station("west")
+    west.running, timeline.retained = False, {}
+    lose_the_shunt(timeline, west, "old")
+    timeline.run(10)
+    timeline.start().run(10)
+    timeline.kill()
+    lose_the_shunt(timeline, west, "new")
     west.running = True
-    line.run(10)
-    assert line.restart().headlines(30) == ["duty < CRITICAL, since cleared: west, new"]
+    timeline.run(10)
+    assert timeline.restart().headlines(30) == ["duty < CRITICAL, since cleared: west, new"]
 
 
 @pytest.mark.parametrize("while_away", [False, True])
@@ -116,58 +116,58 @@ def test_of_a_station_that_appears_later_only_what_happened_since_the_first_star
 def test_a_station_whose_state_was_wiped_has_its_new_alarms_told_though_their_numbers_are_old(
     begin, while_away, new_alarms
 ):
-    line, east = begin()
-    lose_the_shunt(line, east, "before")
+    timeline, east = begin()
+    lose_the_shunt(timeline, east, "before")
     east.raise_("gone")
-    line.run(30)
+    timeline.run(30)
     if while_away:
-        line.kill()
-    before = len(line.sent)
+        timeline.kill()
+    before = len(timeline.sent)
     east.wipe("second")
     for n in range(new_alarms):
-        lose_the_shunt(line, east, f"after{n}")
+        lose_the_shunt(timeline, east, f"after{n}")
     if while_away:
-        line.run(5)
-        line.restart()
-    line.run(120)
-    text = "\n".join(sent.text for sent in line.sent[before:])
+        timeline.run(5)
+        timeline.restart()
+    timeline.run(120)
+    text = "\n".join(sent.text for sent in timeline.sent[before:])
     assert all(f"after{n}" in text for n in range(new_alarms)) and "before" not in text
     assert "CLEARED: east, gone" in text and "no longer lists it" in text
 
 
 def test_a_restored_state_repeats_nothing(begin):
-    line, east = begin()
-    lose_the_shunt(line, east)
+    timeline, east = begin()
+    lose_the_shunt(timeline, east)
     east.raise_()
-    line.run(700)
+    timeline.run(700)
     east.epoch = "restored"
-    assert line.run(60) == []
+    assert timeline.run(60) == []
 
 
 def test_a_dead_destination_holds_up_no_other_and_gets_everything_later_in_few_notices(begin):
-    line, east = begin({"to": ["duty", "mail"], "severity": "major"})
-    line.dead = {"mail"}
+    timeline, east = begin({"to": ["duty", "mail"], "severity": "major"})
+    timeline.dead = {"mail"}
     for n in range(30):
-        lose_the_shunt(line, east, f"{n}P")
-        assert any(f", {n}P: " in sent.text for sent in line.run(30))
-    assert sum("rule 1, destination 2: Notices do not reach" in sent.text for sent in line.sent) == 1
-    line.restart().run(5)
-    line.dead = set()
-    later = line.run(200)
+        lose_the_shunt(timeline, east, f"{n}P")
+        assert any(f", {n}P: " in sent.text for sent in timeline.run(30))
+    assert sum("rule 1, destination 2: Notices do not reach" in sent.text for sent in timeline.sent) == 1
+    timeline.restart().run(5)
+    timeline.dead = set()
+    later = timeline.run(200)
     mailed = [sent for sent in later if sent.to == "mail"]
     assert times_raised(mailed, 30) == [1] * 30 and len(mailed) <= 8
     assert "No more notices wait" in [sent for sent in later if sent.to == "duty"][-1].headline
 
 
 def test_a_mended_url_takes_over_what_waited_and_a_new_destination_gets_only_what_stands(begin):
-    line, east = begin({"to": "wrong password"})
-    line.dead = {"wrong password"}
-    lose_the_shunt(line, east, acknowledged=False)
-    line.run(10)
+    timeline, east = begin({"to": "wrong password"})
+    timeline.dead = {"wrong password"}
+    lose_the_shunt(timeline, east, acknowledged=False)
+    timeline.run(10)
     east.raise_("3P")
-    line.run(10)
-    line.configure({"to": ["right password", "newcomer"]})
-    assert line.restart().headlines(30) == [
+    timeline.run(10)
+    timeline.configure({"to": ["right password", "newcomer"]})
+    assert timeline.restart().headlines(30) == [
         "right password < CRITICAL, since cleared: east, 1P",
         "right password < CRITICAL: east, 3P",
         "newcomer < CRITICAL: east, 3P",
@@ -175,28 +175,32 @@ def test_a_mended_url_takes_over_what_waited_and_a_new_destination_gets_only_wha
 
 
 def test_what_waited_for_a_destination_that_has_gone_is_dropped(begin):
-    line, east = begin({"to": ["left", "duty"]})
-    line.dead = {"left"}
+    timeline, east = begin({"to": ["left", "duty"]})
+    timeline.dead = {"left"}
     east.raise_()
-    line.run(10)
-    line.configure(AT_ONCE)
-    assert len(line.restart().desk.orphans) == 1 and line.run(30) == [] and line.restart().desk.orphans == []
+    timeline.run(10)
+    timeline.configure(AT_ONCE)
+    assert (
+        len(timeline.restart().planner.orphans) == 1
+        and timeline.run(30) == []
+        and timeline.restart().planner.orphans == []
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_with_kills_and_broker_outages_at_random_each_alarm_is_told_exactly_once(begin, seed):
-    line, east = begin(silence={"after_s": 1000})
+    timeline, east = begin(silence={"after_s": 1000})
     chance = random.Random(seed)
     for n in range(40):
         east.raise_(f"{n}P", "SHUNT_LOSS")
         for step in (east.clear, east.acknowledge, None):
-            line.run(chance.choice([0.5, 1, 2, 4]))
-            chance.choice([line.kill, line.restart, lambda: line.set_broker(chance.random() < 0.7)])()
+            timeline.run(chance.choice([0.5, 1, 2, 4]))
+            chance.choice([timeline.kill, timeline.restart, lambda: timeline.set_broker(chance.random() < 0.7)])()
             if step:
                 step(f"{n}P", "SHUNT_LOSS")
-    line.set_broker(True)
-    line.restart().run(100)
-    assert times_raised(line.sent, 40) == [1] * 40
+    timeline.set_broker(True)
+    timeline.restart().run(100)
+    assert times_raised(timeline.sent, 40) == [1] * 40
 
 
 @pytest.mark.parametrize(
@@ -209,8 +213,8 @@ def test_with_kills_and_broker_outages_at_random_each_alarm_is_told_exactly_once
     ],
 )
 def test_a_message_that_is_not_understood_is_refused_and_harms_nothing(begin, name, payload):
-    line, east = begin()
+    timeline, east = begin()
     with pytest.raises(ValueError):
-        line.publish(name, payload.decode())
+        timeline.publish(name, payload.decode())
     east.raise_()
-    assert line.headlines(10) == ["duty < CRITICAL: east, 1P"]
+    assert timeline.headlines(10) == ["duty < CRITICAL: east, 1P"]

@@ -30,17 +30,17 @@ def test_a_mains_failure_at_30_circuits_sends_at_most_two_notices_and_one_more_w
         for channel, value in levels.items()
     ]
     events = simulate(MENDED_S + 8, data, levels=struck).events
-    line, east = begin()
+    timeline, east = begin()
     east.listing.use(config_of(data))
-    begun_s = line.time_s - seconds(events[0].time)
+    begun_s = timeline.time_s - seconds(events[0].time)
     for event in events:
-        line.run(STEP_S * int((begun_s + seconds(event.time) - line.time_s) / STEP_S))
+        timeline.run(STEP_S * int((begun_s + seconds(event.time) - timeline.time_s) / STEP_S))
         if event.state == "raised":
-            east.board.raise_((event.asset, event.code), START_UTC_S + line.time_s, event.evidence)
+            east.board.raise_((event.asset, event.code), START_UTC_S + timeline.time_s, event.evidence)
         else:
             east.clear(event.asset, event.code)
-    line.run(120)
-    *raisings, clearing = line.sent
+    timeline.run(120)
+    *raisings, clearing = timeline.sent
     assert 1 <= len(raisings) <= 2 and clearing.headline.startswith("CLEARED")
     assert not any(sent.headline.startswith("CLEARED") for sent in raisings)
     if not spread_s:
@@ -57,97 +57,97 @@ def sag(east, names):
 
 
 def test_latecomers_to_a_cause_add_a_notice_only_if_they_are_more_severe(begin):
-    line, east = begin()
+    timeline, east = begin()
     sag(east, NAMES[:5])
-    (notice,) = line.run(20)
+    (notice,) = timeline.run(20)
     assert notice.headline.startswith("MAJOR, 10 alarms: east: Mains out of range. Check the supply panel first")
     sag(east, NAMES[5:])
-    assert line.run(20) == []
+    assert timeline.run(20) == []
     for name in NAMES[:4]:
         east.raise_(name, "FR7")
-        line.run(2)
-    assert [sent.headline.split(":")[0] for sent in line.sent[1:]] == ["CRITICAL, 2 alarms"]
-    assert line.run(60) == []
+        timeline.run(2)
+    assert [sent.headline.split(":")[0] for sent in timeline.sent[1:]] == ["CRITICAL, 2 alarms"]
+    assert timeline.run(60) == []
 
 
 def test_a_cause_that_has_stood_for_long_hides_neither_more_alarms_nor_their_clearing(begin):
-    line, east = begin()
+    timeline, east = begin()
 
     def lose(*units):
         for unit in units:
             east.raise_(unit, "UNIT_SILENT")
 
     lose("a", "b", "c")
-    line.run(200)
+    timeline.run(200)
     lose("d", "e", "f", "g")
-    assert line.headlines(10) == ["duty < MAJOR, 4 alarms: east"]
+    assert timeline.headlines(10) == ["duty < MAJOR, 4 alarms: east"]
     for unit in "defg":
         east.clear(unit, "UNIT_SILENT")
-    assert line.headlines(130) == ["duty < CLEARED, 4 alarms: east, d and 3 more"]
+    assert timeline.headlines(130) == ["duty < CLEARED, 4 alarms: east, d and 3 more"]
 
 
 def test_an_alarm_of_another_cause_is_not_swallowed(begin):
-    line, east = begin()
+    timeline, east = begin()
     sag(east, NAMES)
-    line.run(70)
+    timeline.run(70)
     east.raise_("1/3", "POINT_SLOW")
-    assert line.headlines(10) == ["duty < MAJOR: east, 1/3"]
+    assert timeline.headlines(10) == ["duty < MAJOR: east, 1/3"]
 
 
 def test_an_alarm_that_outlasts_its_cause_is_told_by_itself(begin):
-    line, east = begin()
+    timeline, east = begin()
     sag(east, NAMES[:4])
-    line.run(20)
+    timeline.run(20)
     for name in NAMES[:4]:
         east.clear(name, "FR15")
     for name in NAMES[1:4]:
         east.clear(name, "FR6")
-    assert line.headlines(60) == [
+    assert timeline.headlines(60) == [
         "duty < WARNING, still stands: east, 0P",
         "duty < CLEARED, 7 alarms: east, 0P and 3 more",
     ]
     east.clear("0P", "FR6")
-    assert line.headlines(60) == ["duty < CLEARED: east, 0P"]
+    assert timeline.headlines(60) == ["duty < CLEARED: east, 0P"]
 
 
 def test_a_cause_is_escalated_once(begin):
-    line, east = begin({"to": "chief", "after_s": 60})
+    timeline, east = begin({"to": "chief", "after_s": 60})
     for name in NAMES[:20]:
         sag(east, [name])
-        line.run(1)
-    assert len(line.run(200)) == 1
+        timeline.run(1)
+    assert len(timeline.run(200)) == 1
 
 
 def test_a_few_unrelated_alarms_are_notices_of_their_own_and_more_are_a_digest_with_the_worst_first(begin):
-    line, east = begin()
+    timeline, east = begin()
     east.raise_("door", "CONTACT_ALARM")
     east.raise_()
-    assert line.headlines(130) == ["duty < CRITICAL: east, 1P", "duty < MAJOR: east, door"]
+    assert timeline.headlines(130) == ["duty < CRITICAL: east, 1P", "duty < MAJOR: east, door"]
     for n in range(9):
         east.raise_(f"fuse {n}", "CONTACT_ALARM")
     east.raise_("1/3", "POINT_NO_START")
-    (digest,) = line.run(10)
+    (digest,) = timeline.run(10)
     assert digest.headline.startswith("CRITICAL, worst of 10 alarms: east, 1/3: The motor did not start")
     assert all(f"east, fuse {n}: " in digest.text for n in range(9))
 
 
 def test_a_lasting_flood_is_one_digest_a_minute_which_leaves_nothing_out_and_a_critical_alarm_waits_15_s_at_most(begin):
-    line, east = begin()
+    timeline, east = begin()
     for n in range(100):
         east.raise_(f"fuse {n}", "CONTACT_ALARM")
-        line.run(2)
-    assert len(line.sent) <= 5
+        timeline.run(2)
+    assert len(timeline.sent) <= 5
     east.raise_()
-    assert "duty < CRITICAL" in line.headlines(15)[0]
-    text = "\n".join(sent.text for sent in line.sent)
+    assert "duty < CRITICAL" in timeline.headlines(15)[0]
+    text = "\n".join(sent.text for sent in timeline.sent)
     assert all(f"east, fuse {n}: " in text for n in range(100))
 
 
 def test_many_stations_that_are_lost_together_are_one_notice(begin):
-    line, _ = begin()
-    stations = [line.station(f"halt {n}") for n in range(20)]
-    line.run(15)
+    timeline, _ = begin()
+    stations = [timeline.station(f"halt {n}") for n in range(20)]
+    timeline.run(15)
     for station in stations:
         station.stop()
-    (digest,) = line.run(60)
+    (digest,) = timeline.run(60)
     assert digest.headline.startswith("CRITICAL, worst of 20 alarms")

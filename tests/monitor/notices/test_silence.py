@@ -7,19 +7,19 @@ from tests.support.notice_timeline import Timeline
 GRAVE = {"to": "duty", "severity": "critical"}
 
 
-def fall_silent(line, east):
+def fall_silent(timeline, east):
     east.running = False
 
 
-def cut_the_link(line, east):
+def cut_the_link(timeline, east):
     east.running = False
-    line.publish("trackside/east/link", "0", retain=True)
+    timeline.publish("trackside/east/link", "0", retain=True)
 
 
 @pytest.mark.parametrize(
     ("lose", "within_s", "reason"),
     [
-        (lambda line, east: east.stop(), 24, "Its monitor has stopped"),
+        (lambda timeline, east: east.stop(), 24, "Its monitor has stopped"),
         (fall_silent, 39, "Its heartbeats have stopped"),
         (cut_the_link, 24, "The link between"),
     ],
@@ -27,88 +27,88 @@ def cut_the_link(line, east):
 def test_a_lost_station_is_told_once_with_the_reason_also_across_a_restart_and_so_is_its_return(
     begin, lose, within_s, reason
 ):
-    line, east = begin(GRAVE)
-    lose(line, east)
-    (notice,) = line.run(within_s)
+    timeline, east = begin(GRAVE)
+    lose(timeline, east)
+    (notice,) = timeline.run(within_s)
     assert notice.headline.startswith("CRITICAL: east: The station is not heard") and reason in notice.text
-    assert line.restart().run(100) == []
+    assert timeline.restart().run(100) == []
     east.running = True
-    assert [sent.headline for sent in line.run(100)] == ["CLEARED: east: The station is heard again."]
+    assert [sent.headline for sent in timeline.run(100)] == ["CLEARED: east: The station is heard again."]
 
 
 def test_a_restart_of_a_daemon_is_no_notice_but_one_that_keeps_dying_is(begin):
-    line, east = begin(GRAVE)
+    timeline, east = begin(GRAVE)
 
     def die_for_10_s():
         east.stop()
-        line.run(10)
+        timeline.run(10)
         east.running = True
-        line.run(3)
+        timeline.run(3)
 
     die_for_10_s()
-    line.run(100)
-    assert line.sent == []
+    timeline.run(100)
+    assert timeline.sent == []
     for _ in range(30):
         die_for_10_s()
-    assert len(line.sent) == 1 and line.sent[0].at_s < 200
+    assert len(timeline.sent) == 1 and timeline.sent[0].at_s < 200
 
 
 def test_a_station_whose_events_do_not_arrive_is_told(begin):
-    line, east = begin(GRAVE)
+    timeline, east = begin(GRAVE)
     east.denied = {"events", "alarms"}
     east.raise_()
-    (notice,) = line.run(60)
+    (notice,) = timeline.run(60)
     assert "its events do not" in notice.text
 
 
 def test_an_expected_station_that_is_never_heard_is_told_to_its_own_rules(tmp_path):
-    line = Timeline(tmp_path, {"to": "all"}, {"to": "western", "stations": ["west"]}, stations=["north"])
-    assert line.start().headlines(40) == [
+    timeline = Timeline(tmp_path, {"to": "all"}, {"to": "western", "stations": ["west"]}, stations=["north"])
+    assert timeline.start().headlines(40) == [
         "all < CRITICAL: north",
         "all < CRITICAL: west",
         "western < CRITICAL: west",
     ]
-    assert "knows no station of this name" in line.sent[0].text
+    assert "knows no station of this name" in timeline.sent[0].text
 
 
 def test_a_lost_broker_is_one_notice_to_every_rule_and_none_for_each_station(begin):
-    line, _ = begin(GRAVE, {"to": "eastern", "stations": ["east"]})
-    line.station("west")
-    line.set_broker(False)
-    assert line.headlines(200) == ["duty < CRITICAL: all stations", "eastern < CRITICAL: all stations"]
-    line.set_broker(True)
-    assert line.headlines(200) == ["duty < CLEARED: all stations", "eastern < CLEARED: all stations"]
+    timeline, _ = begin(GRAVE, {"to": "eastern", "stations": ["east"]})
+    timeline.station("west")
+    timeline.set_broker(False)
+    assert timeline.headlines(200) == ["duty < CRITICAL: all stations", "eastern < CRITICAL: all stations"]
+    timeline.set_broker(True)
+    assert timeline.headlines(200) == ["duty < CLEARED: all stations", "eastern < CLEARED: all stations"]
 
 
 def test_an_escalation_goes_on_while_the_broker_keeps_dropping_the_connection(begin):
-    line, east = begin({"to": "chief", "after_s": 60}, silence={"after_s": 1000})
+    timeline, east = begin({"to": "chief", "after_s": 60}, silence={"after_s": 1000})
     east.raise_()
-    line.run(5)
+    timeline.run(5)
     east.running = False
     for _ in range(40):
-        line.set_broker(True)
-        line.run(2)
-    assert [sent.headline[:24] for sent in line.sent] == ["CRITICAL, unacknowledged"]
+        timeline.set_broker(True)
+        timeline.run(2)
+    assert [sent.headline[:24] for sent in timeline.sent] == ["CRITICAL, unacknowledged"]
 
 
 def test_silence_is_escalated_only_while_it_lasts(begin):
-    line, east = begin({"to": "chief", "after_s": 120})
+    timeline, east = begin({"to": "chief", "after_s": 120})
     east.stop()
-    line.run(60)
+    timeline.run(60)
     east.running = True
-    assert line.run(700) == []
+    assert timeline.run(700) == []
     east.stop()
-    assert line.run(135) == [] and line.headlines(15) == ["chief < CRITICAL, for 2 min: east"]
+    assert timeline.run(135) == [] and timeline.headlines(15) == ["chief < CRITICAL, for 2 min: east"]
 
 
 def test_a_station_whose_status_is_emptied_is_off_the_line_until_it_returns(begin):
-    line, east = begin()
+    timeline, east = begin()
     east.raise_()
-    line.run(10)
+    timeline.run(10)
     east.running = False
-    line.publish("trackside/east/status", "", retain=True)
-    assert line.run(100) == [] and line.restart().run(100) == []
+    timeline.publish("trackside/east/status", "", retain=True)
+    assert timeline.run(100) == [] and timeline.restart().run(100) == []
     east.running = True
-    line.run(10)
+    timeline.run(10)
     east.stop()
-    assert "duty < CRITICAL: east" in line.headlines(30)
+    assert "duty < CRITICAL: east" in timeline.headlines(30)

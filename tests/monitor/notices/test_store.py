@@ -100,19 +100,19 @@ def test_a_later_format_and_a_second_notifier_are_refused(tmp_path):
 
 
 def test_nothing_is_written_while_all_is_quiet_and_nothing_is_kept_of_an_alarm_that_is_done_with(begin):
-    line, east = begin()
+    timeline, east = begin()
     east.raise_()
-    line.run(10)
+    timeline.run(10)
     east.acknowledge()
     east.clear()
-    line.run(620)
-    memory, before = store.read(line.path), line.path.read_bytes()
+    timeline.run(620)
+    memory, before = store.read(timeline.path), timeline.path.read_bytes()
     assert (memory.cases, memory.notices) == ({}, {})
-    line.run(300)
-    assert line.path.read_bytes() == before
+    timeline.run(300)
+    assert timeline.path.read_bytes() == before
 
 
 def test_a_store_that_fails_is_itself_a_notice(begin):
-    line, _ = begin()
-    made = [notice for now_s in range(15, 25) for notice in line.desk.look(now_s, 0.0, is_stored=False)]
+    timeline, _ = begin()
+    made = [notice for now_s in range(15, 25) for notice in timeline.planner.look(now_s, 0.0, is_stored=False)]
     assert [notice.message.lines[0][:51] for notice in made] == ["MAJOR: the notice service: Notices cannot be stored"]

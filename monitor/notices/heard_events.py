@@ -6,7 +6,7 @@ from monitor.notices.cases import Moment
 from monitor.screen.gaps import Gaps
 
 
-class Place(Gaps):
+class HeardEvents(Gaps):
     """An event is news if its number has not come before.
 
     Numbers say nothing where a station is first heard, or has begun to use them again. Up to `doubted_seq`, an event is

@@ -18,7 +18,7 @@ MAX_BYTES = 1 << 17
 REQUEST = "notices"  # The stations give this back in their replies.
 
 
-class Line:
+class Stations:
     def __init__(
         self, book: Casebook, silence: Silence, expected: Iterable[str], saved: Mapping[str, SavedStation], now_s: float
     ) -> None:
