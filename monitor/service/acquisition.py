@@ -12,6 +12,7 @@ from monitor.alarms.muting import keep_time
 from monitor.assets.base.records import AssetRecord
 from monitor.assets.base.status import AssetState
 from monitor.config.model import Config
+from monitor.core.frames import FRAME_S
 from monitor.core.json import Json
 from monitor.pipeline.pipeline import Pipeline
 from monitor.process.systemd import Watchdog
@@ -25,6 +26,9 @@ from monitor.storage.hourly_summary import HourlySummary
 log = structlog.get_logger()
 
 SHOW_S = 0.5
+# Judging two frames costs little more than judging one, so a frame is left until it is this old. The frames of a
+# source that cancels hum are older than that when they come, and so are delayed no further.
+GATHER_S = 0.15
 # This share of a long tick's time is left to the journal and the publisher, or they would fall behind unseen.
 YIELD_SHARE = 0.5
 
@@ -60,7 +64,7 @@ class Acquisition:
                 self._overload_watch.polled(self._ticks[-1].time_s, self._publisher.held_up_s)
                 if judged:  # The next frame is two ticks away, so this tick is free for other work.
                     judged = False
-                else:
+                elif self._ticks[-1].time_s >= self.pipeline.time_s + FRAME_S + GATHER_S:
                     before_s = self.pipeline.time_s
                     if self._feed():
                         show_s = 0.0
