@@ -12,9 +12,9 @@ from drivers.errors import InputError
 from drivers.text import unicode_encoding
 from monitor.config.secrets import find_secret
 from monitor.notices.apprise_log import listening
-from monitor.notices.planner import Addressee
 from monitor.notices.headline import CUT, cut
 from monitor.notices.inert import inert
+from monitor.notices.planner import Addressee
 from monitor.notices.routes import Route
 from monitor.notices.settings import NotifySettings, Rule
 from monitor.notices.wording import Message

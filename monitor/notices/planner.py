@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 from monitor.notices.cases import DESTINATION_FAILING, NOTICES_NOT_STORED, Casebook, Key, Moment, Raising
 from monitor.notices.duties import Duties
-from monitor.notices.stations import Stations
 from monitor.notices.memory import ClockReading, Memory, Summary
 from monitor.notices.pacing import Pacer
 from monitor.notices.routes import Route
 from monitor.notices.settings import NotifySettings
+from monitor.notices.stations import Stations
 from monitor.notices.waiting import Fate, Notice, Waiting
 from monitor.notices.wording import Wording
 

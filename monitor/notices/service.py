@@ -14,9 +14,9 @@ import structlog
 
 from monitor.mqtt.broker import BrokerAccess
 from monitor.notices.courier import Courier
-from monitor.notices.planner import Planner
 from monitor.notices.destinations import Addresses
 from monitor.notices.link import Link
+from monitor.notices.planner import Planner
 from monitor.notices.settings import NotifySettings
 from monitor.notices.store import Store
 from monitor.notices.waiting import Fate, Notice

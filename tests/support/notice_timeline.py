@@ -15,9 +15,9 @@ from monitor.mqtt.inventory import digest_of, mark_of
 from monitor.mqtt.topics import topic
 from monitor.notices import store
 from monitor.notices.planner import Addressee, Planner
-from monitor.notices.stations import KINDS
 from monitor.notices.routes import Route
 from monitor.notices.settings import parse_settings
+from monitor.notices.stations import KINDS
 from monitor.service.alarm_listing import AlarmListing
 
 START_UTC_S = 1_767_225_600.0  # 2026-01-01
