@@ -19,6 +19,15 @@ WATCH = """new MutationObserver(() => {
         if (!(name in window.shown)) requestAnimationFrame(() => (window.shown[name] ??= Date.now()));
     }
 }).observe(document.body, {childList: true, subtree: true, characterData: true}); window.shown = {}"""
+OPENINGS = 9
+# It gives the milliseconds from the start of the navigation to the frame after the one with 100 such elements.
+WHEN_SHOWN = """(selector) => new Promise((resolve) => {
+    const look = () => {
+        const isWhole = document.querySelectorAll(selector).length >= 100;
+        requestAnimationFrame(isWhole ? () => resolve(performance.now()) : look);
+    };
+    look();
+})"""
 
 
 def connected(port):
@@ -56,15 +65,17 @@ def measure(folder):
                 client.publish(*payloads.alarm(station, f"{n}P", severity="warning"), 1, True)
         screen = cabin.screen(broker.port)
         time.sleep(10)
-        for view, ready in (("line", ".tile >> nth=99"), ("alarms", ".item button >> nth=99")):
-            page = browser.open("about:blank", viewport={"width": 1920, "height": 1080})
-            began = time.monotonic()
-            page.goto(f"{screen.url}#/{view}")
-            page.wait_for_selector(ready)
-            yield f"opening the {view} with an empty cache", f"{time.monotonic() - began:.2f} s"
-            assert page.locator(".unseen").count() == 0
-            if view == "line":
-                page.close()
+        page = None
+        for view, selector in (("line", ".tile"), ("alarms", ".item button")):
+            times_s = []
+            for _ in range(OPENINGS):
+                if page:
+                    page.close()
+                page = browser.open("about:blank", viewport={"width": 1920, "height": 1080})
+                page.goto(f"{screen.url}#/{view}", wait_until="commit")
+                times_s.append(page.evaluate(WHEN_SHOWN, selector) / 1000)
+                assert page.locator(".unseen").count() == 0
+            yield f"opening the {view} with an empty cache", f"median {statistics.median(times_s):.2f} s"
         page.evaluate(WATCH)
         sent, before_s, began = {}, cpu_s(screen.process.pid), time.monotonic()
         for n in range(40):

@@ -4,16 +4,17 @@ import { dismiss, refusal, refuseClick } from "./actions.js";
 import { h, patch } from "./dom.js";
 import { api, changed, connect, contactOf, live, now, start, trusted } from "./live.js";
 import { field, link, rank } from "./parts.js";
-import { pastView } from "./past/view.js";
 import { sound, soundState, toggleSound } from "./sound.js";
 import { keepingSteady, watchPointers } from "./steady.js";
 import { alarmsView, listed } from "./views/alarms.js";
-import { assetView } from "./views/asset.js";
-import { eventView, historyView } from "./views/history.js";
 import { lineView, stationView } from "./views/line.js";
 import { clock, language, setLanguage, t, term, useWords } from "./words.js";
 
-const VIEWS = new Map(Object.entries({ line: lineView, alarms: alarmsView, history: historyView, station: stationView, asset: assetView, event: eventView, past: pastView }));
+// A view that is null is in views/details.js, which has not come yet.
+const VIEWS = new Map(Object.entries({ line: lineView, alarms: alarmsView, station: stationView, history: null, asset: null, event: null, past: null }));
+const FETCH_DETAILS_AFTER_MS = 1500;
+let details = null;
+let detailsFailed = false;
 const app = document.getElementById("app");
 let wrongLogin = false;
 
@@ -33,7 +34,18 @@ function render() {
   ]));
 }
 
+function fetchDetails() {
+  details ??= import("./views/details.js")
+    .then(({ detailViews }) => Object.entries(detailViews).forEach(([name, view]) => VIEWS.set(name, view)))
+    .catch(() => (detailsFailed = true))
+    .then(render);
+}
+
 function content(name, search) {
+  if (!VIEWS.get(name)) {
+    fetchDetails();
+    return detailsFailed ? h("p.banner", {}, t("view_not_fetched")) : h("p", {}, t("connecting"));
+  }
   try {
     return VIEWS.get(name)(Object.fromEntries(new URLSearchParams(search)));
   } catch (error) {
@@ -102,6 +114,7 @@ async function begin() {
   }
   watchPointers(refuseClick);
   start(render);
+  setTimeout(fetchDetails, FETCH_DETAILS_AFTER_MS);
   addEventListener("resize", changed);
   addEventListener("hashchange", () => {
     render();
