@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Flag, auto
+from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 Severity = Literal["info", "warning", "major", "critical"]
@@ -30,6 +31,8 @@ class FaultCode(NamedTuple):
     action: str
     about: Literal["asset", "unit", "channel", "station"] = "asset"  # It is what the event's `asset` names.
     supply: Supply = Supply.UNRELATED
+    # Evidence with such a key shows that variant of the fault. A notice has words for it, under CODE_variant.
+    variant_by_key: Mapping[str, str] = MappingProxyType({})
 
 
 UNKNOWN_CODE = FaultCode(
@@ -41,6 +44,10 @@ UNKNOWN_CODE = FaultCode(
 class Catalogue:
     codes: Mapping[str, FaultCode]
     causes: Mapping[str, str]  # A `cause` in the evidence puts this before the advice.
+
+    def variant_of(self, code: str, evidence: Mapping[str, object]) -> str:
+        variants = self.codes.get(code, UNKNOWN_CODE).variant_by_key
+        return next((variant for key, variant in variants.items() if key in evidence), "")
 
     def of(self, code: str) -> FaultCode:
         """After a rollback, a stored alarm may have a code that is not known."""

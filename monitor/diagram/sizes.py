@@ -14,7 +14,9 @@ LABEL_MARKS = 44  # A label has this much room beside the name, for an alarm's s
 
 
 def shortened(name: str) -> str:
-    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…"
+    """Names that are alike mostly differ at their ends, so it is the middle that goes."""
+    half = LONGEST_NAME // 2
+    return name if len(name) <= LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
 
 
 def name_width(name: str) -> int:

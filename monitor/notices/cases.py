@@ -56,7 +56,7 @@ class Raising(NamedTuple):
     severity: str
     message: str = ""
     action: str = ""
-    finding: str = ""  # It is the `cause` in the evidence, or the reason why a station is not heard.
+    finding: str = ""  # It is the evidence's `cause`, the code's variant, or why a station is not heard.
 
 
 @dataclass

@@ -52,6 +52,9 @@ class Item(NamedTuple):
     def is_urgent(self) -> bool:
         return self.severity == "critical" and not self.is_clearing
 
+    def is_over(self, now_s: float) -> bool:
+        return all(duty.case.is_over(now_s) for duty in self.duties)
+
 
 class Duties:
     def __init__(self, destination: str, routes: Sequence[Route], book: Casebook) -> None:
@@ -78,7 +81,11 @@ class Duties:
                 continue
             together[(case.key.station, cause_id, duty.why is Why.CLEARED) if cause_id else case.key].append(duty)
         items = [Item(sorted(members, key=_prominence)) for members in together.values()]
-        return sorted(items, key=lambda item: (item.is_clearing, -rank(item.severity), item.lead.case.waits_since_s))
+
+        def place_in_a_digest(item: Item) -> tuple[bool, int, bool, float]:
+            return item.is_clearing, -rank(item.severity), item.is_over(now_s), item.lead.case.waits_since_s
+
+        return sorted(items, key=place_in_a_digest)
 
     def record(self, items: Iterable[Item], now_s: float) -> None:
         """Notes that a notice has been made of these."""

@@ -79,6 +79,13 @@ class NotifySettings(Section):
     silence: Silence = Silence()
     rules: Annotated[list[Rule], BeforeValidator(_tables)]
 
+    @model_validator(mode="after")
+    def _each_station_has_a_rule(self) -> Self:
+        for name in self.stations:
+            if not any(not rule.stations or name in rule.stations for rule in self.rules):
+                raise ValueError(f"stations: no rule takes {name!r}, so nobody would be told that it is missed")
+        return self
+
     @property
     def expected_stations(self) -> set[str]:
         return {*self.stations, *(name for rule in self.rules for name in rule.stations)}

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from monitor.alarms.muting import MAINTENANCE
+from monitor.assets.kinds import CATALOGUE
 from monitor.core.json import Json
 from monitor.mqtt.payloads import Alarm, Event, Mute
 from monitor.notices.cases import Case, Casebook, Cause, Key, Moment, Raising
@@ -22,7 +23,7 @@ def moment_of(event: Event) -> Moment:
 def raising_of(event: Event) -> Raising:
     """A retained alarm that has cleared still tells of its raising."""
     source = event.raised if isinstance(event, Alarm) and event.raised else event
-    finding = source.evidence.get("cause")
+    finding = source.evidence.get("cause") or CATALOGUE.variant_of(event.code, source.evidence)
     at = Moment(source.seq, source.time.timestamp())
     return Raising(at, event.severity, event.message, event.action, finding[:100] if isinstance(finding, str) else "")
 

@@ -47,6 +47,9 @@ class Wording:
         if count > 1:
             is_ranked = len(items) > 1 and count > len(first.duties) and not first.is_clearing
             tag = self._say("tag_digest" if is_ranked else "tag_count", count=count)
+            standing = [duty for duty in duties if duty.why is not Why.CLEARED and not duty.case.is_over(now_s)]
+            if first.is_over(now_s) and standing:  # Otherwise the first line would read as if all were over.
+                tag = self._say("tag_others_stand", count=len(standing))
             headline = headline._replace(urgency=f"{headline.urgency}, {tag}")
         fitted = headline.fitted()
         lines = [fitted.whole()]
@@ -98,7 +101,7 @@ class Wording:
             tags.append(self._say("tag_lasting" if case.is_own else "tag_unacknowledged", span=span))
         elif why in _TAGS:
             tags.append(self._say(_TAGS[why]))
-        if all(duty.case.is_over(now_s) for duty in item.duties):
+        if item.is_over(now_s):
             tags.append(self._say("tag_brief"))
         elif case.flaps and why is Why.RAISED:
             tags.append(self._say("tag_flaps"))
@@ -122,10 +125,11 @@ class Wording:
         if case.is_own:
             return self._words[code], self._words[f"{code}_action"]
         translated = None if self._language == "en" else words(self._language)["codes"].get(code)
-        if translated is None:
-            return raising.message or code, raising.action
-        message, action = translated
-        return message, f"{self._words.get(f'advice_{raising.finding}', '')} {action}".lstrip()
+        message, action = raising.message or code, raising.action
+        if translated:
+            message, action = translated
+            action = f"{self._words.get(f'advice_{raising.finding}', '')} {action}".lstrip()
+        return self._words.get(f"{code}_{raising.finding}", message), action
 
     def _alarm_line(self, duty: Duty, now_s: float) -> str:
         headline = self._headline(Item([duty]), now_s)

@@ -94,7 +94,9 @@ def _add_outcomes(db: sqlite3.Connection, faults: list[Fault]) -> None:
 def _read_spans(db: sqlite3.Connection, period: Period, now_s: float) -> None:
     period.records_from_s, last_s = db.execute("SELECT min(from_s), max(to_s) FROM spans").fetchone()
     if last_s and period.from_s < last_s < period.to_s and now_s - last_s < WRITE_S + _WRITE_MARGIN_S:
-        period.to_s = last_s  # A running daemon has not written the last seconds yet.
+        # A running daemon has not written the last seconds yet. The period must still hold its every event.
+        (latest,) = db.execute("SELECT max(time) FROM events WHERE time <= ?", (iso_time(period.to_s),)).fetchone()
+        period.to_s = max(last_s, utc_seconds(latest)) if latest else last_s
     query = "SELECT * FROM spans WHERE to_s >= ? AND from_s <= ? ORDER BY from_s"
     for kind, asset, first_s, until_s, summary in db.execute(query, (period.from_s, period.to_s)):
         period.spans[kind, asset].append(Span(kind, asset, first_s, until_s, json.loads(summary)))

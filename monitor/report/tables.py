@@ -150,7 +150,7 @@ def _need(assets: list[str], period: Period, trends: list[Trend]) -> Table:
     rows: list[tuple[Cell, ...]] = []
     for rank, name in enumerate(ranked, 1):
         reasons = sorted(reasons_by_asset[name], reverse=True)
-        why = "; ".join(reason.why for reason in reasons) or "nothing found"
+        why = "; ".join(reason.why for reason in reasons) or "no sign of trouble"
         action = reasons[0].action if reasons else ""
         rows.append((rank, name, round(_total_score(reasons), 1), why, action))
     note = (

@@ -103,7 +103,10 @@ class Acquisition:
     def _pass_on(self, records: list[AssetRecord]) -> list[Event]:
         self._publisher.send_records(records)
         keep_time(self._outbox.board, self._outbox.clock())
-        return self._outbox.collect(records)
+        events = self._outbox.collect(records)
+        if events or records:
+            self._outbox.collect(spans=self._summary.to_write_with_news(self.pipeline.utc_s(), bool(events)))
+        return events
 
     def _show(self) -> None:
         units = self.pipeline.units()

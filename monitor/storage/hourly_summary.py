@@ -13,7 +13,8 @@ from monitor.core.json import Json, json_number
 
 SAMPLE_S = 2.0
 MAX_STEP_S = 3.0  # What lies in a longer step between two looks was not seen.
-WRITE_S = 30.0  # So much can be lost in a power cut, and then counts as blind.
+WRITE_S = 30.0  # So much of a quiet time can be lost in a power cut, and then counts as blind.
+WITH_CHANGES_S = 2.0  # Sight is also written with each event, and with changes up to so often.
 WRITE_LEVELS_S = 300.0
 HOUR_S = 3600
 
@@ -40,6 +41,7 @@ class HourlySummary:
         self._hours: dict[str, _Hour] = {}
         self._last: dict[str, AssetStatus] = {}  # It has each asset as it was at the last sample.
         self._done_s = dict.fromkeys((SAMPLE_S, WRITE_S, WRITE_LEVELS_S), -np.inf)
+        self._with_news_s = -np.inf
 
     def note(self, utc_s: float, assets: Mapping[str, AssetState]) -> list[Span]:
         """Returns the spans that are due to be written."""
@@ -57,6 +59,13 @@ class HourlySummary:
         if self._is_due(WRITE_LEVELS_S, utc_s):
             return spans + self.spans()
         return spans + list(self._sight.values()) if self._is_due(WRITE_S, utc_s) else spans
+
+    def to_write_with_news(self, utc_s: float, has_events: bool) -> list[Span]:
+        """A power cut may follow a fault closely. The journal must then not say that the fault came while blind."""
+        if not has_events and 0 <= utc_s - self._with_news_s < WITH_CHANGES_S:
+            return []
+        self._with_news_s = utc_s
+        return [replace(span, to_s=utc_s) for span in self._sight.values() if 0 <= utc_s - span.to_s <= MAX_STEP_S]
 
     def spans(self) -> list[Span]:
         """Those that are still growing."""

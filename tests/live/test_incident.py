@@ -3,7 +3,10 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.incidents import ODD, make_page, write_incident
+from monitor.core.json import utc_seconds
+from tests.support.incidents import ODD, data_in, make_page, write_incident
+from tests.support.live import in_process, wait_until
+from tests.support.stations import one_unit
 
 
 @pytest.fixture
@@ -32,3 +35,19 @@ def test_the_page_opens_with_no_server_on_its_first_alarm_and_steps_through_the_
     expect(page.locator(".faults")).to_contain_text("Напруга на приймачі зависока")
     assert not browser.errors
     assert all(url.startswith(("file:", "data:")) for url in browser.requests)
+
+
+def test_a_kill_just_after_an_alarm_hides_no_time_before_it(cabin):
+    broker = cabin.broker()
+    subscriber = cabin.subscriber(broker.port)
+    cabin.configure(one_unit(), broker.port)
+    cabin.units(faults=[{"circuit": "1P", "code": "FR4", "at_s": 10}])
+    daemon = cabin.daemon()
+    raised = wait_until(lambda: [event for event in subscriber.on("east/events") if event["code"] == "FR4"])[0]
+    daemon.kill()
+    assert in_process("incident", "--config", cabin.config, "--out", cabin.folder / "i.html").returncode == 0
+    entries = data_in(cabin.folder / "i.html")["record"]["entries"]
+    before = [
+        e for e in entries if e["type"] == "asset" and e["t"] < utc_seconds(raised["time"]) and e["asset"] == "1P"
+    ]
+    assert before[-1]["state"] == "healthy"

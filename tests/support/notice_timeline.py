@@ -67,7 +67,7 @@ class Station:
     def clear(self, asset="1P", code="FR4"):
         self.board.clear((asset, code), self.utc_s(), {})
 
-    def acknowledge(self, asset="1P", code="FR4", by="planner 2"):
+    def acknowledge(self, asset="1P", code="FR4", by="desk 2"):
         self.board.acknowledge((asset, code), self.utc_s(), by)
 
     def shelve(self, minutes, asset="1P", code="FR4"):

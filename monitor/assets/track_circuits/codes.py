@@ -91,6 +91,7 @@ CODES = {
         "critical",
         "Track relay disagrees with the receiver",
         "Do not rely on the indication; check the receiver, the relay and the wiring between them.",
+        variant_by_key={"shunt_max_v": "stays_up", "missed": "stays_up"},
     ),
     "GENERATOR_LEVEL": FaultCode(
         "major", "Generator voltage out of range", "Regulate or replace the generator.", supply=Supply.FOLLOWS_ANY

@@ -49,6 +49,7 @@ def test_a_bad_rule_is_refused_at_the_start_with_its_number_and_without_its_secr
     ("text", "reason"),
     [
         ("", "rules: missing"),
+        (f'stations = ["esat"]\n{GOOD}stations = ["east"]', "no rule takes 'esat'"),
         (f'[rules]\nto = ["{SECRET}"]', "under a line [[rules]]"),
         (f'rules = ["{SECRET}"]', "under a line [[rules]]"),
         (f'time_zone = "Mars/Olympus"\n{GOOD}', "expected a zone"),

@@ -151,3 +151,29 @@ def test_many_stations_that_are_lost_together_are_one_notice(begin):
         station.stop()
     (digest,) = timeline.run(60)
     assert digest.headline.startswith("CRITICAL, worst of 20 alarms")
+
+
+@pytest.mark.parametrize(
+    ("standing_code", "headline"),
+    [
+        ("FR4", "CRITICAL, worst of 4 alarms: east, 2P"),
+        ("CONTACT_ALARM", "CRITICAL, since cleared, but 3 more still stand"),
+    ],
+)
+def test_a_digest_never_reads_as_if_all_were_over_while_alarms_stand(begin, standing_code, headline):
+    timeline, east = begin()
+    east.raise_("1P", "SHUNT_LOSS")
+    timeline.run(1)
+    east.clear("1P", "SHUNT_LOSS")
+    for asset in ("2P", "3P", "4P"):
+        east.raise_(asset, standing_code)
+    assert timeline.run(10)[0].headline.startswith(headline)
+
+
+@pytest.mark.parametrize(("receiver_v", "relay_v", "is_undetected"), [(0.08, 6.0, True), (0.9, 0.1, False)])
+def test_a_notice_of_a_relay_that_stays_up_says_that_a_train_is_undetected(begin, receiver_v, relay_v, is_undetected):
+    levels = [{"channel": "1P-receiver_1p", "value": receiver_v}, {"channel": "1P-relay_1p", "value": relay_v}]
+    events = simulate(12, many_circuits(["1P"]), levels=levels).events
+    timeline, east = begin()
+    east.raise_("1P", "RELAY_MISMATCH", **next(event.evidence for event in events if event.code == "RELAY_MISMATCH"))
+    assert ("A train goes undetected" in timeline.run(10)[0].headline) == is_undetected

@@ -143,7 +143,7 @@ def test_rounding_never_makes_a_share_all_or_none():
 
 def test_a_new_station_is_reported_from_its_first_record(tmp_path):
     page = report(tmp_path, lambda _: None, seen_s=((DAY - 600, DAY),), period=("--to=2026-01-02",))
-    assert rows(tmp_path, "assets", "why") == [("nothing found",)] * 2
+    assert rows(tmp_path, "assets", "why") == [("no sign of trouble",)] * 2
     assert "journal begins at 2026-01-01 23:50:00" in page and "<svg" not in page
 
 

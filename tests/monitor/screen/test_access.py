@@ -3,6 +3,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+import structlog
 from aiohttp.test_utils import TestClient as Client
 from aiohttp.test_utils import TestServer as Server
 from structlog.testing import capture_logs
@@ -108,6 +109,7 @@ def test_logins_and_failures_are_logged_with_the_name_and_the_address_and_never_
             await status("/api/login", {"name": name, "password": password})
         await status("/api/logout", {"": ""})
 
+    structlog.reset_defaults()  # An earlier test in this process may have left the level above that of these lines.
     with capture_logs() as lines:
         visit(story, users=USERS)
     assert [(line["event"], line.get("reason"), line["name"]) for line in lines] == [

@@ -2,6 +2,7 @@
 
 const SHAPES = { info: "●", warning: "▼", major: "▲", critical: "■" };
 const SIGNS = { plus: "+", minus: "−" };
+const SET_ASIDE = "⊘";
 const SEEN_STATES = new Set(["healthy", "pending", "fault"]);
 const NOT_KNOWN = { state: "unknown", alarm: null };
 
@@ -17,7 +18,7 @@ export function lookOf(label, known, words) {
   const alarm = alarmOf(asset, words);
   const isUnknown = shows === "unknown";
   const conditionComesFirst = !SEEN_STATES.has(asset.state) || shows === "neither";
-  const conditionNote = isWorthANote ? text : "";
+  const conditionNote = isWorthANote ? [alarm?.handling, text].filter(Boolean).join(" ") : "";
   return {
     shows,
     severity: alarm?.severity ?? null,
@@ -56,10 +57,19 @@ function alarmOf({ state, alarm }, { t, term }) {
   }
   const severity = Object.hasOwn(SHAPES, alarm.severity) ? alarm.severity : "major";
   const word = term("severity", alarm.severity);
+  const [handling, handlingText] = handlingOf(alarm, t);
   return {
     severity,
+    handling,
     mark: SHAPES[severity],
-    note: alarm.acknowledged ? `✓ ${word}` : word,
-    text: `${word}: ${alarm.code} · ${t(alarm.acknowledged ? "acknowledged" : "not_acknowledged")}`,
+    note: [handling, word].filter(Boolean).join(" "),
+    text: `${word}: ${alarm.code} · ${handlingText}`,
   };
+}
+
+// Returns a sign and its words.
+function handlingOf(alarm, t) {
+  if (alarm.shelved_until) return [SET_ASIDE, t("event_shelved")];
+  if (alarm.maintenance_until) return [SET_ASIDE, t("maintenance")];
+  return alarm.acknowledged ? ["✓", t("acknowledged")] : ["", t("not_acknowledged")];
 }

@@ -70,7 +70,7 @@ export function stepsOf(record) {
     if (step && entry.t >= record.from_s) steps.push(step);
     apply(state, entry);
   }
-  return withoutBriefReasons(steps);
+  return withoutRepeatedLosses(withoutBriefReasons(steps));
 }
 
 // Returns the spans { from, to } in which the station was not seen, or else the one asset that is named.
@@ -98,18 +98,35 @@ export function samplesOf(record, name) {
   const unseen = unseenSpans(record, name);
   const starts = [];
   let changedAt = -Infinity;
+  let isConfirmed = false; // Readings that come before the asset's own word of the change are still those of before.
   for (const { t, type, asset, late, values } of record.entries) {
     if (asset !== name) continue;
-    if (type === "change" && !late) changedAt = t;
+    if (type === "change" && !late) [changedAt, isConfirmed] = [t, false];
+    if (type === "asset") isConfirmed = true;
     if (type !== "readings") continue;
-    starts.push({ from: t - changedAt <= READINGS_FOLLOW_S ? changedAt : t, measured: t, values });
-    changedAt = -Infinity;
+    const from = isConfirmed && t - changedAt <= READINGS_FOLLOW_S ? changedAt : t;
+    while (starts.at(-1)?.from >= from) starts.pop();
+    starts.push({ from, measured: t, values });
+    if (isConfirmed) changedAt = -Infinity;
   }
   const samples = starts.map((start, index) => {
     const lostAt = unseen.find((span) => span.to > start.from)?.from ?? Infinity;
     return { ...start, to: Math.min(starts[index + 1]?.from ?? Infinity, start.measured + READINGS_HOLD_S, lostAt) };
   });
   return samples.filter(({ from, to }) => to > from);
+}
+
+// An asset's own state and its sequence of events both tell that it went out of sight.
+function withoutRepeatedLosses(steps) {
+  const lost = new Set();
+  return steps.filter((step) => {
+    if (step.type !== "asset" && step.type !== "change") return true;
+    if (step.state !== "unknown" || step.thinned) {
+      lost.delete(step.asset);
+      return true;
+    }
+    return !lost.has(step.asset) && lost.add(step.asset);
+  });
 }
 
 // Where a station stays out of sight, a reason that held only for a moment is not worth a step.

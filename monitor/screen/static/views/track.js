@@ -1,7 +1,7 @@
 // A track circuit: k1 to k9, and the receiver's voltage over its bands.
 
 import { h } from "../dom.js";
-import { FAINT, plot } from "../plot.js";
+import { plot } from "../plot.js";
 import { t } from "../words.js";
 import { bandsOf, readingsTable } from "./readings.js";
 
@@ -10,15 +10,13 @@ export function receiverBands(reading = {}) {
   return [...bandsOf(reading).map((band, at) => (at ? { ...band, label: "" } : { ...band, good: true })), ...normal];
 }
 
-export function trackDetail({ body, recent, day }, current) {
+export function trackDetail({ body, recent }, current) {
   const common = { timed: true, unit: t("unit_v"), bands: receiverBands(body.readings.receiver_v) };
-  const range = [{ label: t("highest"), values: day.values.high }, { label: t("lowest"), values: day.values.low, stroke: FAINT }];
   return [
     h("div", {}, current && Array.isArray(body.excused_by) && h("p", {}, t("excused_by", { circuits: body.excused_by.join(", ") }))),
     readingsTable(body, current),
     h("div.plots", {},
       plot("recent", t("receiver_recent"), { ...common, x: recent.time_s, series: [{ label: t("reading_receiver_v"), values: recent.values.receiver_v ?? [] }] }),
-      plot("day", t("receiver_day"), { ...common, x: day.time_s, series: range }),
     ),
   ];
 }

@@ -2,17 +2,16 @@
 
 import { h } from "../dom.js";
 import { blindMark, table } from "../parts.js";
-import { FAINT, plot } from "../plot.js";
+import { plot } from "../plot.js";
 import { amount, number, t, term, unitText } from "../words.js";
 
 export const valueBands = ({ min, max } = {}) => ([min, max].some(Number.isFinite) ? [{ from: min, to: max, label: t("value_within"), good: true }] : []);
 
-export function valueDetail({ body, recent, day }, current) {
+export function valueDetail({ body, recent }, current) {
   const reading = body.readings.value ?? {};
   const { min, max } = reading;
   const bands = valueBands(reading);
   const common = { timed: true, unit: unitText(body.unit), bands };
-  const range = [{ label: t("value_highest"), values: day.values.high }, { label: t("value_lowest"), values: day.values.low, stroke: FAINT }];
   const row = h("tr", {},
     h("td.value", {}, amount(reading.value, body.unit)),
     h("td.quiet", {}, limitsText(min, max, body.unit)),
@@ -22,7 +21,6 @@ export function valueDetail({ body, recent, day }, current) {
     h("div.readings", {}, table([t("value"), t("limits"), t("state")], [row])),
     h("div.plots", {},
       plot("recent", t("value_recent"), { ...common, x: recent.time_s, series: [{ label: t("value"), values: recent.values.value ?? [] }] }),
-      plot("day", t("value_day"), { ...common, x: day.time_s, series: range }),
     ),
   ];
 }

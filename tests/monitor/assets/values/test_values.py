@@ -7,6 +7,7 @@ import pytest
 
 from drivers.errors import InputError
 from monitor.assets.base.period import LEVELS, Period, Span
+from monitor.report.charts import HEIGHT
 from monitor.report.page import page
 from monitor.report.tables import tables
 from monitor.report.trends import trends
@@ -152,4 +153,4 @@ def test_the_reports_trend_copes_with_a_value_that_is_negative_or_near_zero():
     found = trends(config, period)
     assert [trend.worsening for trend in found] == pytest.approx([0.14, 0.01])
     drawn = re.findall(r'points="([^"]+)"', page("east", period, tables(config, period, found), found))
-    assert len(drawn) == 2 and all(0 < float(point.split(",")[1]) < 100 for line in drawn for point in line.split())
+    assert len(drawn) == 2 and all(0 < float(xy.split(",")[1]) < HEIGHT for line in drawn for xy in line.split())
