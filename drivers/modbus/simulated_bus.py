@@ -92,7 +92,11 @@ class SimulatedBus:
         else:
             body = bytes((address, function | EXCEPTION_FLAG, _ILLEGAL_ADDRESS))
         frame = _TCP_HEADER.pack(transaction, 0, len(body)) + body if self._over_tcp else _with_crc(body)
-        self._stalled[address] += module.wire.carry(frame, self._now_s)
+        carried = module.wire.carry(frame, self._now_s)
+        # TCP's own checksum lets no damaged byte through, so damage there stands for a gateway that sends nonsense.
+        if self._over_tcp and carried not in (frame, b"") and not module.wire.has("flip", self._now_s):
+            carried = b"\xff" * _TCP_HEADER.size + carried[_TCP_HEADER.size :]
+        self._stalled[address] += carried
 
 
 def _with_crc(body: bytes) -> bytes:

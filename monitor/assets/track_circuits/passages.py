@@ -191,7 +191,8 @@ class Passages:
             },
         }
         crossed = bool(deepest_v >= forbidden_zone_v)
-        from_the_edge = bool(np.nanmedian(depths_before_v) > -EDGE_SHARE * edge_v)
+        seen_before_v = depths_before_v[~np.isnan(depths_before_v)]
+        from_the_edge = bool(seen_before_v.size and np.median(seen_before_v) > -EDGE_SHARE * edge_v)
         return Lapse(ended, index, state, began, ended, duration_s, crossed, from_the_edge, evidence)
 
     def _lasting_level_v(self, index: int, frame: int) -> float | None:
