@@ -1,7 +1,11 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
-import re
+from collections.abc import Iterator
+from functools import partial
+from typing import TextIO
+
+from drivers.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,21 +32,22 @@ def unicode_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def any_encoding(head: bytes) -> str:
-    """Returns a Unicode encoding if the bytes fit one, or else the likelier Windows code page.
-
-    Cyrillic letters come in runs, and Latin accents alone. The code page decides only how names are spelt, never a
-    number.
-    """
+def is_unicode(head: bytes) -> bool:
+    """Returns whether a file's first bytes are in the encoding that `unicode_encoding` gives. UTF-16 always is."""
     encoding = unicode_encoding(head)
     try:
         codecs.getincrementaldecoder(encoding)().decode(head)
     except UnicodeDecodeError:
-        if encoding in ("utf-8", "utf-8-sig"):
-            beside_latin = re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", head)
-            high_letters = re.findall(rb"[\xc0-\xff]", head)
-            return "cp1251" if len(high_letters) > 2 * len(beside_latin) else "cp1252"
-    return encoding
+        return not encoding.startswith("utf-8")
+    return True
+
+
+def bounded_lines(file: TextIO, max_chars: int, first_number: int = 1) -> Iterator[str]:
+    """Yields the lines without their ends, and refuses one that is too long before it can fill the memory."""
+    for number, line in enumerate(iter(partial(file.readline, max_chars + 1), ""), first_number):
+        if len(line) > max_chars and not line.endswith("\n"):
+            raise InputError(f"line {number}: longer than {max_chars} characters, expected one sample to a line")
+        yield line.rstrip("\n")
 
 
 def as_cell(text: str) -> str:

@@ -72,7 +72,7 @@ def _chunk_at(path: Path, data: mmap.mmap, start: int) -> tuple[Chunk, int] | No
         raise InputError(f"{path}: capture format {version}, expected up to {VERSION}; upgrade trackside")
     try:
         return _DECODERS[version](data[start + _HEAD.size : end]), end
-    except (zlib.error, ValueError, LookupError, TypeError):
+    except (zlib.error, ValueError, LookupError, TypeError, OverflowError, RecursionError):
         return None
 
 

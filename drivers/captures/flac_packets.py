@@ -16,7 +16,7 @@ import numpy as np
 import soundfile
 
 from drivers.arrays import Ints
-from drivers.captures.chunk import Chunk
+from drivers.captures.chunk import MAX_BODY_BYTES, Chunk
 from firmware_protocol.converter import MODULES, ZERO_CODE
 from firmware_protocol.layouts import USUAL, Layout
 from firmware_protocol.packets import PACKET_BYTES, decode, encode, find_packets
@@ -89,6 +89,8 @@ def _to_flac(samples: Ints) -> bytes:
 
 
 def _from_flac(flac: bytes, count: int) -> Ints:
+    if count * PACKET_BYTES > MAX_BODY_BYTES:
+        raise ValueError(f"got {count} packets, which no chunk holds")
     with _file_in_memory() as file:
         os.pwrite(file, flac, 0)
         try:
@@ -100,6 +102,8 @@ def _from_flac(flac: bytes, count: int) -> Ints:
                 return np.frombuffer(sound.buffer_read(count, "int32"), np.int32).reshape(count, MODULES)
         except soundfile.LibsndfileError as error:
             raise ValueError(error.error_string) from None
+        except AssertionError:  # soundfile asserts that all was read.
+            raise ValueError("the FLAC stream ends early") from None
 
 
 class _OnePass(soundfile.SoundFile):  # type: ignore[misc]

@@ -3,9 +3,11 @@
 import math
 import tempfile
 import weakref
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +18,33 @@ BLOCK_VALUES = 1 << 18
 LARGEST = 9e37  # Instruments write 9.9e37 for "over range", and float32 ends soon after.
 MIN_BLOCK_SAMPLES = 1024
 MIN_RATE_HZ, MAX_RATE_HZ = 1e-9, 1e15
+MAX_FILE_BYTES = 64 << 30
 _MAX_LISTED_NAMES = 40
+_SPOOL_IN_MEMORY_BYTES = 1 << 20
 
 Progress = Callable[[float], None]  # It is told how many more bytes have been read.
+
+
+def no_progress(_: float) -> None:
+    """Serves where nobody watches the reading."""
+
+
+class Hints(NamedTuple):
+    """What the user has said of how to read a file. Each that is None is left to the file."""
+
+    rate_hz: float | None = None  # It is for a file that has no rate, and overrules one that has.
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    part: int | None = None  # The parts of a COMTRADE record with several rates are numbered from 1.
+
+
+class Transformer(NamedTuple):
+    """The ratio of the instrument transformer before a channel, and on which side of it the values are."""
+
+    primary: float
+    secondary: float
+    is_secondary: bool
 
 
 @dataclass(frozen=True)
@@ -28,6 +54,11 @@ class Trace:
     name: str
     unit: str = ""
     is_status: bool = False  # It holds a contact's state, and is read only when it is asked for by name.
+    transformer: Transformer | None = None
+
+    def scaled(self) -> "Trace":
+        """Values that the user has scaled are no longer in the file's unit."""
+        return self if self.is_status else Trace(self.name)
 
 
 @dataclass(frozen=True)
@@ -43,6 +74,8 @@ class Recording:
     start_utc_s: float | None = None
     notes: tuple[str, ...] = ()  # These tell the user what was assumed or passed over.
     from_unit: bool = False  # The samples are an acquisition unit's, and have its response.
+    mains_hz: float | None = None  # Only COMTRADE states this, and the trigger.
+    trigger_utc_s: float | None = None
 
     def __post_init__(self) -> None:
         if not (self.samples and self.channels):
@@ -70,11 +103,12 @@ class Recording:
         if first >= last:
             raise InputError(f"no sample from {from_s:g} s to {to_s:g} s; the recording lasts {self.duration_s:g} s")
         skipped_s = first / self.rate_hz
+        scales = np.array([[1 if self.channels[row].is_status else scale] for row in rows])
         return replace(
             self,
             samples=last - first,
-            channels=tuple(self.channels[row] if scale == 1 else replace(self.channels[row], unit="") for row in rows),
-            read=lambda start, count: self.read(first + start, count)[rows] * scale,
+            channels=tuple(self.channels[row] if scale == 1 else self.channels[row].scaled() for row in rows),
+            read=lambda start, count: self.read(first + start, count)[rows] * scales,
             start_s=self.start_s + skipped_s,
             start_utc_s=None if self.start_utc_s is None else self.start_utc_s + skipped_s,
         )
@@ -103,12 +137,12 @@ class Recording:
 
 def distinct(channels: Sequence[Trace]) -> tuple[Trace, ...]:
     """Gives a number to each channel that has no name, or shares one."""
-    names = [channel.name for channel in channels]
+    uses = Counter(channel.name for channel in channels)
     labelled = []
     for number, channel in enumerate(channels, 1):
         if not channel.name:
             labelled.append(replace(channel, name=f"ch{number}"))
-        elif names.count(channel.name) > 1:
+        elif uses[channel.name] > 1:
             labelled.append(replace(channel, name=f"{channel.name} {number}"))
         else:
             labelled.append(channel)
@@ -121,12 +155,14 @@ class Spool:
     def __init__(self, width: int, dtype: str = "f8") -> None:
         self.rows = 0
         self._row = np.dtype((dtype, (width,)))
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def write(self, rows: np.ndarray, at: int | None = None) -> None:
         """Writes the rows from row `at` on, or else at the end. Rows that are never written read as zeros."""
         at = self.rows if at is None else at
+        if at * self._row.itemsize > _SPOOL_IN_MEMORY_BYTES:
+            self._file.rollover()  # What is skipped takes no room in a file, but would in memory.
         self._file.seek(at * self._row.itemsize)
         self._file.write(np.ascontiguousarray(rows, self._row.base).tobytes())
         self.rows = max(self.rows, at + len(rows))

@@ -1,16 +1,20 @@
-"""Finds the rate in a column of times, and refuses times that are not evenly spaced.
+"""Finds the rate in a column of times, and the rows that were lost. It refuses times that are uneven in any other way.
 
 The times are compared with an even series that runs from the first of them to the last. Their *spread* is the width of
-the band in which they stray from it. The column may be long, so it is read twice, a block at a time.
+the band in which they stray from it. If that is too wide, each step is rounded to a whole number of periods, what is
+over one period is taken for lost rows, and the times are compared again. The column may be long, so it is read several
+times, a block at a time.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.errors import InputError
+from drivers.recordings.places import Places
 
 MAX_TIME_S = 1e18  # A larger time counts as missing.
 MIN_STEP_S = 1e-15
@@ -25,10 +29,22 @@ MAX_SHORT_STEP_DIGITS = 1.01  # The shorter step is one last digit, or nothing.
 MIN_STEPS_OF_EACH_LENGTH = 10
 MIN_LONG_STEP_SHARE = 0.05  # Long steps that are rarer than this are lost rows, unless the short steps are nothing.
 
+# Where more steps than this are long, they may as well be the rounding of another rate, unless the rate is known.
+MAX_GAP_SHARE, ALWAYS_ALLOWED_GAPS = 0.05, 2
+EXPECTED_RATE_SHARE = 2e-3
+# Among uneven times, only a step that is this much longer than most is a gap. The gaps must then account for the span.
+PAUSE_RATIO, PAUSE_PERIODS, SPAN_SHARE = 1.5, 2.5, 0.02
+
 _MIN_RATE_DOUBT = 1e-12
 _BLOCK_ROWS = 1 << 16
 
 ReadTimes = Callable[[int, int], Floats]  # It takes a first row and a count, and gives seconds, or NaN for no time.
+
+
+class Timing(NamedTuple):
+    rate_hz: float
+    start_s: float
+    places: Places
 
 
 class _Step(NamedTuple):
@@ -68,16 +84,93 @@ class _Spacing(NamedTuple):
         return self.shortest if self.shortest.length_s <= 0 or too_short_s > too_long_s else self.longest
 
 
-def even_rate(times: ReadTimes, count: int, place: Callable[[int], str]) -> tuple[float, float]:
-    """Returns the rate of `count` rows, and the time of the first. `place` names a row for an error message."""
-    ends = [(rows[0], time_s[0], rows[-1], time_s[-1]) for rows, time_s in _known_times(times, count)]
+def find_timing(times: ReadTimes, count: int, place: Callable[[int], str], expected_hz: float | None = None) -> Timing:
+    """`place` names a row for an error message. `expected_hz` only helps to tell lost rows from rounded times."""
+    try:
+        unbroken = _even_timing(times, Places.unbroken(count), place)
+    except InputError:
+        if timing := _at_the_expected_rate(times, count, expected_hz) or _with_a_few_gaps(times, count):
+            return timing
+        raise
+    if expected_hz and abs(unbroken.rate_hz / expected_hz - 1) > EXPECTED_RATE_SHARE:
+        return _at_the_expected_rate(times, count, expected_hz) or unbroken
+    return unbroken
+
+
+def usual_step_s(times: ReadTimes, count: int) -> float:
+    """Returns the median of the first steps that are not 0. It is below 0 if the times fall, and 0 if they stand."""
+    for rows, time_s in _known_times(times, count):
+        steps_s = np.diff(time_s) / np.diff(rows)
+        if steps_s.any():
+            return float(np.median(steps_s[steps_s != 0]))
+    return 0.0
+
+
+def pauses_among_uneven_times(times: ReadTimes, count: int, rate_hz: float) -> Places:
+    """The rows are to be taken as evenly spaced. Returns them with a gap wherever the times plainly pause."""
+    unbroken, usual_s = Places.unbroken(count), usual_step_s(times, count)
+    if usual_s <= 0:
+        return unbroken
+    first_steps_s = np.diff(next(_known_times(times, count))[1])
+    long_s = np.percentile(np.append(first_steps_s[first_steps_s > 0], usual_s), 90)
+    least_pause_s = max(PAUSE_RATIO * long_s, PAUSE_PERIODS / rate_hz)
+    span_s, losses = 1 / rate_hz, []
+    for rows, time_s in _known_times(times, count):
+        span_s += time_s[-1] - time_s[0]
+        steps_s = np.diff(time_s)
+        is_pause = steps_s / np.diff(rows) > least_pause_s
+        losses.append((rows[1:][is_pause], np.rint((steps_s[is_pause] - usual_s) * rate_hz)))
+    places = Places.with_losses(count, losses) or unbroken
+    error_s, unbroken_error_s = (abs(each.samples / rate_hz - span_s) for each in (places, unbroken))
+    return places if error_s < unbroken_error_s and error_s <= max(SPAN_SHARE * span_s, 2 * usual_s) else unbroken
+
+
+def _at_the_expected_rate(times: ReadTimes, count: int, expected_hz: float | None) -> Timing | None:
+    if not expected_hz or not (timing := _with_gaps(times, count, 1 / expected_hz)):
+        return None
+    # A file whose every step is two periods has another rate, and has lost nothing.
+    most_steps_are_one_period = 2 * timing.places.gaps < count - 1
+    is_expected = abs(timing.rate_hz / expected_hz - 1) <= EXPECTED_RATE_SHARE
+    return timing if most_steps_are_one_period and is_expected else None
+
+
+def _with_a_few_gaps(times: ReadTimes, count: int) -> Timing | None:
+    usual_s = usual_step_s(times, count)
+    if usual_s <= MIN_STEP_S:
+        return None
+    rows, time_s = next(_known_times(times, count))
+    steps_s = np.diff(time_s) / np.diff(rows)
+    single_steps_s = steps_s[np.abs(steps_s - usual_s) < usual_s / 2]
+    timing = _with_gaps(times, count, float(single_steps_s.mean())) if len(single_steps_s) else None
+    most_gaps = min(max(ALWAYS_ALLOWED_GAPS, MAX_GAP_SHARE * count), count / 4)
+    return timing if timing and timing.places.gaps <= most_gaps else None
+
+
+def _with_gaps(times: ReadTimes, count: int, period_s: float) -> Timing | None:
+    losses = (
+        (rows[1:], np.rint(np.diff(time_s) / period_s) - np.diff(rows)) for rows, time_s in _known_times(times, count)
+    )
+    if places := Places.with_losses(count, losses):
+        with suppress(InputError):
+            return _even_timing(times, places, str)
+    return None
+
+
+def _even_timing(times: ReadTimes, places: Places, place: Callable[[int], str]) -> Timing:
+    """Raises InputError unless the times are even, once the rows are in these places."""
+    count = places.rows
+
+    def blocks() -> Iterator[tuple[Ints, Floats]]:
+        return ((places.of(rows), time_s) for rows, time_s in _known_times(times, count))
+
+    ends = [(rows[0], time_s[0], rows[-1], time_s[-1]) for rows, time_s in blocks()]
     if not ends:
         raise InputError("one time alone gives no rate; give --rate")
     first_row, first_s, _, _ = ends[0]
     _, _, last_row, last_s = ends[-1]
     step_s = (last_s - first_s) / (last_row - first_row)
 
-    spacing = _measure_spacing(_known_times(times, count), first_row, first_s, step_s)
+    spacing = _measure_spacing(blocks(), first_row, first_s, step_s)
     if step_s <= MIN_STEP_S or not (spacing.is_even() or spacing.is_even_but_rounded(count)):
         odd = spacing.oddest_step()
         _, first_block_s = next(_known_times(times, count))
@@ -91,7 +184,7 @@ def even_rate(times: ReadTimes, count: int, place: Callable[[int], str]) -> tupl
     doubt = max(spacing.spread_s / (last_s - first_s), _MIN_RATE_DOUBT)
     roundings_hz = (float(f"{1 / step_s:.{digits}g}") for digits in range(1, 14))
     rate_hz = next(rounded_hz for rounded_hz in roundings_hz if abs(rounded_hz * step_s - 1) <= doubt)
-    return rate_hz, float(first_s - first_row * step_s)
+    return Timing(rate_hz, float(first_s - first_row * step_s), places)
 
 
 def _known_times(times: ReadTimes, count: int) -> Iterator[tuple[Ints, Floats]]:

@@ -2,9 +2,7 @@
 
 import csv
 import math
-import re
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +10,11 @@ import soundfile
 
 from drivers.arrays import Floats
 from drivers.errors import InputError
+from drivers.recordings.comtrade.write import write_comtrade
 from drivers.recordings.recording import Recording
-from drivers.recordings.wav import EXACT_RATE
+from drivers.recordings.sound import EXACT_RATE
 from drivers.text import as_cell
+from drivers.units import unit_named
 from drivers.whole_file import whole_file
 
 Blocks = Callable[[], Iterable[Floats]]  # It may be called twice, and must give the same blocks each time.
@@ -22,7 +22,7 @@ Blocks = Callable[[], Iterable[Floats]]  # It may be called twice, and must give
 WAV_SAMPLE_BYTES = 4
 MAX_WAV_CHANNELS = 1024
 MAX_WAV_BYTES_PER_S = 1 << 31
-MAX_32_BIT_COUNT = 4e9  # A WAV's length in bytes and a COMTRADE time stamp must each fit in 32 bits.
+MAX_32_BIT_COUNT = 4e9  # A WAV's length in bytes must fit in 32 bits.
 MAX_DATED_RATE_HZ = 1e4  # Dates go to the microsecond, which is too coarse for faster samples.
 TIME_GUARD_DIGITS = 5  # A time in seconds has this many more decimals than it takes to tell two samples apart.
 
@@ -40,7 +40,7 @@ def write_recording(path: Path, like: Recording, blocks: Blocks, dated: bool = F
             _write_csv(partial, like, blocks, dated)
         elif path.suffix.lower() == ".cfg":
             with whole_file(path.with_suffix(".DAT" if path.suffix.isupper() else ".dat"), like.paths) as data:
-                _write_comtrade(partial, data, like, blocks)
+                write_comtrade(partial, data, like, blocks)
         else:
             return _write_wav(partial, like, blocks)
     return []
@@ -59,9 +59,15 @@ def _write_wav(path: Path, like: Recording, blocks: Blocks) -> list[str]:
                 wav.write(np.ascontiguousarray(block.T, np.float32))
     except (soundfile.LibsndfileError, AssertionError) as error:  # soundfile asserts that all was written.
         raise OSError(str(error) or "the disk is full") from None
-    if rate == like.rate_hz:
-        return []
-    return [f"a WAV header holds only {rate} Hz; the exact {like.rate_hz:.7g} Hz is in its comment"]
+    notes = []
+    if rate != like.rate_hz:
+        notes.append(f"a WAV header holds only {rate} Hz; the exact {like.rate_hz:.7g} Hz is in its comment")
+    prefixed = {channel.unit for channel in like.channels if (unit := unit_named(channel.unit)) and unit.factor != 1}
+    if prefixed:
+        notes.append(
+            f"a WAV file holds no units, and its values are in {', '.join(sorted(prefixed))}; judge it with --scale"
+        )
+    return notes
 
 
 def _write_csv(path: Path, like: Recording, blocks: Blocks, dated: bool) -> None:
@@ -83,48 +89,3 @@ def _write_csv(path: Path, like: Recording, blocks: Blocks, dated: bool) -> None
                 times = np.rint((start_utc_s + time_s) * 1e6).astype("datetime64[us]").astype(str)
             text = "".join(row_format % cells for cells in zip(times.tolist(), *block.tolist(), strict=True))
             file.write(text.replace("nan", ""))  # A gap is an empty cell.
-
-
-def _write_comtrade(cfg: Path, data: Path, like: Recording, blocks: Blocks) -> None:
-    """Writes the 2013 form with 32-bit whole numbers, which holds every bit of the converter and can mark a gap."""
-    top_code, channels = np.iinfo(np.int32).max, len(like.channels)
-    peaks = np.zeros(channels)
-    for block in blocks():
-        peaks = np.fmax(peaks, np.fmax.reduce(np.abs(block), axis=1, initial=0))
-    gains = np.where(peaks > 1e-30, peaks, 1) / (top_code - 1)
-    time_multiplier = max(1, math.ceil(like.duration_s * 1e6 / MAX_32_BIT_COUNT))
-    record = np.dtype([("n", "<u4"), ("stamp", "<u4"), ("analog", "<i4", (channels,))])
-    written = 0
-    with data.open("wb") as file:
-        for block in blocks():
-            index = written + np.arange(block.shape[1])
-            written += len(index)
-            records = np.empty(len(index), record)
-            records["n"], records["stamp"] = index + 1, np.rint(index / like.rate_hz * 1e6 / time_multiplier)
-            records["analog"] = np.nan_to_num(np.rint(block.T / gains), nan=-top_code - 1)
-            file.write(records.tobytes())
-
-    def field(text: str) -> str:
-        return re.sub(r"[,\r\n]", " ", text)
-
-    start = datetime.fromtimestamp(like.start_utc_s or 0, UTC).strftime("%d/%m/%Y,%H:%M:%S.%f")
-    lines = [f"{field(like.paths[0].stem)},trackside,2013", f"{channels},{channels}A,0D"]
-    lines += [
-        f"{n},{field(channel.name)},,,{field(channel.unit) or 'none'},{gain!r},0,0,{-top_code},{top_code},1,1,P"
-        for n, (channel, gain) in enumerate(zip(like.channels, gains.tolist(), strict=True), 1)
-    ]
-    # The rest is the mains frequency, the one rate, the start and the trigger, the type of data, the time multiplier,
-    # the time zone and the clock's quality.
-    lines += [
-        "50",
-        "1",
-        f"{like.rate_hz!r},{written}",
-        start,
-        start,
-        "BINARY32",
-        str(time_multiplier),
-        "0,0",
-        "F,3",
-        "",
-    ]
-    cfg.write_bytes("\r\n".join(lines).encode(errors="replace"))

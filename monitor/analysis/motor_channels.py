@@ -2,18 +2,16 @@
 
 import re
 from dataclasses import replace
-from enum import Enum, auto
 from typing import Final, NamedTuple
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace
+from drivers.units import Quantity
+from monitor.analysis.quantities import factor_to, unit_of, wrong_unit
 from monitor.core.arrays import Floats
 
-AMPERES: Final = {"a": 1.0, "а": 1.0, "ma": 1e-3, "ма": 1e-3, "ka": 1e3, "ка": 1e3}
-WATTS: Final = {"w": 1.0, "вт": 1.0, "kw": 1e3, "квт": 1e3}
-_VOLTS: Final = re.compile(r"[mkмк]?[vв]")
 _POWER_NAME: Final = re.compile(
     r"(?!.*(factor|reactive|apparent))(.*(power|мощн|потужн|功率).*|p([\W_]?(total|sum|act\w*|3ph))?)"
 )
@@ -21,19 +19,11 @@ _CURRENT_NAME: Final = re.compile(
     r".*(current|ток|струм|电流).*|i[\W_]?(l?[123]|[abcuvw])?|phase[\W_]?[abcuvw123]|[abc]"
 )
 _VOLTS_NAME: Final = re.compile(r".*(voltage|volts|напр|电压).*")
-_UNIT_IN_A_NAME: Final = re.compile(r".*[\W_](ma|k?w)")
-_PHASE_W: Final = re.compile(r"(i|current|phase)[\W_]w")  # The last of phases U, V and W is not in watts.
 _PHASES: Final = ("abc", "uvw", "rst", "авс")
 # These are guessed only where the file names no unit. No point machine draws so much, or runs on so little.
 MILLIAMPERES_ABOVE: Final = 200.0
 KILOWATTS_BELOW: Final = 20.0
-
-
-class Quantity(Enum):
-    CURRENT = auto()
-    POWER = auto()
-    VOLTS = auto()
-    UNKNOWN = auto()
+EMPTY_LAST_CELLS: Final = 1  # A channel that ends so much sooner than the others has only lost a sample.
 
 
 class MotorChannels(NamedTuple):
@@ -50,7 +40,7 @@ class MotorChannels(NamedTuple):
 def motor_channels(recording: Recording, scale: float | None, is_power: bool = False) -> MotorChannels:
     """`scale` turns the currents into amperes whatever their unit, or a power that is alone into watts."""
     largest, lengths = _largest_and_lengths(recording)
-    rows: dict[Quantity, list[int]] = {quantity: [] for quantity in Quantity}
+    rows: dict[Quantity | None, list[int]] = {quantity: [] for quantity in (*Quantity, None)}
     for row, channel in enumerate(recording.channels):
         rows[Quantity.POWER if is_power else quantity_of(channel)].append(row)
     # A quantity that has no sample at all was not measured. One empty phase beside two others is an error.
@@ -60,21 +50,18 @@ def motor_channels(recording: Recording, scale: float | None, is_power: bool = F
     power = rows[Quantity.POWER]
     currents = rows[Quantity.CURRENT]
     if len(currents) not in (1, 3):
-        currents = sorted(currents + rows[Quantity.UNKNOWN])
+        currents = sorted(currents + rows[None])
     if not currents and not power:
-        currents = rows[Quantity.VOLTS]
+        currents = rows[Quantity.VOLTAGE] or sorted(row for own in rows.values() for row in own)
         if scale is None:
-            name = recording.channels[currents[0]].name
-            raise InputError(
-                f"{name} is in volts, expected amperes or watts; give --scale with the amperes in one volt"
-            )
+            raise wrong_unit(recording.channels[currents[0]], "amperes or watts")
     if len(power) > 1:
         names = ", ".join(recording.channels[row].name for row in power)
         raise InputError(f"got the powers {names}, expected one, of all the phases together; use --channel")
 
     _require_equal_lengths([recording.channels[row].name for row in currents], lengths[currents].tolist())
     notes: list[str] = []
-    if currents and power and lengths[power[0]] != lengths[currents[0]]:
+    if currents and power and abs(lengths[power[0]] - lengths[currents[0]]) > EMPTY_LAST_CELLS:
         notes.append(f"{recording.channels[power[0]].name} is not as long as the currents, and was left out")
         power = []
     factors = [
@@ -88,7 +75,7 @@ def motor_channels(recording: Recording, scale: float | None, is_power: bool = F
     factor_column = np.array(factors)[:, None]
     chosen = replace(
         recording,
-        samples=int(lengths[kept[0]]) if len(currents) == 3 else recording.samples,
+        samples=int(lengths[kept].min()) if len(currents) == 3 else recording.samples,
         channels=tuple(recording.channels[row] for row in kept),
         read=lambda first, count: recording.read(first, count)[kept] * factor_column,
     )
@@ -96,43 +83,37 @@ def motor_channels(recording: Recording, scale: float | None, is_power: bool = F
     return MotorChannels(chosen, bool(power), as_phases, list(dict.fromkeys(notes)))
 
 
-def quantity_of(channel: Trace) -> Quantity:
-    unit, name = _unit(channel), channel.name.lower()
-    if unit in AMPERES or unit in WATTS:
-        return Quantity.CURRENT if unit in AMPERES else Quantity.POWER
-    if _VOLTS.fullmatch(unit) or _VOLTS_NAME.fullmatch(name):
-        return Quantity.VOLTS
+def quantity_of(channel: Trace) -> Quantity | None:
+    """Its unit tells, or else its name."""
+    name = channel.name.lower()
+    if unit := unit_of(channel):
+        return unit.quantity
+    if _VOLTS_NAME.fullmatch(name):
+        return Quantity.VOLTAGE
     if _POWER_NAME.fullmatch(name):
         return Quantity.POWER
-    return Quantity.CURRENT if _CURRENT_NAME.fullmatch(name) else Quantity.UNKNOWN
-
-
-def _unit(channel: Trace) -> str:
-    if channel.unit:
-        return channel.unit.lower()
-    in_the_name = _UNIT_IN_A_NAME.fullmatch(channel.name.lower())
-    return in_the_name[1] if in_the_name and not _PHASE_W.fullmatch(channel.name.lower()) else ""
+    return Quantity.CURRENT if _CURRENT_NAME.fullmatch(name) else None
 
 
 def _factor_to_amperes(channel: Trace, largest: float, scale: float | None, is_alone: bool, notes: list[str]) -> float:
     """Returns the factor that brings the channel to amperes. A guess is added to `notes`."""
-    if scale is None and not _unit(channel) and largest > MILLIAMPERES_ABOVE:
-        if is_alone and quantity_of(channel) is Quantity.UNKNOWN:
+    if scale is None and not unit_of(channel) and largest > MILLIAMPERES_ABOVE:
+        if is_alone and quantity_of(channel) is None:
             notes.append(
                 f"it has no unit and passes {MILLIAMPERES_ABOVE:g}: give --scale if it is in mA, or --power for W"
             )
             return 1.0
         notes.append(f"the currents have no unit and pass {MILLIAMPERES_ABOVE:g}, so they were taken as mA")
-        return AMPERES["ma"]
-    return AMPERES.get(_unit(channel), 1.0) if scale is None else scale
+        return 1e-3
+    return factor_to(Quantity.CURRENT, channel, notes) if scale is None else scale
 
 
 def _factor_to_watts(channel: Trace, largest: float, scale: float | None, notes: list[str]) -> float:
     """Returns the factor that brings the channel to watts. A guess is added to `notes`."""
-    if scale is None and not _unit(channel) and 0 < largest < KILOWATTS_BELOW:
+    if scale is None and not unit_of(channel) and 0 < largest < KILOWATTS_BELOW:
         notes.append(f"{channel.name} has no unit and stays under {KILOWATTS_BELOW:g}, so it was taken as kW")
-        return WATTS["kw"]
-    return WATTS.get(_unit(channel), 1.0) if scale is None else scale
+        return 1e3
+    return factor_to(Quantity.POWER, channel, notes) if scale is None else scale
 
 
 def _largest_and_lengths(recording: Recording) -> tuple[Floats, Floats]:
@@ -148,7 +129,7 @@ def _largest_and_lengths(recording: Recording) -> tuple[Floats, Floats]:
 
 
 def _require_equal_lengths(names: list[str], lengths: list[float]) -> None:
-    if len(names) == 3 and len(set(lengths)) > 1:
+    if len(names) == 3 and max(lengths) - min(lengths) > EMPTY_LAST_CELLS:
         counts = ", ".join(f"{name} has {length:.0f}" for name, length in zip(names, lengths, strict=True))
         raise InputError(f"the phases are of unequal length: {counts} samples")
 

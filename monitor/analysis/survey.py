@@ -9,6 +9,7 @@ import numpy as np
 from drivers.recordings.recording import Recording
 from monitor.analysis import carriers
 from monitor.analysis.gaps import LARGEST_SAMPLE, Gaps
+from monitor.analysis.mains import is_confirmed
 from monitor.analysis.plot_envelope import PlotEnvelope
 from monitor.analysis.pulses import PulseFinder
 from monitor.core.arrays import Floats
@@ -61,6 +62,7 @@ class Survey:
         count = len(recording.channels)
         self._recording, self._mains_hz = recording, mains_hz
         self.gaps = Gaps(recording)
+        self.notes: list[str] = []
         self._raw, self._clean = _Moments(count), _Moments(count)
         self._hops = 0
         self._hops_with_hum, self._frequency_sum_hz = np.zeros((2, count))
@@ -97,6 +99,9 @@ class Survey:
         has_hum = self._hops_with_hum[row] > LEAST_HUM_SHARE * self._hops
         mains_hz = self._frequency_sum_hz[row] / self._hops_with_hum[row] if has_hum else self._mains_hz
         harmonics = self._harmonics(row, mains_hz, residual_rms) if has_hum else []
+        if harmonics and not is_confirmed(self._recording, row, mains_hz):
+            self.notes.append(f"{trace.name} is too short to be sure of the mains in it, so none is given")
+            harmonics = []
         channel = {
             "name": trace.name,
             "unit": trace.unit,

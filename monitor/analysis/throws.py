@@ -60,6 +60,7 @@ def _padded_with_rest(channels: Floats, signal_rows: slice, idle_level: float) -
 
     A recording that begins while the current flows gets missing readings before it, so that its start counts as unseen.
     """
+    channels = _with_its_ends_filled(channels, signal_rows, idle_level)
     begins_at_rest = (np.abs(channels[signal_rows, 0]) <= idle_level).all()
     ends_at_rest = (np.abs(channels[signal_rows, -1]) <= idle_level).all()
     first_column = channels[:, :1] if begins_at_rest else np.full((len(channels), 1), np.nan)
@@ -68,6 +69,19 @@ def _padded_with_rest(channels: Floats, signal_rows: slice, idle_level: float) -
     if ends_at_rest:
         points_after += _REST_FRAMES * TRACE_POINTS
     return np.pad(channels, ((0, 0), (0, points_after)), "edge")
+
+
+def _with_its_ends_filled(channels: Floats, signal_rows: slice, idle_level: float) -> Floats:
+    """Empty cells at either end hide nothing if the machine is at rest beside them. The recording only begins later."""
+    known = np.flatnonzero(~np.isnan(channels).any(axis=0))
+    if known.size == 0:
+        return channels
+    channels = channels.copy()
+    for outside, nearest in ((slice(0, known[0]), known[0]), (slice(known[-1] + 1, None), known[-1])):
+        beside_the_gap = np.hstack((channels[signal_rows, outside], channels[signal_rows, nearest, None]))
+        if np.nanmax(np.abs(beside_the_gap)) <= idle_level:
+            channels[:, outside] = channels[:, nearest, None]
+    return channels
 
 
 def _wiring(currents: Currents, config: PointsConfig) -> tuple[Finder, Floats, slice]:

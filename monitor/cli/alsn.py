@@ -5,10 +5,13 @@ from pathlib import Path
 import click
 
 from drivers.errors import InputError
+from drivers.recordings.open import errors_named
+from drivers.units import Quantity
 from monitor.alsn.carrier import check_rate
 from monitor.alsn.codes import CARRIERS_HZ
 from monitor.alsn.decoder import Group, Limits
 from monitor.analysis.codes import decode
+from monitor.analysis.quantities import in_base_unit
 from monitor.cli.options import FILE, POSITIVE, json_option
 from monitor.cli.output import print_table
 from monitor.cli.source import RecordingOptions, note, source_options, watched_blocks
@@ -27,7 +30,7 @@ _MOST_NAMED_CHANNELS = 20
 def alsn(
     path: Path, carrier_hz: float, min_current: float, max_interference: float, as_json: bool, source: RecordingOptions
 ) -> None:
-    """Decode the cab signal code in a recording of the current, in amperes: a line for each group of pulses."""
+    """Decode the cab signal code in a recording of the current: a line for each group of pulses."""
     if carrier_hz not in CARRIERS_HZ:
         raise InputError(f"--carrier: got {carrier_hz:g}, expected 25, 50 or 75")
     _, recording = source.open(path)
@@ -38,6 +41,11 @@ def alsn(
     if len(recording.channels) > 1:
         names = ", ".join(channel.name for channel in recording.channels[:_MOST_NAMED_CHANNELS])
         raise InputError(f"{path}: got {len(recording.channels)} channels ({names}); choose one with --channel")
+    if source.scale is None:
+        notes: list[str] = []
+        with errors_named(path):
+            recording = in_base_unit(recording, Quantity.CURRENT, notes)
+        note(path, notes)
     blocks = (block[0] for block in watched_blocks(recording, "decoding"))
     limits = Limits(min_current, max_interference)
     groups = list(decode(blocks, recording.rate_hz, carrier_hz, limits, recording.from_unit))

@@ -1,5 +1,6 @@
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -41,8 +42,10 @@ def cancel(
     """Remove the hum from IN, and write OUT with the same length and timing: .wav (float32), .csv or .cfg."""
     orders = _orders(harmonics)
     check_output(output)
-    _, recording = source.open(path)
+    whole, recording = source.open(path)
+    note(path, source.status_left_out(whole, recording))
     mains_hz = float(mains or nominal_mains_hz(recording))
+    recording = replace(recording, mains_hz=recording.mains_hz or mains_hz)
     too_short = recording.duration_s < SHORTEST_S
     one_pass = passes_over(recording, "cancelling")
 

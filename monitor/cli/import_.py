@@ -4,7 +4,7 @@ import click
 
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
-from monitor.cli.options import FILE
+from monitor.cli.options import FILE, encoding_option
 from monitor.cli.output import print_table
 from monitor.config.spreadsheet import template
 from monitor.config.spreadsheet.importing import import_table
@@ -20,12 +20,20 @@ _TEMPLATE_WRITERS = {".xlsx": template.workbook_bytes, ".csv": template.csv_byte
 @click.option("--template", "template_path", type=FILE, metavar="FILE", help="Write a table to fill in: .xlsx or .csv.")
 @click.option("--station", metavar="NAME", help="The station's name, in place of the table's.")
 @click.option("--force", is_flag=True, help="Replace the file if it is there.")
-def import_(table: Path | None, out: Path | None, template_path: Path | None, station: str | None, force: bool) -> None:
+@encoding_option
+def import_(
+    table: Path | None,
+    out: Path | None,
+    template_path: Path | None,
+    station: str | None,
+    force: bool,
+    encoding: str | None,
+) -> None:
     """Make a configuration from a table with a row for each channel: CSV, or a workbook (xlsx, xls or ods)."""
     if template_path and not (table or out):
         _write_template(template_path, force)
     elif table and out and not template_path:
-        _write_configuration(table, out, station, force)
+        _write_configuration(table, out, station, force, encoding)
     else:
         raise InputError("give either TABLE with --out FILE, or --template FILE")
 
@@ -39,10 +47,10 @@ def _write_template(path: Path, force: bool) -> None:
     click.echo(f"Wrote {path}. Replace its examples with your station, and then import it.")
 
 
-def _write_configuration(table: Path, out: Path, station: str | None, force: bool) -> None:
+def _write_configuration(table: Path, out: Path, station: str | None, force: bool, encoding: str | None) -> None:
     remarks = Remarks()
     try:
-        imported = import_table(table, out.absolute().parent, remarks, station)
+        imported = import_table(table, out.absolute().parent, remarks, station, encoding)
     except InputError as error:
         raise InputError(f"{table}: {error}") from None
     for label, found in (("warning", remarks.warnings), ("error", remarks.errors)):

@@ -47,7 +47,7 @@ def inspect(
         if recording.rate_hz < max(MIN_RATE_HZ, _LEAST_SAMPLES_PER_CYCLE * carrier):
             raise InputError(f"{path}: a rate of {recording.rate_hz:.5g} Hz cannot carry a tonal {carrier:g} Hz")
         channels = [channel | {"foreign": foreign(channel.get("carriers", []), carrier)} for channel in channels]
-    notes = survey.gaps.notes()
+    notes = [*survey.gaps.notes(), *survey.notes]
     notes += [
         f"only the first {MAX_PULSES} pulses of {channel['name']} are listed"
         for channel in channels

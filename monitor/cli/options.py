@@ -1,5 +1,6 @@
 """Options and argument types that several commands share."""
 
+import codecs
 import math
 from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
@@ -92,3 +93,20 @@ def image_form(path: Path) -> str:
     if (form := path.suffix[1:].lower()) not in ("png", "svg", "pdf"):
         raise InputError(f"--plot: got {path}, expected a name that ends in .png, .svg or .pdf")
     return form
+
+
+class _Encoding(click.ParamType[str]):
+    name = "encoding"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            b"0000".decode(value, "replace")
+        except (LookupError, ValueError):
+            self.fail(f"got {value!r}, expected an encoding such as utf-8, cp1251, cp866, koi8-r or gbk", param, ctx)
+        name = codecs.lookup(value).name
+        return "utf-8-sig" if name == "utf-8" else name
+
+
+encoding_option = click.option(
+    "--encoding", type=_Encoding(), help="Of a file whose names come out wrong, such as cp866."
+)

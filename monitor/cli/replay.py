@@ -23,7 +23,7 @@ from monitor.cli.options import FILE, POSITIVE, Time, by_unit, config_option
 from monitor.cli.output import change_line, event_line, progress, throw_line
 from monitor.config.load import load_config
 from monitor.config.model import Config
-from monitor.config.toml_file import validated
+from monitor.config.validation import validated
 from monitor.core.json import Json, iso_time, to_json
 from monitor.core.section import Name
 from monitor.pipeline.replay import Step, replay_chunks, replay_dumps

@@ -12,12 +12,13 @@ import click
 from drivers.captures.chunks import SUFFIX, is_capture
 from drivers.errors import InputError
 from drivers.recordings.open import open_recording, read_head
-from drivers.recordings.recording import Progress, Recording
-from drivers.recordings.wav import is_wav
+from drivers.recordings.recording import Hints, Progress, Recording
+from drivers.recordings.sound import is_flac, is_wav
+from drivers.workbooks import is_workbook
 from monitor.analysis.gaps import Gaps
 from monitor.analysis.units.ad7714 import is_dump
 from monitor.analysis.units.recordings import read_captures, read_dump
-from monitor.cli.options import FILE, POSITIVE, Number, Time
+from monitor.cli.options import FILE, POSITIVE, Number, Time, encoding_option
 from monitor.cli.output import progress
 from monitor.config.load import load_config
 from monitor.core.arrays import Floats
@@ -47,25 +48,38 @@ class RecordingOptions:
     channels: tuple[str, ...]
     since: Moment | None
     until: Moment | None
-    scale: float
+    scale: float | None
     decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    part_number: int | None
     config_path: Path | None
     unit: str | None
 
-    def open(self, path: Path) -> tuple[Recording, Recording]:
+    def open(self, path: Path, with_status: bool = False) -> tuple[Recording, Recording]:
         """Returns all that the file holds, and the part of it that was asked for."""
         with progress("reading", size_of(path)) as advance:
             whole = self.read(path, advance)
         note(path, whole.notes)
         try:
-            return whole, self.part(whole)
+            return whole, self.part(whole, with_status)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
-    def part(self, whole: Recording) -> Recording:
+    def part(self, whole: Recording, with_status: bool = False) -> Recording:
         from_s = self._seconds_from_start(whole, self.since, default=0)
         to_s = self._seconds_from_start(whole, self.until, default=math.inf)
-        return whole.select(self._names({channel.name for channel in whole.channels}), from_s, to_s, self.scale)
+        names = self._names({channel.name for channel in whole.channels})
+        if with_status and not names:
+            names = [channel.name for channel in whole.channels]
+        return whole.select(names, from_s, to_s, 1 if self.scale is None else self.scale)
+
+    def status_left_out(self, whole: Recording, part: Recording) -> list[str]:
+        """Returns a note for a command that writes the part, unless the user has picked its channels."""
+        left_out = len(whole.channels) - len(part.channels)
+        if self.channels or not left_out:
+            return []
+        return [f"its status channels were left out ({left_out}); name them with --channel, or export to .cfg"]
 
     @property
     def skipped_s(self) -> float:
@@ -73,8 +87,9 @@ class RecordingOptions:
         return self.since.seconds if self.since and not self.since.is_utc else 0
 
     @property
-    def decimal_mark(self) -> str | None:
-        return {"comma": ",", "point": "."}.get(self.decimal or "")
+    def hints(self) -> Hints:
+        decimal = {"comma": ",", "point": "."}.get(self.decimal or "")
+        return Hints(self.rate_hz, decimal, self.encoding, self.sheet, self.part_number)
 
     def read(self, path: Path, advance: Progress) -> Recording:
         head = b"" if path.is_dir() else read_head(path)
@@ -86,11 +101,11 @@ class RecordingOptions:
             return read_captures(path, config, self.unit, names, (since_s, until_s), advance)
         # The dumps of other types look like any table, or like nothing, so they must be named as a unit's.
         is_named_as_a_units = config and (self.unit or (path.suffix == ".bin" and path.stem in config.settings.units))
-        if not is_wav(head) and (is_dump(head) or is_named_as_a_units):
+        if not (is_wav(head) or is_flac(head) or is_workbook(head)) and (is_dump(head) or is_named_as_a_units):
             return read_dump(path, self.rate_hz, config, self.unit, advance)
         if config or self.unit:
             raise InputError(f"{path}: --config and --unit are for captures and raw dumps, and this is neither")
-        return open_recording(path, self.rate_hz, self.decimal_mark, advance)
+        return open_recording(path, self.hints, advance)
 
     def _names(self, known: Container[str]) -> list[str]:
         """A --channel option may list several names with commas, unless the whole of it is one channel's name."""
@@ -119,8 +134,19 @@ _OPTIONS = (
     ),
     click.option("--from", "since", type=_MomentType(), help="Seconds from the first sample, or a date and time."),
     click.option("--to", "until", type=_MomentType(), help="The same."),
-    click.option("--scale", type=Number(), default=1.0, help="Multiply every sample by this."),
+    click.option(
+        "--scale", type=Number(), help="Multiply every sample by this, in place of any conversion of its unit."
+    ),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="For a table in which 1,5 is ambiguous."),
+    encoding_option,
+    click.option("--sheet", metavar="NAME", help="A workbook's sheet, by name or by number from 1."),
+    click.option(
+        "--part",
+        "part_number",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Of a COMTRADE record with several rates.",
+    ),
     click.option(
         "--config", "config_path", type=FILE, metavar="FILE", help="Names and gains for a capture or a raw dump."
     ),

@@ -10,7 +10,8 @@ import click
 from drivers.errors import InputError
 from monitor.cli.options import FILE
 from monitor.config.model import Storage
-from monitor.config.toml_file import read_toml, validated
+from monitor.config.toml_file import read_toml
+from monitor.config.validation import validated
 from monitor.screen import store
 from monitor.screen.settings import load_settings
 from monitor.storage import journal

@@ -8,7 +8,7 @@ import click
 
 from drivers.errors import InputError
 from monitor.cli.options import FILE, POSITIVE, host_and_port
-from monitor.config.toml_file import validated
+from monitor.config.validation import validated
 from monitor.core.section import Name
 from monitor.mqtt.broker import BrokerAccess
 from monitor.screen.settings import load_settings

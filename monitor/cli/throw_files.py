@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,8 +12,8 @@ import numpy as np
 
 from drivers.captures.chunks import SUFFIX
 from drivers.errors import InputError
-from drivers.recordings.comtrade import sibling
-from drivers.recordings.open import read_head
+from drivers.recordings.comtrade.reader import sibling
+from drivers.recordings.open import errors_named, read_head, table_text
 from drivers.recordings.recording import Progress, Recording
 from drivers.recordings.throws.from_json import is_json, read_json
 from drivers.recordings.throws.from_table import LongTable
@@ -86,7 +87,7 @@ class ThrowFiles:
         refuse: Callable[[Place, InputError], None],
     ) -> None:
         """`tell` is given each note, and `refuse` each error."""
-        self._source = replace(source, scale=1.0)
+        self._source = replace(source, scale=None)
         self._hints = hints
         self._three_phase = hints.three_phase
         self._tell = tell
@@ -152,14 +153,14 @@ class ThrowFiles:
         path, source = place.path, self._source
         head = b"" if path.is_dir() else read_head(path)
         if is_json(head):
-            yield from self._in_records(place, read_json(path, source.rate_hz), advance)
+            yield from self._in_records(place, read_json(path, source.hints), advance)
             return
-        table = LongTable(path, head, source.decimal_mark)
-        if table.names[: len(SAVED_COLUMNS)] == SAVED_COLUMNS and not source.rate_hz:
+        table = _long_table(path, head, source)
+        if table and table.names[: len(SAVED_COLUMNS)] == SAVED_COLUMNS and not source.rate_hz:
             source = replace(source, rate_hz=SAVED_RATE_HZ)
             self._tell(place, f"it gives no rate, so {SAVED_RATE_HZ:g} Hz was taken, as is usual for such a table")
-        if table.has_several_throws():
-            yield from self._in_records(place, table.records(source.rate_hz), advance)
+        if table and table.has_several_throws():
+            yield from self._in_records(place, table.records(source.hints), advance)
         else:
             yield self._with_motor_channels(place, source.read(path, advance))
 
@@ -192,6 +193,14 @@ class ThrowFiles:
         for text in (*whole.notes, *channels.notes, *gaps.notes()):
             self._tell(place, text)
         return _Opened(place, channels)
+
+
+def _long_table(path: Path, head: bytes, source: RecordingOptions) -> LongTable | None:
+    """Returns None for a file that is no table. The usual reader then says what is wrong with it, if anything is."""
+    with suppress(InputError), errors_named(path):
+        if not source.config_path and (text := table_text(path, head, source.hints)):
+            return LongTable(text, source.hints)
+    return None
 
 
 def _are_ac_phases(recordings: Sequence[Recording]) -> bool:

@@ -4,7 +4,6 @@ from pathlib import Path
 from statistics import mode
 
 import click
-from click.core import ParameterSource
 
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
@@ -53,8 +52,7 @@ def throws(
     from the first healthy throws, as the daemon does, and finds gross faults until then.
     """
     form = image_form(plot) if plot else None
-    scale_is_given = click.get_current_context().get_parameter_source("scale") is not ParameterSource.DEFAULT
-    hints = ChannelHints(source.scale if scale_is_given else None, three_phase, is_power)
+    hints = ChannelHints(source.scale, three_phase, is_power)
     listing = Listing(as_json)
     healthy = _read_baselines(
         baselines, ThrowFiles(replace(source, since=None, until=None), hints, listing.tell, _refuse_a_baseline)

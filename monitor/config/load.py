@@ -11,7 +11,8 @@ from monitor.assets.base.roles import Role
 from monitor.assets.kinds import KINDS
 from monitor.config.model import Config, Outline, Settings
 from monitor.config.places import check_places
-from monitor.config.toml_file import read_toml, validated
+from monitor.config.toml_file import read_toml
+from monitor.config.validation import validated
 from monitor.core.channels import ChannelInfo, Need
 from monitor.core.section import Name, dotted, expected
 from monitor.sources.base import DEFAULT_TYPE, ChannelConfig, UnitConfig

@@ -1,33 +1,30 @@
-"""Reads a TOML file that a user wrote into a model, and says in one line what is wrong with it."""
+"""Reads a TOML file that a user wrote, within limits that keep the parser's time and memory small."""
 
-import json
 import re
 import tomllib
-from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, get_args
-
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from typing import Any
 
 from drivers.errors import InputError
-from drivers.text import any_encoding
-from monitor.core.section import dotted, expected
+from drivers.text import is_unicode, unicode_encoding
 
-T = TypeVar("T")
 MAX_BYTES = 4 << 20
+MAX_LINE_CHARS = 1 << 20
+MAX_DEPTH = 32  # This limits both the parts of a dotted key and the brackets within brackets.
+MAX_TABLES = 200_000  # Each bracket and each dot in a key makes a table or a list, at about 1 kB.
 
-_EXPECTED = {
-    "model_type": "a table",
-    "dict_type": "a table",
-    "list_type": "a list",
-    "float_type": "a number",
-    "int_type": "a whole number",
-    "string_type": "text in quotes",
-    "bool_type": "true or false",
-    "too_short": "at least one entry",
-    "string_too_short": "some text",
-    "string_pattern_mismatch": "plain text",
-}
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|'
+    r"'''(?:[^']|'(?!''))*+'{0,5}|"
+    r'"(?:[^"\\\n]|\\.)*+"?|'
+    r"'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+# A number has a dot too, so words with dots are a key only before an equals sign or at the start of a heading.
+_DOTTED_WORDS = re.compile(
+    r"(?P<heading>^[ \t\[]*\[[ \t]*+)?(?P<words>[\w-]++(?:[ \t]*+\.[ \t]*+[\w-]*+)*+)(?P<is_key>[ \t]*+=)?"
+)
+_BRACKET = re.compile(r"[][{}]")
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
@@ -39,63 +36,49 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(error.strerror) from None
     if len(data) > MAX_BYTES:
         raise InputError(f"larger than {MAX_BYTES >> 20} MB, expected a TOML file")
+    encoding = unicode_encoding(data) if is_unicode(data) else _windows_code_page(data)
     try:
-        encoding = any_encoding(data)
-        return tomllib.loads(re.sub("\r\n?", "\n", data.decode(encoding))), encoding
+        text = re.sub("\r\n?", "\n", data.decode(encoding))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line}: got byte {data[error.start]:#x}, expected UTF-8 or UTF-16") from None
-    except (ValueError, RecursionError) as error:
+    _check_limits(text)
+    try:
+        return tomllib.loads(text), encoding
+    except ValueError as error:
         raise InputError(f"not valid TOML: {error}") from None
 
 
-class Problem(NamedTuple):
-    place: tuple[str | int, ...]
-    words: str
-    type: str  # This is pydantic's name for it, such as "missing".
+def _windows_code_page(data: bytes) -> str:
+    """Cyrillic letters come in runs, and Latin accents alone.
+
+    Names become topics and keys of the journal, so this choice must never change. A library's guess could.
+    """
+    beside_latin = re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", data)
+    high_letters = re.findall(rb"[\xc0-\xff]", data)
+    return "cp1251" if len(high_letters) > 2 * len(beside_latin) else "cp1252"
 
 
-def validated(model: type[T], data: object, within: Sequence[str] = (), other_keys: Iterable[str] = ()) -> T:
-    try:
-        return TypeAdapter(model).validate_python(data)
-    except ValidationError as failure:
-        # A misspelt key is also a missing one, and the spelling is the cause.
-        place, words, _ = min(problems_in(failure, model, other_keys), key=lambda each: each.type != "extra_forbidden")
-    raise InputError(f"{dotted(*within, *place)}: {words}" if place or within else words)
-
-
-def problems_in(failure: ValidationError, model: Any, other_keys: Iterable[str] = ()) -> list[Problem]:
-    """Returns all that pydantic found wrong, in the user's words."""
-    problems = []
-    for error in failure.errors():
-        place = tuple(part for part in error["loc"] if part != "[key]")
-        if error["type"] == "extra_forbidden":
-            keys = _keys_at(model, place[:-1]) + (list(other_keys) if len(place) == 1 else [])
-            words = f"unknown key, {expected(str(place[-1]), keys)}"
-        elif error["type"] == "missing":
-            words = "missing, expected a value"
-        elif error["type"] == "value_error":
-            words = str(error["ctx"]["error"])
-        else:
-            wanted = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Input should be ")
-            words = f"got {json.dumps(error['input'], ensure_ascii=False, default=str)[:80]}, expected {wanted}"
-        problems.append(Problem(place, words, error["type"]))
-    return problems
-
-
-def _keys_at(annotation: Any, place: Sequence[str | int]) -> list[str]:
-    """Returns the keys of the model that `place` leads to. Names and indices on the way are passed over."""
-    model = _model_in(annotation)
-    if model is None:
-        return []
-    if model is not annotation and getattr(annotation, "__origin__", None) in (dict, list):
-        place = place[1:]
-    if place and place[0] in model.model_fields:
-        return _keys_at(model.model_fields[str(place[0])].annotation, place[1:])
-    return [field.alias or name for name, field in model.model_fields.items()]
-
-
-def _model_in(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_model_in, get_args(annotation))), None)
+def _check_limits(text: str) -> None:
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > MAX_LINE_CHARS:
+            raise InputError(f"line {number}: longer than {MAX_LINE_CHARS} characters, expected a TOML file")
+    # Each string becomes one letter, and keeps its line ends.
+    bare = _STRING_OR_COMMENT.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)
+    depth = tables = 0
+    for number, line in enumerate(bare.split("\n"), 1):
+        for found in _DOTTED_WORDS.finditer(line):
+            dots = found["words"].count(".")
+            if dots >= MAX_DEPTH:
+                raise InputError(f"line {number}: a key has {dots + 1} dotted parts, expected up to {MAX_DEPTH}")
+            if found["heading"] or found["is_key"]:
+                tables += dots
+        for bracket in _BRACKET.findall(line):
+            if bracket in "[{":
+                depth, tables = depth + 1, tables + 1
+            else:
+                depth = max(0, depth - 1)
+            if depth > MAX_DEPTH:
+                raise InputError(f"line {number}: brackets are nested too deeply, expected up to {MAX_DEPTH} levels")
+        if tables > MAX_TABLES:
+            raise InputError(f"line {number}: too many tables and lists, expected up to {MAX_TABLES} in all")

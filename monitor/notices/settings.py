@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from drivers.errors import InputError
 from monitor.alarms.catalogue import Severity
 from monitor.config.model import Mqtt
-from monitor.config.toml_file import read_toml, validated
+from monitor.config.toml_file import read_toml
+from monitor.config.validation import validated
 from monitor.core.section import Name, Section, Text
 
 Language = Literal["en", "uk"]

@@ -8,7 +8,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from drivers.errors import InputError
 from monitor.config.model import Mqtt, TcpPort
-from monitor.config.toml_file import read_toml, validated
+from monitor.config.toml_file import read_toml
+from monitor.config.validation import validated
 from monitor.core.section import Name, Section, Text
 from monitor.screen.passwords import checked_hash
 

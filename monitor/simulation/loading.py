@@ -8,7 +8,8 @@ from drivers.errors import InputError
 from monitor.assets.track_circuits.config import TrackCircuitConfig
 from monitor.assets.track_circuits.layout import Layout
 from monitor.config.model import Config
-from monitor.config.toml_file import read_toml, validated
+from monitor.config.toml_file import read_toml
+from monitor.config.validation import validated
 from monitor.core.section import dotted, expected
 from monitor.simulation.rail_line import USUAL_LENGTH_M
 from monitor.simulation.scenario import (

@@ -210,7 +210,8 @@ class SimulatedStation:
         return contact_v(table.coding, up)
 
     def _load(self, recording: Recording, folder: Path) -> Curve:
-        values, rate_hz = read_whole(folder / recording.file, recording.rate_hz, recording.source)
+        has_no_scale = "scale" not in recording.model_fields_set
+        values, rate_hz = read_whole(folder / recording.file, recording.rate_hz, recording.source, has_no_scale)
         channel = self.config.settings.channels[recording.channel]
         values = values * recording.scale
         if isinstance(channel, Ad7714Channel):

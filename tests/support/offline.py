@@ -10,7 +10,7 @@ from drivers.port import LinkState
 from drivers.ticks import Tick
 from monitor.alarms.board import Board
 from monitor.assets.kinds import CATALOGUE
-from monitor.config.toml_file import validated
+from monitor.config.validation import validated
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.replay import replay_dumps
 from monitor.simulation.devices import device_of

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Literal
 
@@ -19,7 +20,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _NAMED_MONTH = re.compile(
     rf"(?:(\d\d?)[ -])?({'|'.join(_MONTHS)})[a-z]*\.?[ -](?:(\d\d?),? )?(\d{{4}}|\d\d)\b", re.IGNORECASE
 )
-_NUMBER = re.compile(r"[+\-−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?:[eE][+\-−]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"(?:[+\-−] *)?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?:[eE][+\-−]?\d+)?", re.ASCII)
 _DATE = r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{2,4})"
 _CLOCK = r"(?P<hours>\d+):(?P<minutes>\d\d)(?::(?P<seconds>\d\d))?(?:[.,:](?P<fraction>\d+))? ?(?P<am_pm>[AaPp][Mm])?"
 _ZONE = r" ?(?:Z|UTC|(?P<zone_sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
@@ -30,7 +31,7 @@ _PATTERNS: dict[Kind, re.Pattern[str]] = {
     "number": _NUMBER,
 }
 # For each decimal mark, this matches a number whose thousands are set apart, such as 1,234.5 or 1 234,5.
-_GROUPED = {
+GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}'’ \xa0\u202f]\d{{3}})+(?:\{mark}\d*)?")
     for mark, other in ((".", ","), (",", "."))
 }
@@ -54,19 +55,14 @@ def kind_of(cell: str) -> Kind:
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(cell)), "text")
 
 
-def decimal_mark(numbers: Iterable[str]) -> str:
-    """Returns the mark that most of these numbers need. If none needs either, any comma is taken for a decimal one."""
-    votes = {".": 0, ",": 0}
-    any_comma = False
-    for cell in numbers:
-        any_comma = any_comma or "," in cell
-        if marks := re.findall("[.,]", cell):
-            last_mark = marks[-1]
-            other_mark = "." if last_mark == "," else ","
-            # In a number such as 1,234 the mark may only set the thousands apart, so it has no vote.
-            if not _GROUPED[other_mark].fullmatch(cell):
-                votes[last_mark] += 1
-    return "," if votes[","] > votes["."] or (any_comma and not votes["."]) else "."
+def fitting_marks(number: str) -> str:
+    """Returns the decimal marks with which a number can be read. Both fit `12` and `1,234`."""
+    marks = ""
+    for mark in ".,":
+        with suppress(ValueError):
+            to_number(number, mark)
+            marks += mark
+    return marks
 
 
 def to_number(cell: str, mark: str) -> float:
@@ -74,7 +70,9 @@ def to_number(cell: str, mark: str) -> float:
     cell = clean(cell).replace("−", "-")
     if not cell or _GAPS.fullmatch(cell):
         return math.nan
-    if _GROUPED[mark].fullmatch(cell):
+    if cell[0] in "+-":  # Some loggers set the sign apart from the digits.
+        cell = cell[0] + cell[1:].lstrip(" ")
+    if GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^-\d\{mark}]", "", cell)
     elif not _NUMBER.fullmatch(cell) or (mark == "," and "." in cell):
         raise ValueError(cell)

@@ -1,7 +1,7 @@
 """Reads throws from JSON: a list of records, or one to a line, each with a list of samples for each channel."""
 
 import gzip
-import json
+import io
 import re
 import zlib
 from collections.abc import Iterator, Mapping
@@ -12,12 +12,17 @@ from typing import Any, Final
 import numpy as np
 
 from drivers.arrays import Floats
+from drivers.encodings import any_encoding
 from drivers.errors import InputError
-from drivers.recordings.recording import Recording, Trace
+from drivers.recordings.recording import Hints, Recording, Trace, distinct
 from drivers.recordings.table.labels import name_and_unit
-from drivers.recordings.throws.record import Record, in_memory
-from drivers.text import any_encoding
+from drivers.recordings.table.layout import MAX_COLUMNS
+from drivers.recordings.throws.json_stream import JsonStream
+from drivers.recordings.throws.record import Record
+from drivers.text import unicode_encoding
 
+MAX_RECORD_VALUES: Final = 1 << 24
+_HEAD_BYTES: Final = 1 << 16
 _GZIP: Final = b"\x1f\x8b"
 _JSON: Final = re.compile(r"\ufeff?\s*(\[\s*[\]{]|\{)")
 _SHOWN_TIME_KEYS: Final = ("datetimestr", "time", "datetime")
@@ -28,45 +33,34 @@ def is_json(head: bytes) -> bool:
     if head.startswith(_GZIP):
         with suppress(zlib.error):
             head = zlib.decompressobj(wbits=31).decompress(head, _START_BYTES)
-    return bool(_JSON.match(head[:_START_BYTES].decode(any_encoding(head), "replace")))
+    return bool(_JSON.match(head[:_START_BYTES].decode(unicode_encoding(head), "replace")))
 
 
-def read_json(path: Path, rate_hz: float | None) -> Iterator[Record]:
+def read_json(path: Path, hints: Hints) -> Iterator[Record]:
     """A record that cannot be read is given with its error, and the others still follow."""
-    records = _parsed(path)
-    if not records:
+    number, bytes_read, size = 0, 0, max(1, path.stat().st_size)
+    try:
+        with path.open("rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if raw.peek(len(_GZIP)).startswith(_GZIP) else raw
+            encoding = hints.encoding or any_encoding(file.read(_HEAD_BYTES))
+            file.seek(0)
+            text = io.TextIOWrapper(file, encoding, "replace")
+            for number, record in enumerate(JsonStream(text).records(), 1):
+                share, bytes_read = (raw.tell() - bytes_read) / size, raw.tell()
+                yield _record(path, number, record, hints.rate_hz, share)
+    except (OSError, EOFError, zlib.error, UnicodeError) as error:
+        raise InputError(f"it cannot be unpacked or read: {error}") from None
+    if not number:
         raise InputError("it holds no throw")
-    for number, record in enumerate(records, 1):
-        fields = {key.lower(): value for key, value in record.items()} if isinstance(record, dict) else {}
-        name = next((str(fields[key]) for key in _SHOWN_TIME_KEYS if isinstance(fields.get(key), str)), "")
-        try:
-            yield Record(number, name, _json_recording(path, record, fields, rate_hz), 1 / len(records))
-        except InputError as error:
-            yield Record(number, name, error, 1 / len(records))
 
 
-def _parsed(path: Path) -> list[Any]:
-    """Returns the records. In a file with one to a line, a line that is not valid gives its error in its place."""
+def _record(path: Path, number: int, record: Any, rate_hz: float | None, share: float) -> Record:
+    fields = {key.lower(): value for key, value in record.items()} if isinstance(record, dict) else {}
+    name = next((str(fields[key]) for key in _SHOWN_TIME_KEYS if isinstance(fields.get(key), str)), "")
     try:
-        data = path.read_bytes()
-        data = gzip.decompress(data) if data.startswith(_GZIP) else data
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"it cannot be unpacked: {error}") from None
-    text = data.decode(any_encoding(data[: 1 << 16]), "replace").lstrip("\ufeff")
-    whole = _json_or_error(text)
-    if not isinstance(whole, InputError):
-        return whole if isinstance(whole, list) else [whole]
-    lines = [_json_or_error(line) for line in text.splitlines() if line.strip()]
-    if text.lstrip().startswith("[") or not any(isinstance(line, dict) for line in lines):
-        raise whole
-    return lines
-
-
-def _json_or_error(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        return InputError(f"it is not valid JSON: {error}")
+        return Record(number, name, _json_recording(path, record, fields, rate_hz), share)
+    except InputError as error:
+        return Record(number, name, error, share)
 
 
 def _json_recording(path: Path, record: Any, fields: Mapping[str, Any], rate_hz: float | None) -> Recording:
@@ -83,12 +77,19 @@ def _json_recording(path: Path, record: Any, fields: Mapping[str, Any], rate_hz:
         rate_hz = 1 / interval_s
     if not rate_hz:
         raise InputError("no rate: expected SampleInterval or rate_hz, as a number above 0; or give --rate")
+    length = max(map(len, curves.values()))
+    if len(curves) * length > MAX_RECORD_VALUES or len(curves) > MAX_COLUMNS:
+        raise InputError(f"got {len(curves)} channels of up to {length} samples, expected those of one throw")
     # A channel that ends early is left for the judge to name, since only it knows which channels are phases.
-    samples = np.full((len(curves), max(map(len, curves.values()))), np.nan)
+    samples = np.full((len(curves), length), np.nan)
     for row, curve in zip(samples, curves.values(), strict=True):
         row[: len(curve)] = curve
-    channels = [Trace(*name_and_unit(key)) for key in curves]
-    return in_memory(path, "JSON", rate_hz, channels, samples, _positive(fields.get("timestamp")))
+    channels = distinct([Trace(*name_and_unit(key)) for key in curves])
+
+    def read(first: int, count: int) -> Floats:
+        return samples[:, first : first + count]
+
+    return Recording((path,), "JSON", rate_hz, length, channels, read, start_utc_s=_positive(fields.get("timestamp")))
 
 
 def _json_samples(key: str, value: list[Any]) -> Floats:

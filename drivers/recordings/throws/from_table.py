@@ -1,209 +1,128 @@
 """Reads throws from one long table, in which a column names each, or the time jumps or starts again between them."""
 
-import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import islice
-from pathlib import Path
-from statistics import median, mode
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby, islice, pairwise
+from statistics import median
 from typing import Final, NamedTuple
 
-import numpy as np
-
 from drivers.errors import InputError
-from drivers.recordings.recording import Recording, Trace
-from drivers.recordings.table.cells import Clock, clean, decimal_mark, kind_of, refusal, to_number
-from drivers.recordings.table.dialect import NOTHING, find_delimiter, split
-from drivers.recordings.table.labels import (
-    is_time,
-    is_unit,
-    may_be_index,
-    may_be_time,
-    name_and_unit,
-    time_unit_s,
-    unit_of,
-)
-from drivers.recordings.throws.record import Record, in_memory
-from drivers.recordings.time_axis import even_rate
-from drivers.text import any_encoding
+from drivers.recordings.recording import Hints, Recording
+from drivers.recordings.table.blocks import Blocks
+from drivers.recordings.table.cells import clean
+from drivers.recordings.table.layout import find_layout
+from drivers.recordings.table.reader import recording_of
+from drivers.recordings.table.rows import Interruption, Row, data_rows
+from drivers.recordings.table.samples import Parser, Samples, batches
+from drivers.recordings.table.text import TableText
+from drivers.recordings.throws.record import Record
 
 _THROW_COLUMN: Final = re.compile(r"(throw|record|action|operation|event|curve)([\W_]*(id|no|nr|number))?|id")
-_HEAD_LINES: Final = 1000
 PAUSE_S: Final = 1.0  # A longer step in a table's time is the pause between two throws.
 PAUSE_STEPS: Final = 10  # A pause must also be longer than this many of the usual steps.
-_SAMPLE_ROWS: Final = 50  # A column is judged by this many of its first rows.
+MAX_THROW_CELLS: Final = 5_000_000
+_SAMPLE_ROWS: Final = 50  # The usual step is judged from this many of the first rows.
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+class _Placed(NamedTuple):
+    """A row, and where it belongs. What the table does not say is empty or NaN."""
 
-
-class _Place(NamedTuple):
-    """Where a row belongs. What the table does not say is empty or NaN."""
-
+    row: Row
     name: str
     time_s: float
     sample: float
-
-    def begins_a_throw(self, last: "_Place", pause_s: float) -> bool:
-        """A throw begins where the name changes, the time goes back or pauses, or the count of samples goes back."""
-        step_s = self.time_s - last.time_s
-        return self.name != last.name or step_s < 0 or step_s > pause_s or self.sample < last.sample
+    after: Interruption | None  # This text stands just before it.
 
 
 class LongTable:
-    """A table with a row of names, and perhaps one of units. It is read a throw at a time."""
+    """A table with a header. It is read a throw at a time."""
 
-    def __init__(self, path: Path, head: bytes, decimal: str | None) -> None:
-        self._path, self._encoding = path, any_encoding(head)
-        lines = head.decode(self._encoding, "replace").lstrip("\ufeff").splitlines()[:_HEAD_LINES]
-        self._delimiter = _delimiter(lines, decimal)
-        rows = [[clean(cell) for cell in split(line, self._delimiter)] for line in lines]
-        self._labels, self._header_lines = _header(rows)
-        rows = [row for row in rows[self._header_lines :] if self._labels and len(row) == len(self._labels)]
-        columns = list(zip(*rows, strict=True))
-        self._find_the_columns(columns)
-        numbers = [cell for column in columns for cell in column if kind_of(cell) == "number"]
-        self._decimal = decimal or decimal_mark(numbers)
-        times = () if self._time_column is None else columns[self._time_column]
-        self._clock = Clock(times) if times and _usual_kind(times) != "number" else None
+    def __init__(self, text: TableText, hints: Hints) -> None:
+        self._text = text
+        layout = find_layout(text, hints, _THROW_COLUMN)
+        # A phase may end before the others, and only the judge knows whether that matters.
+        self._layout = replace(layout, min_cells=layout.first_column + 1)
+        self._blocks = Blocks(layout)
+        self._has_blocks_of_channels = False
+        self._damage: dict[int, InputError] = {}  # It has the first bad line of each throw, by the throw's number.
+        first_rows = list(islice(self._placed_rows(), _SAMPLE_ROWS))
+        steps = [(b.time_s - a.time_s, b.sample - a.sample) for a, b in pairwise(first_rows)]
+        steps_s = [step_s for step_s, _ in steps if abs(step_s) > 0]
+        self._runs_backwards = median(steps_s or [0.0]) < 0
         # The times may be in a unit that is not named, so a pause must also be far longer than the usual step.
-        times_s = [math.nan] if self._clock else [self._time_s(_Row(0, row)) for row in rows[:_SAMPLE_ROWS]]
-        steps_s = [step_s for step_s in np.diff(times_s).tolist() if step_s > 0]
-        self._pause_s = max(PAUSE_S, PAUSE_STEPS * median(steps_s or [0.0]))
-
-    def _find_the_columns(self, columns: Sequence[Sequence[str]]) -> None:
-        names: list[int] = []
-        times: list[int] = []
-        indices: list[int] = []
-        self._channels: list[int] = []
-        for index, (label, cells) in enumerate(zip(self._labels, columns, strict=True)):
-            if _THROW_COLUMN.fullmatch(label.name.lower()) and not _counts_up(cells):
-                names.append(index)
-            elif label.name and (is_time(label.name, label.unit) or may_be_time(label.name)):
-                # A time that stands still from row to row is that of the whole throw, and so names it.
-                if len(set(cells[:_SAMPLE_ROWS])) == 1:
-                    names.append(index)
-                else:
-                    times.append(index)
-            elif _counts_up(cells) and (may_be_index(label.name) or _THROW_COLUMN.fullmatch(label.name.lower())):
-                indices.append(index)
-            elif _usual_kind(cells) in ("number", "gap", "empty"):
-                self._channels.append(index)
-        self._throw_column, self._time_column, self._index_column = (
-            next(iter(found), None) for found in (names, times, indices)
-        )
+        self._pause_s = max(PAUSE_S, PAUSE_STEPS * abs(median(steps_s or [0.0])))
+        self._counts_down = any(step < 0 for _, step in steps) and not any(step > 0 for _, step in steps)
 
     @property
     def names(self) -> list[str]:
-        return [label.name for label in self._labels]
+        return [label.name for label in self._layout.header.values()]
 
     def has_several_throws(self) -> bool:
         """This may read the whole file."""
-        if not self._channels or (self._throw_column, self._time_column, self._index_column) == (None, None, None):
+        layout = self._layout
+        can_tell = layout.record_column is not None or layout.times.columns or layout.times.count_column is not None
+        if not layout.header or not can_tell:
             return False
-        return len(list(islice(self._rows_by_throw(keep_rows=False), 2))) > 1
+        return any(throw > 1 for throw, _ in self._numbered_rows()) and not self._has_blocks_of_channels
 
-    def records(self, rate_hz: float | None) -> Iterator[Record]:
-        named_by = self._time_column if self._throw_column is None and self._clock else self._throw_column
-        size = max(1, self._path.stat().st_size)
-        for number, rows in enumerate(self._rows_by_throw(keep_rows=True), 1):
-            name = "" if named_by is None else rows[0].cells[named_by]
-            share = sum(len(cell) + 1 for row in rows for cell in row.cells) / size
+    def records(self, hints: Hints) -> Iterator[Record]:
+        layout, times = self._layout, self._layout.times
+        named_by = times.coarse_columns or (times.columns if times.unit_s is None else ())
+        named_by = named_by if layout.record_column is None else (layout.record_column,)
+        with self._text.open() as file:
+            size = max(1, file.seek(0, 2))
+        for number, numbered in groupby(self._numbered_rows(), key=lambda each: each[0]):
+            rows = list(islice((row for _, row in numbered), MAX_THROW_CELLS // (len(layout.header) + 1) + 1))
+            _, first_cells = rows[0]
+            name = " ".join(clean(cell) for column in named_by for cell in first_cells[column : column + 1])
+            share = sum(len(cell) + 1 for _, cells in rows for cell in cells) / size
             try:
-                yield Record(number, clean(name), self._recording(rows, rate_hz), share)
+                yield Record(number, name, self._recording(rows, self._damage.pop(number, None), hints), share)
             except InputError as error:
-                yield Record(number, clean(name), error, share)
+                yield Record(number, name, error, share)
 
-    def _rows_by_throw(self, keep_rows: bool) -> Iterator[list[_Row]]:
-        """Yields the rows of each throw. Without `keep_rows` the lists are empty, and serve only to be counted."""
-        group: list[_Row] = []
-        last: _Place | None = None
-        with self._path.open(encoding=self._encoding, errors="replace") as file:
-            for line, text in islice(enumerate(file, 1), self._header_lines, None):
-                cells = split(text.rstrip("\n"), self._delimiter)
-                if not any(character.isdigit() for character in text):  # It is an empty row, or a footer.
-                    continue
-                row = _Row(line, cells + [""] * (len(self._labels) - len(cells)))
-                name = "" if self._throw_column is None else row.cells[self._throw_column]
-                place = _Place(name, self._time_s(row), self._number(row, self._index_column))
-                if last and place.begins_a_throw(last, self._pause_s):
-                    yield group
-                    group = []
-                last = place
-                if keep_rows:
-                    group.append(row)
-        yield group
+    def _recording(self, rows: list[Row], damage: InputError | None, hints: Hints) -> Recording:
+        layout = self._layout
+        if damage:
+            raise damage
+        if len(rows) * (len(layout.header) + 1) > MAX_THROW_CELLS:
+            raise InputError(f"it has over {MAX_THROW_CELLS} cells, expected one throw; save it as a file of its own")
+        return recording_of(self._text, layout, Samples(rows, layout), [list(layout.channels.values())], hints, [])
 
-    def _number(self, row: _Row, column: int | None) -> float:
-        """Returns NaN for what is no number."""
-        with suppress(ValueError, OverflowError):
-            return math.nan if column is None else to_number(row.cells[column], self._decimal)
-        return math.nan
+    def _numbered_rows(self) -> Iterator[tuple[int, Row]]:
+        """Yields each row with the number of its throw."""
+        self._damage.clear()
+        throw, last = 1, None
+        for placed in self._placed_rows():
+            if last and self._begins_a_throw(placed, last):
+                throw += 1
+                is_other_channels = placed.after is not None and self._blocks.names_other_channels(placed.after)
+                self._has_blocks_of_channels = self._has_blocks_of_channels or is_other_channels
+            elif placed.after and placed.after.error and re.search(r"\d", "".join(placed.after.lines)):
+                self._damage.setdefault(throw, placed.after.error)  # Text with no digit is only a repeated header.
+            last = placed
+            yield throw, placed.row
 
-    def _time_s(self, row: _Row) -> float:
-        if self._time_column is None:
-            return math.nan
-        if self._clock is None:
-            label = self._labels[self._time_column]
-            return self._number(row, self._time_column) * (time_unit_s(label.name, label.unit) or 1.0)
-        with suppress(ValueError, OverflowError):
-            return self._clock.seconds(clean(row.cells[self._time_column]))
-        return math.nan
+    def _begins_a_throw(self, row: _Placed, last: _Placed) -> bool:
+        """A throw begins where the name changes, the time goes back or pauses, or the count of samples goes back."""
+        step_s = last.time_s - row.time_s if self._runs_backwards else row.time_s - last.time_s
+        count_goes_back = row.sample > last.sample if self._counts_down else row.sample < last.sample
+        return row.name != last.name or step_s < 0 or step_s > self._pause_s or count_goes_back
 
-    def _recording(self, rows: Sequence[_Row], rate_hz: float | None) -> Recording:
-        samples = np.empty((len(self._channels), len(rows)))
-        for sample, row in enumerate(rows):
-            for channel, column in enumerate(self._channels):
-                try:
-                    samples[channel, sample] = to_number(row.cells[column], self._decimal)
-                except (ValueError, OverflowError):
-                    raise refusal(row.line, row.cells[column], f"a number in column {column + 1}") from None
-        times_s = np.array([self._time_s(row) for row in rows])
-        if not rate_hz and self._time_column is None:
-            raise InputError("no rate: the table has no column of times; give --rate")
-        if not rate_hz:
-            rate_hz, _ = even_rate(
-                lambda first, count: times_s[first : first + count], len(rows), lambda row: f"line {rows[row].line}"
-            )
-        start_utc_s = self._clock.origin_utc_s if self._clock else None
-        if start_utc_s:
-            start_utc_s += times_s[0]
-        kept = np.asarray(~np.isnan(samples).all(axis=1))
-        channels = [self._labels[column] for column, has_values in zip(self._channels, kept, strict=True) if has_values]
-        if not channels:
-            raise InputError("it is empty: no channel has a sample")
-        return in_memory(self._path, "table", rate_hz, channels, samples[kept], start_utc_s)
+    def _placed_rows(self) -> Iterator[_Placed]:
+        layout, parser = self._layout, Parser(self._layout, is_lenient=True)
+        texts: dict[int, Interruption] = {}  # Each is by the number of rows before it.
 
+        def interrupted(text: Interruption) -> None:
+            texts[text.rows_before] = text
 
-def _header(rows: Sequence[Sequence[str]]) -> tuple[list[Trace], int]:
-    """Returns the columns' labels, and the number of lines above the data. Any title or settings are passed over."""
-    width = mode(map(len, rows)) if rows else 0
-    full = [(index, row) for index, row in enumerate(rows) if len(row) == width and any(row)]
-    first = next((index for index, row in full if _usual_kind(row) not in ("text", "empty")), 0)
-    above = [row for index, row in full if index < first]
-    if not above:
-        return [], 0
-    if len(above) > 1 and all(map(is_unit, above[-1])):
-        return [Trace(name, unit_of(unit)) for name, unit in zip(above[-2], above[-1], strict=True)], first
-    return [Trace(*name_and_unit(label)) for label in above[-1]], first
-
-
-def _usual_kind(cells: Sequence[str]) -> str:
-    return mode(map(kind_of, cells[:_SAMPLE_ROWS]))
-
-
-def _delimiter(lines: Sequence[str], decimal: str | None) -> str:
-    with suppress(InputError):
-        return find_delimiter(lines, decimal) if lines else NOTHING
-    return NOTHING
-
-
-def _counts_up(cells: Sequence[str]) -> bool:
-    """Returns whether the column's first three cells count up by one."""
-    if len(cells) < 3 or not all(cell.isdecimal() for cell in cells[:3]):
-        return False
-    first, second, third = map(int, cells[:3])
-    return second == first + 1 and third == first + 2
+        rows_before = 0
+        for batch in batches(data_rows(self._text.lines(), layout, interrupted, notes=[])):
+            places = zip(batch, parser.times_s(batch).tolist(), parser.counts(batch).tolist(), strict=True)
+            for row, time_s, sample in places:
+                _, cells = row
+                column = layout.record_column
+                name = clean(cells[column]) if column is not None and column < len(cells) else ""
+                yield _Placed(row, name, time_s, sample, texts.pop(rows_before, None))
+                rows_before += 1

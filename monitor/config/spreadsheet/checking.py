@@ -17,7 +17,7 @@ from monitor.config.load import cross_check
 from monitor.config.model import Config, Settings
 from monitor.config.spreadsheet.draft import Draft, KeyPath, Table
 from monitor.config.spreadsheet.remarks import Remarks, Spot
-from monitor.config.toml_file import Problem, problems_in
+from monitor.config.validation import Problem, problems_in
 from monitor.core.section import Name, dotted
 
 _STAND_INS: Mapping[str, Any] = {"units": {"any": {}}, "channels": {"any": {}}}  # The real ones are checked singly.

@@ -22,9 +22,11 @@ class Imported(NamedTuple):
     config: Config
 
 
-def import_table(path: Path, folder: Path, remarks: Remarks, station: str | None = None) -> Imported | None:
+def import_table(
+    path: Path, folder: Path, remarks: Remarks, station: str | None = None, encoding: str | None = None
+) -> Imported | None:
     """Returns None if `remarks` has got errors. Relative paths start at `folder`. `station` replaces the table's."""
-    draft = Draft(_rows(path, remarks), remarks)
+    draft = Draft(_rows(path, remarks, encoding), remarks)
     if station is not None:
         draft.tables[()].values["station",], draft.tables[()].spots["station",] = station, Spot()
     check_draft(draft, folder, remarks)
@@ -38,9 +40,9 @@ def import_table(path: Path, folder: Path, remarks: Remarks, station: str | None
     return Imported(text, config)
 
 
-def _rows(path: Path, remarks: Remarks) -> list[Row]:
+def _rows(path: Path, remarks: Remarks, encoding: str | None) -> list[Row]:
     rows: list[Row] = []
-    for sheet in read_sheets(path, remarks):
+    for sheet in read_sheets(path, remarks, encoding):
         if sheet.name != HELP_SHEET:
             found = list(rows_of(sheet, remarks))
             if sheet.rows and not found:

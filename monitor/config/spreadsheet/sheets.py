@@ -2,20 +2,19 @@
 
 import csv
 import io
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
-
+from drivers.encodings import any_encoding
 from drivers.errors import InputError
-from drivers.text import any_encoding
+from drivers.workbooks import SheetHead, is_workbook, read_workbook
 from monitor.config.spreadsheet.columns import column_of, known_columns
 from monitor.config.spreadsheet.remarks import Remarks, Spot
 
-MAX_BYTES = 16 << 20
-MAX_CELLS = 5_000_000
+MAX_BYTES = 4 << 20
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 50_000, 2000, 2_000_000  # Empty ones beyond the table do not count.
 SEPARATORS = ",;\t|"
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # An xlsx or ods file begins with the first, an xls the second.
 
 
 class Sheet(NamedTuple):
@@ -24,63 +23,72 @@ class Sheet(NamedTuple):
     separator: str = ""  # Only a CSV file has one.
 
 
-def read_sheets(path: Path, remarks: Remarks) -> list[Sheet]:
+def read_sheets(path: Path, remarks: Remarks, encoding: str | None = None) -> list[Sheet]:
     """The file's content decides how it is read, whatever its name ends in."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(error.strerror) from None
+    if is_workbook(data):
+        return _workbook(path, remarks)
     if len(data) > MAX_BYTES:
         raise InputError(f"larger than {MAX_BYTES >> 20} MB, expected a table of channels")
-    return _workbook(data, remarks) if data.startswith(_WORKBOOK_MARKS) else [_csv(data, remarks)]
+    return [_csv(data, remarks, encoding)]
 
 
-def _workbook(data: bytes, remarks: Remarks) -> list[Sheet]:
+def _workbook(path: Path, remarks: Remarks) -> list[Sheet]:
     sheets = []
-    try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            for about in book.sheets_metadata:
-                if about.visible == SheetVisibleEnum.Visible:
-                    sheets.append(Sheet(about.name, _cells(book.get_sheet_by_name(about.name))))
-                else:
-                    remarks.warn(Spot(about.name), "it is hidden, and was passed over")
-    except CalamineError as error:
-        raise InputError(f"cannot be read as a workbook ({error}); save it again, with no password") from None
+    for head, rows in read_workbook(path):
+        if head.is_hidden:
+            remarks.warn(Spot(head.name), "it is hidden, and was passed over")
+        else:
+            sheets.append(Sheet(head.name, _unmerged(head, _within_limits(rows, f'sheet "{head.name}"'))))
     return sheets
 
 
-def _cells(sheet: CalamineSheet) -> list[list[object]]:
+def _within_limits(rows: Iterable[Sequence[object]], what: str) -> list[list[object]]:
+    kept, cells = [], 0
+    for number, row in enumerate(rows, 1):
+        has_room = number <= MAX_ROWS and cells <= MAX_CELLS
+        if any(cell != "" for cell in row[MAX_COLUMNS if has_room else 0 :]):
+            raise InputError(
+                f"{what} reaches row {number} and column {len(row)}, expected up to {MAX_ROWS} rows, "
+                f"{MAX_COLUMNS} columns and {MAX_CELLS} cells; delete the stray cells far from the table"
+            )
+        if has_room:
+            kept.append(list(row[:MAX_COLUMNS]))
+            cells += len(kept[-1])
+    return kept
+
+
+def _unmerged(head: SheetHead, rows: list[list[object]]) -> list[list[object]]:
     """A merged cell counts in each of its rows. It counts in its first column only, since each has its own meaning."""
-    last_row, last_column = sheet.end or (0, 0)
-    if last_row * last_column > MAX_CELLS:
-        raise InputError(f'sheet "{sheet.name}" reaches row {last_row + 1}; delete the stray cells far from the table')
-    rows: list[list[object]] = [list(row) for row in sheet.to_python(skip_empty_area=False)]
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in head.merged:
         for row in rows[top + 1 : bottom + 1]:
-            if left < len(row):
+            if left < min(len(row), len(rows[top])):
                 row[left] = rows[top][left]
     return rows
 
 
-def _csv(data: bytes, remarks: Remarks) -> Sheet:
-    encoding = any_encoding(data)
+def _csv(data: bytes, remarks: Remarks, given_encoding: str | None) -> Sheet:
+    encoding = given_encoding or any_encoding(data)
     try:
         text = data.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
         known = known_columns()
         return max((_split(text, separator) for separator in SEPARATORS), key=lambda sheet: _most_known(sheet, known))
-    except (UnicodeDecodeError, csv.Error):
+    except (UnicodeError, csv.Error):
         raise InputError("cannot be read as text, expected CSV in UTF-8 or a workbook (xlsx, xls or ods)") from None
     finally:
-        if not encoding.startswith("utf"):
+        if not given_encoding and not encoding.startswith("utf"):
             remarks.warn(
-                Spot(), f"it is not Unicode, and was read as {encoding}; if a name looks wrong, save it as UTF-8"
+                Spot(), f"it is not Unicode, and was read as {encoding}; if a name looks wrong, give --encoding"
             )
 
 
 def _split(text: str, separator: str) -> Sheet:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    return Sheet("", [list(row) for row in reader], separator)
+    return Sheet("", _within_limits(reader, "it"), separator)
 
 
 def _most_known(sheet: Sheet, known: set[str]) -> int:

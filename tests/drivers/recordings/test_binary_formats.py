@@ -6,11 +6,12 @@ import soundfile
 
 from drivers.errors import InputError
 from drivers.recordings.open import open_recording
+from drivers.recordings.recording import Hints
 from tests.support.comtrade_files import COUNTS, VOLTS, comtrade_files
 
 
 def read(path, *channels, **options):
-    recording = open_recording(path, **options).select(channels)
+    recording = open_recording(path, Hints(**options)).select(channels)
     return recording, np.hstack(list(recording.blocks()))
 
 
@@ -96,3 +97,22 @@ def test_a_header_that_cannot_be_true_is_refused(tmp_path, kind, old, new, messa
 def test_a_missing_dat_is_named(tmp_path):
     with pytest.raises(InputError, match=r"expected rec\.dat beside it"):
         read(saved(tmp_path, {"rec.cfg": comtrade_files(1999, "ASCII")["rec.cfg"]}))
+
+
+@pytest.mark.parametrize("form", ["WAV", "RF64"])
+@pytest.mark.parametrize("claimed", [0, 0xFFFFFF, 0xFFFFFFFF])
+def test_metadata_is_no_signal_even_where_the_length_is_wrong(tmp_path, form, claimed):
+    soundfile.write(tmp_path / "a.wav", np.full(100, 0.5), 8000, format=form)
+    data = bytearray((tmp_path / "a.wav").read_bytes())
+    struct.pack_into("<I", data, data.index(b"data") + 4, claimed)
+    metadata = b"iXML\x05\0\0\0<x/> \0LIST\4\0\0\0INFO"
+    assert read(saved(tmp_path, {"a.wav": data + metadata}))[1].tolist() == [[0.5] * 100]
+
+
+def test_flac_opens_and_one_that_is_cut_short_is_refused(tmp_path):
+    values = np.sin(np.arange(40000)).reshape(-1, 2) / 2
+    soundfile.write(tmp_path / "a.flac", values, 8000, "PCM_24")
+    recording, found = read(tmp_path / "a.flac")
+    assert (recording.rate_hz, found.T) == (8000, pytest.approx(values, abs=1e-6))
+    with pytest.raises(InputError, match=r"a\.flac"):
+        read(saved(tmp_path, {"a.flac": (tmp_path / "a.flac").read_bytes()[:20000]}))

@@ -8,6 +8,7 @@ import pytest
 from scipy.io import wavfile
 
 from drivers.recordings.open import open_recording
+from drivers.recordings.recording import Hints
 
 FOLDERS = ("formats", "mains", "points", "field-throws/waves")  # those in which each file is one recording
 # Lines to skip, the columns of values, and the rate, as read off each file.
@@ -54,7 +55,7 @@ def test_each_opens_with_the_right_rate_length_channels_and_values(recordings):
     assert len(paths) >= 32
     for path in paths:
         rate_hz, values = independent(path)
-        recording = open_recording(path, 20000 if path.suffix == ".txt" else None).select()
+        recording = open_recording(path, Hints(20000 if path.suffix == ".txt" else None)).select()
         assert recording.rate_hz == pytest.approx(rate_hz, rel=1e-6), path.name
         np.testing.assert_allclose(np.hstack(list(recording.blocks())), values, 1e-9, 1e-12, err_msg=path.name)
         assert recording.notes == (), path.name

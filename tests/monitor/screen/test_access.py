@@ -8,7 +8,7 @@ from aiohttp.test_utils import TestClient as Client
 from aiohttp.test_utils import TestServer as Server
 from structlog.testing import capture_logs
 
-from monitor.config.toml_file import validated
+from monitor.config.validation import validated
 from monitor.screen import access
 from monitor.screen.access import Access
 from monitor.screen.feed import Feed
