@@ -6,9 +6,14 @@ from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace
 from drivers.units import Quantity, Unit, unit_named
 
-# A unit may be the last word of a name, as in `current_mA`. A single letter there is more often a phase.
-_UNIT_IN_A_NAME = re.compile(
-    r"(?:.*[\W_]|[iuptIUP])((?i:[mkµμ][avw]|[mk]?(?:amps|volts|watts)|(?:м|мк|к)(?:а|в|вт)|вт)|uA|uV)"
+# A unit may be a word of a name, as in `current_mA`. A single letter there is more often a phase, except after a
+# channel's number. The last word may be in any case, and any other must be spelt exactly.
+_UNITS_IN_A_NAME = (
+    re.compile(
+        r"(?:^|[\W_\d]|^[iuptIUP]|[a-z]{3}(?=[A-Z]))((?i:[mkµμ][avw]|[mk]?(?:amp|volt|watt)s?|(?:м|мк|к)(?:а|в|вт)|вт)|u[AV])$"
+    ),
+    re.compile(r"(?<![^\W_\d])([mkuµμ][AVW]|(?:м|мк|к)(?:А|Вт|В))(?![^\W_])"),
+    re.compile(r"^(?:CH|Ch|C|Math)\d+ ?([VW])$"),
 )
 _IN_WATTS = re.compile(r"(?!(i|u|v|current|voltage|phase)[\W_]w$).*[\W_]w", re.IGNORECASE)  # W is also a phase.
 
@@ -17,8 +22,9 @@ def unit_text(channel: Trace) -> str:
     """Returns the unit as the label has it. What is understood goes before what is not."""
     if unit_named(channel.unit):
         return channel.unit
-    if in_the_name := _UNIT_IN_A_NAME.fullmatch(channel.name):
-        return in_the_name[1]
+    for pattern in _UNITS_IN_A_NAME:
+        if in_the_name := pattern.search(channel.name):
+            return in_the_name[1]
     return channel.unit or ("W" if _IN_WATTS.fullmatch(channel.name) else "")
 
 

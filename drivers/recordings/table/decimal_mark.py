@@ -26,7 +26,7 @@ class NumberCell(NamedTuple):
 
 class DecimalMark(NamedTuple):
     mark: str
-    is_sure: bool
+    is_sure: bool  # It is not, if no number in the table has a mark.
 
 
 @dataclass
@@ -43,17 +43,17 @@ class _Column:
         else:
             self.whole_digits = max(self.whole_digits, len(re.sub(r"\D", "", cell.text).lstrip("0")))
 
-    def mark(self, delimiter: str) -> DecimalMark:
+    def mark(self, delimiter: str) -> str:
         assert self.example
         written, other = (",", ".") if "," in self.example.text else (".", ",")
         if self.whole_digits > 3:  # Its thousands are not set apart.
-            return DecimalMark(written, is_sure=True)
+            return written
         # A table with commas between its cells is from a land of decimal points, and one with semicolons is not.
         is_the_usual_mark = written == ("," if delimiter == ";" else ".")
         if is_the_usual_mark and (self.whole_digits == 0 or (delimiter == "," and self.whole_digits < 3)):
-            return DecimalMark(written, is_sure=False)
+            return written
         if self.whole_digits == 3 and self.marked >= _LEAST_MARKED_FOR_THOUSANDS:
-            return DecimalMark(other, is_sure=True)
+            return other
         raise InputError(
             f"line {self.example.line}: in {self.example.text!r} the mark may be a decimal one, or set thousands "
             "apart, and no other number tells; give --decimal comma or --decimal point"
@@ -83,4 +83,4 @@ def find_decimal_mark(head: Iterable[NumberCell], rest: Iterator[NumberCell], de
     marked = [column for column in columns.values() if column.example]
     # A column that can tell settles it for those that cannot.
     marked.sort(key=lambda column: column.whole_digits, reverse=True)
-    return marked[0].mark(delimiter) if marked else DecimalMark(".", is_sure=False)
+    return DecimalMark(marked[0].mark(delimiter), is_sure=True) if marked else DecimalMark(".", is_sure=False)

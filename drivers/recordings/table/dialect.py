@@ -14,6 +14,7 @@ NOTHING = "\0"  # A table of one column has this as its delimiter.
 MIN_COMMA_SHARE = 0.9  # Commas may be decimal ones if this share of the lines can be read so.
 _NUMBER_WITH_COMMA = re.compile(r"[+\-−]?\d+(,\d+)?([eE][+-]?\d+)?")
 _BEGINS_WITH_NUMBER = re.compile(r"""[\s,;|"]*+(?:[+\-−] *+)?[.,]?\d""")
+_NUMBERED_CHANNEL = re.compile(r"\b(ch|channel|канал) ++(?=\d+\b(?![.,]))", re.IGNORECASE)  # `Ch  1` is one name.
 _SIGN_APART = re.compile(r"(?<!\S)([+\-−]) ++(?=[.,]?\d)")
 # It is a number that may have its thousands set apart by commas or by spaces, such as 1,234.5 or 1 234,5.
 _ONE_NUMBER = {
@@ -27,6 +28,7 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES_BUT_AFTER_A_SIGN:
         line, delimiter = _SIGN_APART.sub(r"\1", line), SPACES
     if delimiter == SPACES:
+        line = _NUMBERED_CHANNEL.sub(r"\1", line) if line.lstrip()[:1].isalpha() else line
         return re.split(r"[ \t]+(?![(\[])", line.strip())  # A unit in brackets stays with its name.
     if '"' in line:
         try:
@@ -60,7 +62,7 @@ def find_delimiter(lines: Sequence[str], decimal: str | None) -> str:
     if _has_signs_apart(unquoted):
         spaces, unquoted = SPACES_BUT_AFTER_A_SIGN, [_SIGN_APART.sub(r"\1", line) for line in unquoted]
 
-    comma_numbers = [line for line in unquoted if all(map(_NUMBER_WITH_COMMA.fullmatch, _words(line)))]
+    comma_numbers = [line for line in unquoted if all(map(_NUMBER_WITH_COMMA.fullmatch, line.split()))]
     reads_with_commas = len(comma_numbers) >= MIN_COMMA_SHARE * len(unquoted) and any(
         "," in line for line in comma_numbers
     )
@@ -82,11 +84,11 @@ def _commas_part_the_cells(data: Sequence[str], header: str | None) -> bool:
     """A comma beside a quote does. So do commas that give every row the header's width, where spaces do not."""
     if any(re.search(r'\d",|,"[+\-\d]', line) for line in data):
         return True
-    if header is None or not any(" " in line for line in data):
+    if header is None or not any(len(line.split()) > 1 for line in data):
         return False
     width = len(split(header, ","))
     fit_commas = width > 1 and all(len(split(line, ",")) == width for line in data)
-    return fit_commas and any(len(_words(line)) != len(_words(header)) for line in data)
+    return fit_commas and any(len(_words(line)) != len(_words(header)) or " " not in line for line in data)
 
 
 def _has_signs_apart(data: Sequence[str]) -> bool:
@@ -122,6 +124,8 @@ def _is_one_column(data: Sequence[str], header: str | None, first_line: int) -> 
 
 def _counts(data: Sequence[str], separator: str) -> bool:
     """Returns whether what comes before the separator goes up or down in even steps, as a count or a time does."""
-    firsts = [int(line.partition(separator)[0][:_LONGEST_COUNT_DIGITS].replace("−", "-")) for line in data]
+    firsts = [
+        int("".join(line.partition(separator)[0][:_LONGEST_COUNT_DIGITS].replace("−", "-").split())) for line in data
+    ]
     steps = {later - earlier for earlier, later in pairwise(firsts)}
     return len(steps) == 1 and steps != {0}

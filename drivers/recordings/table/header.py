@@ -14,10 +14,11 @@ from drivers.recordings.table import labels
 from drivers.recordings.table.cells import clean, kind_of
 from drivers.recordings.table.dialect import NOTHING, SPACES, SPACES_BUT_AFTER_A_SIGN, split
 from drivers.recordings.table.settings import Settings
+from drivers.units import seconds_in, unit_named
 
 _MAX_HEADER_ROWS = 6
 _NAME_KEYS = r"(trace|channel|signal) ?names?"
-_UNIT_KEYS = r"(v|y_?|vertical )?units?(_label)?"
+_UNIT_KEYS = r"(?:v|y_?|vertical )?units?(?:_label)?|data format"
 _SPACED = (SPACES, SPACES_BUT_AFTER_A_SIGN)
 _BETWEEN_SETTINGS = re.compile(r"[\t;]|,(?!\d)|(?<!\d),")
 
@@ -44,14 +45,23 @@ def find_labels(lines: Sequence[str], columns: Sequence[int], delimiter: str, se
         found = {column: Trace(*labels.name_and_unit(names[column])) for column in columns}
     if len(units) > max(columns):
         for column, label in found.items():
-            if column in columns and column > 0 and not label.unit:
+            if column in columns and column > 0 and not label.unit and ":" not in units[column]:
                 found[column] = replace(label, unit=labels.unit_of(units[column]))
     return found
 
 
 def label_from_settings(settings: Settings) -> Trace:
-    """Returns the label of a table's only channel, where it has no header."""
-    return Trace(settings.text("source|channel|канал"), labels.unit_of(settings.text("(vertical )?units?")))
+    """Returns the label of a channel that has no header, and has these settings to itself."""
+    return Trace(settings.text("source|channel|канал"), labels.unit_of(settings.text(_UNIT_KEYS)))
+
+
+def with_unit_from_settings(label: Trace, settings: Settings) -> Trace:
+    """A setting may give one unit for all the channels, or one for each, as in `CH1:A CH2:V`."""
+    stated = settings.text(_UNIT_KEYS)
+    own = re.search(rf"(?<!\w){re.escape(label.name)} ?: ?(\S+)", stated)
+    unit = labels.unit_of(own[1] if own else stated)
+    is_for_all = len(set(filter(None, settings.row(_UNIT_KEYS)[1:]))) <= 1 and not seconds_in(unit)
+    return replace(label, unit=unit) if not label.unit and unit_named(unit) and (own or is_for_all) else label
 
 
 def _from_header(rows: Sequence[Cells], columns: Sequence[int], is_comma_in_labels: bool) -> dict[int, Trace]:
@@ -86,16 +96,12 @@ def _from_header(rows: Sequence[Cells], columns: Sequence[int], is_comma_in_labe
 
 
 def _rejoined(cells: Cells, width: int) -> Cells:
-    """Makes two labels of `Time, s, Current, mA`, where that leaves one for each column."""
-    if len(cells) <= width:
+    """Makes two labels of `Time, s, Current, mA`. Nothing less plain is joined, since `V` and `A` are also names."""
+    names, units = cells[::2], cells[1::2]
+    if len(cells) != 2 * width or not all(map(unit_named, units)):
         return cells
-    joined: list[str] = []
-    for cell in cells:
-        if joined and cell and labels.is_unit(cell) and "," not in joined[-1]:
-            joined[-1] += f", {cell}"
-        else:
-            joined.append(cell)
-    return joined if len(joined) == width else cells
+    are_pairs = seconds_in(units[0]) if labels.names_an_axis(names[0]) else not any(map(labels.is_unit, names))
+    return [f"{name}, {unit}" for name, unit in zip(names, units, strict=True)] if are_pairs else cells
 
 
 def _could_be_labels(cells: Cells, columns: Sequence[int]) -> bool:

@@ -5,7 +5,8 @@ import re
 from drivers.units import seconds_in, unit_named
 
 MAX_LABEL_CHARS = 200
-_SPELT_OUT = {"volt": "V", "volts": "V", "amp": "A", "amps": "A", "ampere": "A", "amperes": "A", "ampt": "A", "-": ""}
+_SPELT_OUT = {"volt": "V", "volts": "V", "amp": "A", "amps": "A", "ampere": "A", "amperes": "A", "ampt": "A"}
+_SPELT_OUT |= {"-": "", "value": ""}
 # «Час» is the time, but «частота» is a frequency.
 _TIME = re.compile(
     r"(^|[\W_])(time|date|elapsed|x-axis|x_value|zeit|temps|tiempo|tempo(?![a-z])|czas|время|час(?![а-яі])|дата)"

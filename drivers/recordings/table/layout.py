@@ -23,7 +23,7 @@ from drivers.recordings.table import labels
 from drivers.recordings.table.cells import Kind, clean, kind_of, to_number
 from drivers.recordings.table.decimal_mark import DecimalMark, NumberCell, find_decimal_mark
 from drivers.recordings.table.dialect import find_delimiter, split
-from drivers.recordings.table.header import find_labels, label_from_settings, settings_in
+from drivers.recordings.table.header import find_labels, label_from_settings, settings_in, with_unit_from_settings
 from drivers.recordings.table.settings import Settings, StatedRate
 from drivers.recordings.table.text import TableText
 from drivers.recordings.table.time_columns import NumberColumn, TimeColumns, date_and_clock_columns, take_time_columns
@@ -114,7 +114,11 @@ def find_layout(text: TableText, hints: Hints, record_label: re.Pattern[str] | N
     take_time_columns(channels, times, hints.rate_hz, stated_hz, settings.time_unit())
     if not channels:
         raise InputError(f"line {len(heading) + 1}: the table has times, and no column of values")
-    is_unlabelled = len(channels) == 1 and not header
+    channel_labels = {index: with_unit_from_settings(column.label, settings) for index, column in channels.items()}
+    if not header and len(channels) == 1:
+        channel_labels = dict.fromkeys(channels, label_from_settings(settings))
+    elif not header and has_settings_beside and len(times.repeated_columns) == len(channels) - 1:
+        channel_labels = _labels_side_by_side(data[:_MAX_ROWS_BESIDE], list(channels), first_column)
 
     # A row may stop short of a column that has a name but never a value.
     needed = [column for column in used if column in columns.with_any_value and column not in text_columns]
@@ -127,7 +131,7 @@ def find_layout(text: TableText, hints: Hints, record_label: re.Pattern[str] | N
         max_cells=MAX_COLUMNS if has_settings_beside else max(*columns.filled, *header, *text_columns, 0) + 1,
         filled_columns=columns.filled,
         header=header,
-        channels={index: label_from_settings(settings) if is_unlabelled else c.label for index, c in channels.items()},
+        channels=channel_labels,
         times=times,
         settings=settings,
         stated_rates=stated_rates,
@@ -184,6 +188,13 @@ def _decimal_mark(
 
     head = (NumberCell(row.line, c, row.cells[c]) for row in data for c in columns if row.kind(c) == "number")
     return find_decimal_mark(head, after_the_head(), delimiter)
+
+
+def _labels_side_by_side(rows: Sequence[_Row], channels: Sequence[int], first_column: int) -> dict[int, Trace]:
+    """Each channel has its own settings and times, laid out as the first one's are."""
+    starts = {column: column - channels[0] for column in channels}
+    own_cells = {column: [row.cells[start : start + first_column] for row in rows] for column, start in starts.items()}
+    return {column: label_from_settings(Settings(cells)) for column, cells in own_cells.items()}
 
 
 def _record_column(header: dict[int, Trace], numbers: dict[int, NumberColumn], label: re.Pattern[str]) -> int | None:

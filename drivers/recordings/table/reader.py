@@ -15,6 +15,8 @@ from drivers.recordings.table.samples import Samples
 from drivers.recordings.table.text import TableText
 from drivers.recordings.table.timing import settle_timing
 
+_MOST_SUMMARY_ROWS = 20
+
 
 def read_table(text: TableText, hints: Hints, progress: Progress) -> Recording:
     layout = find_layout(text, hints)
@@ -30,6 +32,8 @@ def recording_of(
     rows = samples.values.rows // len(blocks)
     if not samples.has_values.any():
         raise InputError("it is empty: no channel has a sample")
+    if len(blocks) == 1 and layout.times.columns:
+        rows = _without_a_summary(samples, rows, notes)
     timing = settle_timing(samples, rows, layout, hints.rate_hz)
     kept = np.flatnonzero(samples.has_values).tolist()
     # Where a setting gives the rate, the empty columns are there only to hold that setting's name.
@@ -53,3 +57,13 @@ def recording_of(
         start_utc_s=None if origin_utc_s is None else origin_utc_s + timing.start_s,
         notes=(*notes, *timing.notes),
     )
+
+
+def _without_a_summary(samples: Samples, rows: int, notes: list[str]) -> int:
+    """Returns how many rows there are before any last ones that have no time, such as a spreadsheet's sums."""
+    tail = min(rows, _MOST_SUMMARY_ROWS + 1)
+    timed = np.flatnonzero(~np.isnan(samples.times_s(rows - tail, tail)))
+    kept = rows - tail + int(timed[-1]) + 1 if timed.size else rows
+    if kept < rows:
+        notes.append(f"the end has no times, and was passed over, from {samples.line_of(kept)}")
+    return kept

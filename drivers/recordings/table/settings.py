@@ -26,7 +26,7 @@ _KEYS = (
         is_plain=True,
     ),
     _Key(
-        r"sampl\w*[ _]?(?:rate|freq(?:uency)?)|\bfs|^\W*rate|abtast(?:rate|frequenz)"
+        r"sampl\w*[ _]?(?:rate|freq(?:uency)?)|\bfs|^\W*(?:input )?rate|samples per sec\w*\.?|abtast(?:rate|frequenz)"
         r"|частота (?:дискретиза|опрос|опитув|выбор|вибір)\w+|采样频?率",
         Quantity.FREQUENCY,
         is_plain=True,
@@ -60,6 +60,7 @@ class Settings:
             for column, cell in enumerate(row):
                 if kind_of(cell) == "text" and len(self._pairs) < _MAX_CELLS:
                     self._pairs.append(_pair(row[column : column + 3], below[column : column + 1]))
+                    self._pairs += _further_values(row[column:]) if column == 0 else []
 
     def text(self, key: str) -> str:
         """Returns the value of the first setting whose whole key matches this pattern."""
@@ -143,6 +144,15 @@ def _pair(cells: Sequence[str], below: Sequence[str]) -> tuple[str, str]:
     neighbours = [other for other in (right, *below) if other]
     numbers = [other for other in neighbours if re.match(r"[+-]?\d", other)]
     return cell, next(iter(numbers or neighbours), "")[:MAX_LABEL_CHARS]
+
+
+def _further_values(cells: Sequence[str]) -> list[tuple[str, str]]:
+    """A key may be followed by a value for each channel."""
+    key, *values = filter(None, cells)
+    are_numbers = all(kind_of(value) == "number" and not re.fullmatch(r"0\d*", value) for value in values)
+    return (
+        [(key[:MAX_LABEL_CHARS], value[:MAX_LABEL_CHARS]) for value in dict.fromkeys(values[1:])] if are_numbers else []
+    )
 
 
 def _mark_of(number: str, table_mark: str | None, unit: Unit) -> str | None:

@@ -4,13 +4,13 @@ import datetime
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import IO
 
 from drivers.errors import InputError
 from drivers.recordings.recording import Hints
-from drivers.recordings.table.cells import kind_of
+from drivers.recordings.table.cells import fitting_marks, kind_of
 from drivers.recordings.table.text import HEAD_LINES, TableText
 from drivers.workbooks import read_workbook
 
@@ -22,7 +22,7 @@ def sheet_as_text(path: Path, hints: Hints) -> TableText:
     """Without --sheet, it takes the visible sheet with the most rows of numbers in its head, or the first of those."""
     names = []
     tables: dict[str, int] = {}  # It has the sheets with numbers, each with how many such rows its head has.
-    chosen: tuple[str, IO[bytes], bool] | None = None
+    chosen: _Written | None = None
     for number, (sheet, rows) in enumerate(read_workbook(path), 1):
         names.append(sheet.name)
         head = list(islice(rows, HEAD_LINES))
@@ -33,16 +33,19 @@ def sheet_as_text(path: Path, hints: Hints) -> TableText:
         else:
             is_wanted = hints.sheet.casefold() == sheet.name.casefold() or (hints.sheet == str(number) and not chosen)
         if is_wanted:
-            chosen = (sheet.name, *_written(chain(head, rows), hints.decimal or "."))
+            chosen = _Written(sheet.name, chain(head, rows), hints.decimal or ".")
     if chosen is None:
         lack = "no sheet holds a table of numbers" if hints.sheet is None else f"no sheet {hints.sheet!r}"
         raise InputError(f"{lack}; its sheets are {', '.join(names[:_MOST_NAMED_SHEETS])}")
 
-    name, file, has_fractions = chosen
+    if chosen.has_fractions and not hints.decimal and chosen.mark_in_text() == ",":
+        return replace(sheet_as_text(path, hints._replace(decimal=",")), decimal=",")
+
+    name, file = chosen.name, chosen.file
     others = ", ".join([other for other in tables if other != name][:_MOST_NAMED_SHEETS])
     notes = (f"sheet {name} was read; --sheet picks another of those with numbers: {others}",) if others else ()
     # Numbers that were pasted in as text may have either mark. True ones have the mark that we wrote.
-    decimal = "." if has_fractions else None
+    decimal = "." if chosen.has_fractions else None
     return TableText(path, f"workbook, sheet {name}", lambda: Path(file.name).open("rb"), "utf-8", "\t", decimal, notes)
 
 
@@ -50,14 +53,33 @@ def _is_a_number(cell: object) -> bool:
     return kind_of(cell.strip()) == "number" if isinstance(cell, str) else isinstance(cell, int | float)
 
 
-def _written(rows: Iterable[list[object]], decimal: str) -> tuple[IO[bytes], bool]:
-    """Returns a temporary file of the rows, and whether any of its numbers has a fraction."""
-    file, has_fractions = tempfile.NamedTemporaryFile(), False  # noqa: SIM115
-    for row in rows:
-        has_fractions = has_fractions or any(isinstance(cell, float) and not cell.is_integer() for cell in row)
-        file.write(("\t".join(_texts(row, decimal)) + "\n").encode("utf-8", "replace"))
-    file.flush()
-    return file, has_fractions
+class _Written:
+    """A sheet's rows in a temporary file, and what was seen of their numbers."""
+
+    def __init__(self, name: str, rows: Iterable[list[object]], decimal: str) -> None:
+        self.name = name
+        self.file = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        self.has_fractions = False
+        self._examples: dict[str, str] = {}  # It has a number in text for each set of marks that fit one.
+        for number, row in enumerate(rows, 1):
+            for cell in row:
+                if isinstance(cell, float):
+                    self.has_fractions = self.has_fractions or not cell.is_integer()
+                elif isinstance(cell, str) and "," in cell and _is_a_number(cell):
+                    self._examples.setdefault(fitting_marks(cell), f"line {number}: the text {cell[:40]!r}")
+            self.file.write(("\t".join(_texts(row, decimal)) + "\n").encode("utf-8", "replace"))
+        self.file.flush()
+
+    def mark_in_text(self) -> str:
+        """Returns the decimal mark of the numbers that are text. The true numbers beside them say nothing of it."""
+        if "," in self._examples:
+            return ","
+        if ".," in self._examples and "." not in self._examples:
+            raise InputError(
+                f"{self._examples['.,']} may have a decimal comma, or thousands set apart; "
+                "give --decimal comma or --decimal point"
+            )
+        return "."
 
 
 def _texts(row: list[object], decimal: str) -> Iterator[str]:

@@ -14,6 +14,7 @@ from drivers.text import bounded_lines
 MAX_LINE_CHARS = 1 << 16
 HEAD_LINES, HEAD_CHARS = 1000, 1 << 21  # The table must begin within the head, and its layout is found from that.
 _PROGRESS_LINES = 8192
+_ARDUINO_STAMP = re.compile(r"(?P<clock>\d\d:\d\d:\d\d\.\d+) -> (?P<rest>.*)")  # Its serial monitor adds this.
 _ONLY_NUMBERS = re.compile(r'[\s,;|.+\-"]*\d[\d\s,;|.:/+\-eE"]*')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"[^"]*+$')
 
@@ -55,6 +56,9 @@ def _unwrapped(lines: Iterator[str]) -> Iterator[str]:
     for line in lines:
         if '"' in line and line.count('"') % 2 and _OPEN_QUOTE.search(line):
             yield from _joined_to_the_closing_quote(line, lines)
+        elif " -> " in line and (stamped := _ARDUINO_STAMP.fullmatch(line)):
+            separator = next((mark for mark in ";\t," if mark in stamped["rest"]), " ")
+            yield f"{stamped['clock']}{separator}{stamped['rest']}"
         else:
             yield line
 

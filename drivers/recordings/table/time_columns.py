@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from drivers.arrays import Floats
+from drivers.errors import InputError
 from drivers.recordings.recording import Trace
 from drivers.recordings.table import labels
 from drivers.recordings.table.cells import DAY_S, Kind
@@ -23,6 +24,7 @@ MIN_ONE_WAY_SHARE = 0.75
 MIN_REGULAR_SHARE = 0.6
 REGULAR_STEP_TOLERANCE = 0.6
 MIN_UNEVEN_STEPS = 10  # A column that rises at so many steps, and never falls, is no signal.
+SAME_STEP_SHARE = 0.02
 RATE_TOLERANCE = 0.2  # A column that may be times must step within this share of the period of a known rate.
 
 # These help to guess the unit of times that have none.
@@ -43,6 +45,7 @@ class TimeColumns:
     fraction_units_s: dict[int, float] = field(default_factory=dict)  # These columns are added to the time.
     count_column: int | None = None
     coarse_columns: tuple[int, ...] = ()  # These tell the time too, but a finer column has taken their place.
+    repeated_columns: list[int] = field(default_factory=list)  # These tell the same time again.
     notes: list[str] = field(default_factory=list)
 
 
@@ -123,7 +126,7 @@ def take_time_columns(
         is_coarse = has_time and _mostly_repeats(list(taken.values) if taken else times.first_cells)
         follows_an_axis = position == 1 and index - 1 not in channels and bool(label.name)
 
-        if fraction_s := _fraction_unit_s(column, times, taken):
+        if (is_coarse or column.stands_still) and (fraction_s := _fraction_unit_s(column, times, taken)):
             times.fraction_units_s[index] = fraction_s
         elif _is_an_index(column, position == 0 or bool(label.name)) and not is_named:
             times.count_column = index
@@ -133,9 +136,24 @@ def take_time_columns(
             if not has_time or (is_coarse and column.moves_steadily and not times.fraction_units_s):
                 times.coarse_columns, taken = times.columns, column
                 _use_as_the_time(index, column, times, rate_hz, unit_in_settings)
-        elif taken is None or not np.array_equal(column.values, taken.values):
+            elif taken and index < max(channels):
+                _require_the_same_steps(index, column, taken)
+                times.repeated_columns.append(index)
+        elif taken and np.array_equal(column.values, taken.values):
+            times.repeated_columns.append(index)
+        else:
             continue
         del channels[index]
+
+
+def _require_the_same_steps(index: int, column: NumberColumn, first: NumberColumn) -> None:
+    """Where each channel has a column of times of its own, labelled alike, they must agree."""
+    own, firsts = ((re.sub(r"\d", "", each.label.name), re.sub(r"\d", "", each.label.unit)) for each in (column, first))
+    if own == firsts and first.step and abs(column.step / first.step - 1) > SAME_STEP_SHARE:
+        raise InputError(
+            f"the times in column {index + 1} step by {column.step:g}, and the first ones by {first.step:g}; "
+            "save each channel as a file of its own"
+        )
 
 
 def _mostly_repeats(cells: list[str] | list[float]) -> bool:
@@ -170,7 +188,9 @@ def _tells_the_time(column: NumberColumn, has_time: bool, is_first: bool, rate_h
             return column.moves_steadily or column.only_rises or len(column.steps) == 0
         return column.moves_one_way or column.stands_still
     if labels.has_a_unit_of_time(name, unit):
-        return column.moves_steadily or (is_first and not has_time and (column.moves_one_way or not len(column.steps)))
+        if has_time:  # A measured duration may rise for a while too, but it comes back.
+            return column.moves_steadily and bool((column.steps * column.step >= 0).all())
+        return column.moves_steadily or (is_first and (column.moves_one_way or not len(column.steps)))
     if name.lower() in ("t", "т") or (labels.may_be_time(name) and isinstance(labels.time_unit(name, unit), float)):
         is_of_another_quantity = bool(unit) and labels.is_unit(unit) and not seconds_in(unit)
         return not is_of_another_quantity and (column.moves_steadily or column.only_rises)

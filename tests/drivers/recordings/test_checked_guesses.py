@@ -205,3 +205,50 @@ def test_the_user_can_name_the_encoding(tmp_path):
     data = ("time,Ρεύμα,b\n" + rows()).encode("cp1253")
     recording, _ = read(tmp_path, data, hinted_encoding="cp1253")
     assert recording.channels[0].name == "Ρεύμα"
+
+
+@pytest.mark.parametrize("header", ["Time,V,I,Note", "Time,A,B,Status", "Time,Amp,Volt,Events"])
+@pytest.mark.parametrize("last", ["", "ok"])
+def test_names_that_look_like_units_stay_over_their_columns(tmp_path, header, last):
+    recording, values = read(tmp_path, f"{header}\n" + rows(form="{t},{a},{b}," + last))
+    assert ([name for name, _ in labels(recording)], values.tolist()) == (header.split(",")[1:3], VALUES.tolist())
+
+
+def test_units_among_the_settings_reach_channels_that_have_a_header(tmp_path):
+    assert labels(read(tmp_path, f"Units: mA\n{CLEAN}")[0]) == [("a", "mA"), ("b", "mA")]
+    by_channel = "Vertical Units,CH1:A CH2:V\nSource,CH1,CH2\nSecond,Value,Value\n" + rows()
+    assert labels(read(tmp_path, by_channel)[0]) == [("CH1", "A"), ("CH2", "V")]
+
+
+def test_channels_side_by_side_have_their_own_labels_and_must_have_the_same_times(tmp_path):
+    left, right = (
+        ["Source," + name, "Vertical Units," + unit, *[","] * 28] for name, unit in (("CH1", "A"), ("CH2", "V"))
+    )
+    lines = [f"{left[n]},,{n / 1000},{a},,{right[n]},,{n / 1000},{b},\n" for n, (a, b) in enumerate(VALUES.tolist())]
+    assert labels(read(tmp_path, "".join(lines))[0]) == [("CH1", "A"), ("CH2", "V")]
+    unequal = "X(CH1),CH1,X(CH2),CH2\nSecond,Volt,Second,Volt\n" + rows(form="{t},{a},{n},{b}")
+    assert "the times in column 3 step by 1" in refusal(tmp_path, unequal)
+
+
+def test_a_measured_duration_beside_the_time_is_a_channel(tmp_path):
+    text = "Time,Pulse (ms),a,b\n" + rows(lambda n: f"2026-01-01 10:00:{n:02},{120 + n % 7}")
+    assert labels(read(tmp_path, text)[0])[0] == ("Pulse", "ms")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows(lambda n: f"10:00:00.{n:03}", "{t} -> {a},{b}"),
+        "Input Rate In kHz: 1.0\n      Ch  1    Ch  2\n" + rows(form="  {t}  {a}  {b}"),
+        CLEAN + ",12.5,13.5\n",
+        european("t(s) a b\n" + rows(form="{t} {a} {b:_.2f}")).replace("_", "\xa0"),
+    ],
+    ids=["a serial monitor's stamps", "spaces in names", "a last row of sums", "hard spaces between spaces"],
+)
+def test_more_layouts(tmp_path, text):
+    recording, values = read(tmp_path, text)
+    assert (recording.rate_hz, values.tolist()) == (1000, VALUES.tolist())
+
+
+def test_a_rate_for_each_channel_must_be_the_same(tmp_path):
+    assert "disagree" in refusal(tmp_path, "Sample Rate,1000,500\na,b\n" + rows(form="{a},{b}"))

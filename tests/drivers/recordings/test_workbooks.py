@@ -38,3 +38,12 @@ def test_other_sheets_are_named_and_can_be_picked(tmp_path):
     assert [read(path, sheet=sheet)[0].samples for sheet in ("tuesday", "2", "1")] == [10, 10, 30]
     with pytest.raises(InputError, match="its sheets are Monday, Tuesday"):
         read(path, sheet="Friday")
+
+
+def test_true_numbers_do_not_settle_the_comma_of_those_in_text(tmp_path):
+    table = [["t, s", "I"], *([n / 100, f"2,{n + 100}"] for n in range(9))]
+    path = write_workbook(tmp_path / "a.xlsx", {"Data": table})
+    with pytest.raises(InputError, match=r"line 2: the text '2,100'.*--decimal"):
+        read(path)
+    assert read(path, decimal=",")[1][0, 0] == 2.1
+    assert read(write_workbook(path, {"Data": [*table, [0.09, "0,5"]]}))[1][0, [0, -1]].tolist() == [2.1, 0.5]

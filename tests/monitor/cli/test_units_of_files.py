@@ -32,6 +32,7 @@ def printed(folder, text, *command):
 
 
 IN_AMPERES = [("I (mA)", 1e3, ()), ("Ток, мкА", 1e6, ()), ("I [kA]", 1e-3, ()), ("current_mA", 1e3, ()), ("I", 1, ())]
+IN_AMPERES += [(label, 1e3, ()) for label in ("mA", "I(mA) ch1", "I_mA_rms", "CH2mA", "currentMa")]
 IN_AMPERES += [("I (mA)", 1e3, ("--scale", 0.001)), ("U (V)", 1, ("--scale", 1))]
 
 
