@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from drivers.errors import InputError
+from drivers.units import unit_named
 
 SPACES = " "
 SPACES_BUT_AFTER_A_SIGN = "+ "  # Spaces part the cells, and `- 0.5` is one of them.
@@ -54,10 +55,10 @@ def find_delimiter(lines: Sequence[str], decimal: str | None) -> str:
 
     first_data = next((index for index, line in enumerate(lines) if _BEGINS_WITH_NUMBER.match(line)), 0)
     header = next((line for line in reversed(lines[:first_data]) if line.strip()), None)
-    if any(_is_one_column_of_thousands(data, separator, header) for separator in _ONE_NUMBER):
-        return NOTHING
     if _commas_part_the_cells(data, header):
         return ","
+    if any(_is_one_column_of_thousands(data, separator, header) for separator in _ONE_NUMBER):
+        return NOTHING
     spaces = SPACES
     if _has_signs_apart(unquoted):
         spaces, unquoted = SPACES_BUT_AFTER_A_SIGN, [_SIGN_APART.sub(r"\1", line) for line in unquoted]
@@ -87,7 +88,9 @@ def _commas_part_the_cells(data: Sequence[str], header: str | None) -> bool:
     if header is None or not any(len(line.split()) > 1 for line in data):
         return False
     width = len(split(header, ","))
-    fit_commas = width > 1 and all(len(split(line, ",")) == width for line in data)
+    name, _, unit = header.partition(",")
+    is_one_label = bool(name and unit_named(unit))  # Such as `Current, mA`.
+    fit_commas = width > 1 and not is_one_label and all(len(split(line, ",")) == width for line in data)
     return fit_commas and any(len(_words(line)) != len(_words(header)) or " " not in line for line in data)
 
 
