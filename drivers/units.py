@@ -19,6 +19,7 @@ class Quantity(Enum):
     VOLTAGE = "volts"
     POWER = "watts"
     RESISTANCE = "ohms"
+    LENGTH = "metres"
     OTHER = "another unit"
 
 
@@ -52,9 +53,9 @@ _WITHOUT_PREFIXES = {
     Unit(Quantity.TIME, 60.0): "min mins minute minutes мин минут минуты хв",
     Unit(Quantity.TIME, 3600.0): "h hr hrs hour hours ч год",
     Unit(Quantity.TIME, 86400.0): "day days сут",
-    Unit(
-        Quantity.OTHER, 1.0
-    ): "% ‰ ° °c °f °с ℃ degc degf deg rad db dbm dbv dbfs pu p.u. rpm bar kpa mpa mm kn kg мм кг"
+    Unit(Quantity.LENGTH, 1e-6): "um μm мкм",
+    Unit(Quantity.LENGTH, 1e-3): "mm мм",
+    Unit(Quantity.OTHER, 1.0): "% ‰ ° °c °f °с ℃ degc degf deg rad db dbm dbv dbfs pu p.u. rpm bar kpa mpa kn kg кг"
     " sequence count counts lsb tick ticks cycle cycles div samples points отсч такт такты",
 }
 _MEGA_IS_IN_USE = (Quantity.FREQUENCY, Quantity.POWER, Quantity.RESISTANCE)

@@ -10,7 +10,7 @@ import click
 from drivers.errors import InputError
 from drivers.simulated.tcp_server import LOOPBACK
 from drivers.whole_file import whole_file
-from monitor.cli.options import FILE, POSITIVE, config_option
+from monitor.cli.options import FILE, POSITIVE
 from monitor.cli.output import print_table, progress
 from monitor.config.load import load_config
 from monitor.config.model import Config
@@ -22,7 +22,7 @@ _ROUGH_BYTES_PER_SAMPLE = 16  # This only sizes the progress bar.
 
 
 @click.command()
-@config_option
+@click.option("--config", "config_path", type=FILE, metavar="FILE", help="The station's TOML file.")
 @click.option(
     "--scenario", "scenario_path", type=FILE, metavar="FILE", help="What happens. Default: healthy trains and throws."
 )
@@ -30,8 +30,28 @@ _ROUGH_BYTES_PER_SAMPLE = 16  # This only sizes the progress bar.
     "--duration", "duration_s", type=POSITIVE, metavar="SECONDS", help="Default: the scenario's, or until stopped."
 )
 @click.option("--dump", "folder", type=FILE, metavar="FOLDER", help="Write UNIT.bin files here, as fast as possible.")
-def simulate(config_path: Path, scenario_path: Path | None, duration_s: float | None, folder: Path | None) -> None:
-    """Play a scenario through the configured units, on ptys or into raw dumps."""
+@click.option("--study", type=click.Choice(["traction", "axles", "fill", "relay"]), help="In place of a station.")
+@click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change one of the settings that --study prints."
+)
+@click.option("--out", type=FILE, metavar="FILE", help="The study's recording: .wav, .csv or .cfg.")
+def simulate(
+    config_path: Path | None,
+    scenario_path: Path | None,
+    duration_s: float | None,
+    folder: Path | None,
+    study: str | None,
+    settings: tuple[str, ...],
+    out: Path | None,
+) -> None:
+    """Play a scenario through the configured units, on ptys or into raw dumps. Or write a recording for a study."""
+    if study and out and not (config_path or scenario_path or duration_s or folder):
+        from monitor.cli.simulate_study import simulate_study  # It needs SciPy, which is slow to load.
+
+        simulate_study(study, settings, out)
+        return
+    if not config_path or study or settings or out:
+        raise InputError("give either --config FILE, or --study with --out FILE and any --set")
     config = load_config(config_path)
     scenario = load_scenario(scenario_path, config) if scenario_path else routine(config)
     station = SimulatedStation(config, scenario, scenario_path.parent if scenario_path else Path())

@@ -9,7 +9,7 @@ NAMES = (
     *("decoding", "canceller", "start", "replay", "load", "scaling", "capacity", "centre", "daemon", "screen"),
     *("hum", "carriers", "long_files", "backlog", "rails", "points", "field_throws", "wear", "chaos", "week"),
     *("release", "modbus", "polled_traffic", "unsteady", "traffic", "captures"),
-    *("diagram", "going_back", "notices", "dialects", "limits", "fuzz"),
+    *("diagram", "going_back", "notices", "dialects", "limits", "fuzz", "studies"),
 )
 
 

@@ -1,0 +1,174 @@
+"""Measures a train's current in each signalling band.
+
+A band's *level* is its RMS in a Kaiser window of 0.5 s, taken every 50 ms. Its *held* level is the highest that stands
+for 0.3 s, which is what the limits apply to. Only sums and histograms are kept, so memory does not grow with length.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from drivers.errors import InputError
+from monitor.core.arrays import Floats
+from monitor.studies.signalling_bands import Band, psophometric
+
+WINDOW_S, HOP_S, HOLD_S = 0.5, 0.05, 0.3
+KAISER_BETA = 9
+REACHED_SHARE_OF_RATE = 0.47  # Above this, a recorder's filter has begun to cut, or aliases come in.
+MAINS_HZ = 50
+MAX_RATE_HZ = 4e6
+_HELD_LEVELS = round(HOLD_S / HOP_S) + 1
+_BATCH_SAMPLES = 1 << 19
+_HISTOGRAM_STEP, _HISTOGRAM_HALF = 1e-3, 30_000  # Each bin is 0.1 % wide, away from the histogram's middle.
+
+
+class Statistics(NamedTuple):
+    mean_a: float
+    deviation_a: float
+    p95_a: float
+
+
+class BandResult(NamedTuple):
+    band: Band
+    held_a: float | None
+    held_at_s: float | None
+    peak_a: float | None
+    statistics: Statistics | None
+    not_judged: str | None  # It says why.
+
+    @property
+    def is_over(self) -> bool | None:
+        return None if self.not_judged or self.held_a is None else self.held_a > self.band.limit_a
+
+
+class Result(NamedTuple):
+    bands: list[BandResult]
+    current: Statistics  # It is of the samples under DC traction, and of their RMS in the window under AC.
+    psophometric_a: float
+    frequencies_hz: Floats
+    spectrum_a: Floats  # A tone reads its RMS here.
+
+
+class _Tally:
+    """Gives the statistics of any number of values. The histogram's bins widen with the distance from the first."""
+
+    def __init__(self) -> None:
+        self._origin = self._scale = self._sum = self._squares = 0.0
+        self._counts = np.zeros(2 * _HISTOGRAM_HALF + 1, int)
+
+    def add(self, values: Floats) -> None:
+        values = values[~np.isnan(values)]
+        if not values.size:
+            return
+        if not self._scale:
+            self._origin, self._scale = float(values.mean()), max(float(values.std()), 1e-6)
+        offsets = values - self._origin
+        self._sum += float(offsets.sum())
+        self._squares += float(offsets @ offsets)
+        bins = np.rint(np.arcsinh(offsets / self._scale) / _HISTOGRAM_STEP).clip(-_HISTOGRAM_HALF, _HISTOGRAM_HALF)
+        self._counts += np.bincount(bins.astype(int) + _HISTOGRAM_HALF, minlength=len(self._counts))
+
+    def statistics(self) -> Statistics:
+        count = int(self._counts.sum())
+        mean = self._sum / count
+        p95_bin = int(np.searchsorted(self._counts.cumsum(), 0.95 * count)) - _HISTOGRAM_HALF
+        p95 = self._origin + self._scale * math.sinh(p95_bin * _HISTOGRAM_STEP)
+        return Statistics(self._origin + mean, math.sqrt(max(0.0, self._squares / count - mean**2)), p95)
+
+
+class _Meter:
+    def __init__(self, rate_hz: float, bands: Sequence[Band]) -> None:
+        self.window = np.kaiser(round(WINDOW_S * rate_hz), KAISER_BETA)
+        self.hop = round(HOP_S * rate_hz)
+        self.frequencies_hz = fft.rfftfreq(len(self.window), 1 / rate_hz)
+        self.power_sum, self.windows = np.zeros(len(self.frequencies_hz)), 0
+        self.held_a, self.peak_a = np.full((2, len(bands)), -np.inf)
+        self.held_at = np.zeros(len(bands), int)
+        self.tallies = [_Tally() for _ in bands]
+        self.rms_tally = _Tally()
+
+        # A bin counts in a band by the share of its width that lies within it.
+        bin_hz = self.frequencies_hz[1]
+        self._shares = []
+        for band in bands:
+            bins = np.flatnonzero(
+                (self.frequencies_hz > band.low_hz - bin_hz) & (self.frequencies_hz < band.high_hz + bin_hz)
+            )
+            lows_hz = self.frequencies_hz[bins] - bin_hz / 2
+            overlaps_hz = np.minimum(lows_hz + bin_hz, band.high_hz) - np.maximum(lows_hz, band.low_hz)
+            self._shares.append((bins, np.maximum(overlaps_hz, 0) / bin_hz))
+        self._recent_a: Floats = np.full((_HELD_LEVELS - 1, len(bands)), np.nan)
+        self._levels_so_far = 0
+
+    def add(self, windows: Floats) -> None:
+        """A window with a gap in it has no level, and breaks a hold."""
+        # The mean is taken out, or the window's side lobes would carry 1,000 A of DC into the lowest band.
+        means = windows @ self.window / self.window.sum()
+        powers = np.abs(fft.rfft((windows - means[:, None]) * self.window)) ** 2
+        powers *= 2 / (len(self.window) * (self.window @ self.window))
+        is_whole = ~np.isnan(means)
+        self.power_sum += powers[is_whole].sum(axis=0)
+        self.windows += int(np.count_nonzero(is_whole))
+        self.rms_tally.add(np.sqrt(means**2 + powers.sum(axis=1)))
+
+        levels_a = np.sqrt(np.column_stack([powers[:, bins] @ shares for bins, shares in self._shares]))
+        for tally, own_a in zip(self.tallies, levels_a.T, strict=True):
+            tally.add(own_a)
+        self.peak_a = np.fmax(self.peak_a, np.fmax.reduce(levels_a))
+        recent_a = np.vstack((self._recent_a, levels_a))
+        stood_a = np.nan_to_num(sliding_window_view(recent_a, _HELD_LEVELS, axis=0).min(axis=2), nan=-np.inf)
+        is_higher = stood_a.max(axis=0) > self.held_a
+        middles = self._levels_so_far + stood_a.argmax(axis=0) - _HELD_LEVELS // 2
+        self.held_at = np.where(is_higher, middles, self.held_at)
+        self.held_a = np.maximum(self.held_a, stood_a.max(axis=0))
+        self._recent_a = recent_a[1 - _HELD_LEVELS :]
+        self._levels_so_far += len(levels_a)
+
+
+def measure_bands(blocks: Iterable[Floats], rate_hz: float, bands: Sequence[Band], is_ac: bool) -> Result:
+    """The blocks are of one current, in amperes."""
+    reached = [band for band in bands if band.high_hz <= REACHED_SHARE_OF_RATE * rate_hz]
+    if not reached or rate_hz > MAX_RATE_HZ:
+        least_hz = min(band.high_hz for band in bands) / REACHED_SHARE_OF_RATE
+        raise InputError(
+            f"got a rate of {rate_hz:g} Hz, expected {least_hz:.0f} to {MAX_RATE_HZ:.0f} Hz to reach any band"
+        )
+    meter, sample_tally = _Meter(rate_hz, reached), _Tally()
+    length = len(meter.window)
+    batch = max(1, _BATCH_SAMPLES // length)
+    waiting: Floats = np.empty(0)
+    for block in blocks:
+        sample_tally.add(block)
+        waiting = np.concatenate((waiting, block))
+        if len(waiting) >= length:
+            windows = sliding_window_view(waiting, length)[:: meter.hop]
+            for first in range(0, len(windows), batch):
+                meter.add(windows[first : first + batch])
+            waiting = waiting[len(windows) * meter.hop :]
+    if not np.isfinite(meter.held_a).all():
+        raise InputError(f"it has no unbroken stretch of {WINDOW_S + HOLD_S:g} s, which a held level needs")
+
+    def result_of(band: Band) -> BandResult:
+        if band not in reached:
+            return BandResult(
+                band, None, None, None, None, f"it needs a rate of {band.high_hz / REACHED_SHARE_OF_RATE:.0f} Hz"
+            )
+        at = reached.index(band)
+        why = "it holds the traction's own 50 Hz" if is_ac and band.low_hz <= MAINS_HZ <= band.high_hz else None
+        held_at_s = float(meter.held_at[at] * meter.hop + length / 2) / rate_hz
+        held_a, peak_a = float(meter.held_a[at]), float(meter.peak_a[at])
+        return BandResult(band, held_a, held_at_s, peak_a, meter.tallies[at].statistics(), why)
+
+    powers = meter.power_sum / meter.windows
+    bins_of_a_tone = length * (meter.window @ meter.window) / meter.window.sum() ** 2
+    return Result(
+        [result_of(band) for band in bands],
+        (meter.rms_tally if is_ac else sample_tally).statistics(),
+        psophometric(meter.frequencies_hz, powers),
+        meter.frequencies_hz,
+        np.sqrt(powers * bins_of_a_tone),
+    )

@@ -1,0 +1,52 @@
+import pytest
+from pytest import approx
+
+from drivers.errors import InputError
+from monitor.simulation.studies.relay import PickingRelay
+from tests.support.studies import picked_up, random_relay
+
+TRUE = PickingRelay()
+
+
+def test_the_check_case():
+    found = picked_up(current_noise_a=0, gap_noise_m=0, rate_hz=100_000)
+    times_ms = [1000 * (contact.time_s - found.switched_on_s) for contact in found.contacts]
+    assert times_ms == approx([44.4, 45.7, 30.5, 28.3, 79.1, 91.1, 73.0, 79.6], abs=0.05)
+    assert 1000 * (found.stop_s - found.switched_on_s) == approx(98.5, abs=0.05)
+    assert [contact.joint_travel_mm for contact in found.contacts] == approx(TRUE.back_mm + TRUE.front_mm, abs=0.005)
+    assert (found.back_total.value_gf, found.front_total.value_gf) == approx((135, 250), rel=0.002)
+
+
+def test_other_relays_sums_are_within_five_percent_or_called_doubtful_and_each_figure_is_within_its_uncertainty():
+    errors, are_doubtful, are_honest = zip(*map(random_relay, range(10)), strict=True)
+    assert max(error for error, is_doubtful in zip(errors, are_doubtful, strict=True) if not is_doubtful) < 0.05
+    assert all(are_honest) and 0 < sum(are_doubtful) < 10
+
+
+def test_contacts_that_switch_together_have_a_sum_and_no_pressure_each():
+    found = picked_up(back_mm=[0.4] * 4, front_mm=[0.5] * 4, supply_v=27)
+    assert [contact.pressure for contact in found.contacts] == [None] * 8
+    assert (found.back_total.value_gf, found.front_total.value_gf) == approx((135, 250), rel=0.02)
+
+
+@pytest.mark.parametrize("wrong", [{"weight_n": 3.8}, {"mass_kg": 0.105}])
+def test_the_uncertainties_allow_for_a_type_that_is_slightly_wrong(wrong):
+    found = picked_up(wrong)
+    estimates = [found.back_total, found.front_total, *(contact.pressure for contact in found.contacts)]
+    for estimate, true_gf in zip(estimates, [135, 250, *TRUE.back_gf, *TRUE.front_gf], strict=True):
+        assert estimate is None or abs(estimate.value_gf - true_gf) <= estimate.uncertainty_gf
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"supply_v": 12}, "never picks up"),
+        ({"rate_hz": 2000}, "got a rate of 2000 Hz"),
+        ({"back_mm": [0.4, 0.4, 0.4, 9.0], "back_gf": [20.0] * 4, "supply_v": 30}, "channel 6 never switches"),
+        ({"wrong": {"turns": 5000}}, "does not fit this type"),
+        ({"wrong": {"open_gap_m": 0.003}}, "the gap begins at 1.8 mm"),
+    ],
+)
+def test_what_cannot_be_studied_is_refused(settings, reason):
+    with pytest.raises(InputError, match=reason):
+        picked_up(**settings)
