@@ -195,7 +195,7 @@ def _strongest(matches: list[_Match], sensor: Sensor) -> Iterator[_Match]:
 def _wheels_and_lone_pulses(
     samples: Floats, rate_hz: float, sensor: Sensor, matches: list[_Match], spikes_s: Floats
 ) -> tuple[list[Axle], list[float]]:
-    """The limiter leaves a little of each spike. A match at a spike is taken for that if it is far lower than the wheels."""
+    """The limiter leaves a little of each spike. A match at a spike that is far lower than the wheels is that."""
     fits = [_fitted(samples, rate_hz, sensor, match) for match in matches]
     reaches_s = [sensor.reach_m * KMH_PER_M_S / match.speed_kmh for match in matches]
     spans = np.searchsorted(spikes_s, [(m.time_s - s, m.time_s + s) for m, s in zip(matches, reaches_s, strict=True)])

@@ -136,7 +136,7 @@ def study_pick_up(current_a: Floats, gap_m: Floats, contacts: Floats, rate_hz: f
         # A contact switches within half a sample of when it is taken to.
         timing_gf = (a_sample_later.pressures_gf[chosen].sum() - value_gf) / 2
         scatter_gf = math.hypot(STANDARD_ERRORS * math.sqrt(variance), timing_gf)
-        return Estimate(value_gf, math.hypot(scatter_gf, *errors_gf), scatter_gf)
+        return Estimate(value_gf, scatter_gf + float(np.abs(errors_gf).sum()), scatter_gf)
 
     def contact(row: int) -> Contact:
         at, is_back = int(has_switched[row].argmax()), row < groups

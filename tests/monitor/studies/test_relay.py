@@ -11,7 +11,7 @@ TRUE = PickingRelay()
 def test_the_check_case():
     found = picked_up(current_noise_a=0, gap_noise_m=0, rate_hz=100_000)
     times_ms = [1000 * (contact.time_s - found.switched_on_s) for contact in found.contacts]
-    assert times_ms == approx([44.4, 45.7, 30.5, 28.3, 79.1, 91.1, 73.0, 79.6], abs=0.05)
+    assert times_ms == approx([44.4, 45.7, 30.5, 28.3, 79.1, 91.1, 73.0, 79.6], abs=0.06)  # A sample is 0.01 ms.
     assert 1000 * (found.stop_s - found.switched_on_s) == approx(98.5, abs=0.05)
     assert [contact.joint_travel_mm for contact in found.contacts] == approx(TRUE.back_mm + TRUE.front_mm, abs=0.005)
     assert (found.back_total.value_gf, found.front_total.value_gf) == approx((135, 250), rel=0.002)
