@@ -5,7 +5,6 @@ import resource
 import shlex
 import subprocess
 import sys
-import time
 
 import numpy as np
 import soundfile
@@ -39,11 +38,10 @@ def measure(folder):
 
 
 def _capped(command, folder):
-    """Returns the seconds, the peak MB of the command or of its child, the exit code and the standard error."""
+    """Returns the processor time, the peak MB of the command or its child, the exit code and the standard error."""
     # The peak that the kernel reports includes that of the process before its exec, so a small one starts the command.
     launcher = "import os,subprocess,sys; p=subprocess.Popen(sys.argv[1:],stdout=subprocess.DEVNULL)\n"
-    launcher += "_,s,u=os.wait4(p.pid,0); print(os.waitstatus_to_exitcode(s),u.ru_maxrss)"
-    began = time.monotonic()
+    launcher += "_,s,u=os.wait4(p.pid,0); print(os.waitstatus_to_exitcode(s),u.ru_maxrss,u.ru_utime+u.ru_stime)"
     done = subprocess.run(
         [sys.executable, "-c", launcher, TRACKSIDE, *shlex.split(command)],
         cwd=folder,
@@ -51,8 +49,8 @@ def _capped(command, folder):
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP_BYTES, CAP_BYTES)),
     )
-    code, peak_kb = map(int, done.stdout.split())
-    return time.monotonic() - began, peak_kb / 1000, code, done.stderr
+    code, peak_kb, processor_s = map(float, done.stdout.split())
+    return processor_s, peak_kb / 1000, code, done.stderr
 
 
 def _signal(samples):
@@ -74,7 +72,7 @@ def _record(folder, samples):
 
 
 def _flac(folder, samples):
-    soundfile.write(folder / "a.flac", np.random.default_rng(1).uniform(-1, 1, samples), 48000)
+    soundfile.write(folder / "a.flac", np.random.default_rng(1).integers(-9999, 9999, samples, np.int16), 48000)
     return "export a.flac out.wav"
 
 
@@ -92,7 +90,7 @@ def _workbook(folder, samples):
 GROWING = {
     "a table's rows": (_table, 1_000_000),
     "a COMTRADE record's samples in ASCII": (_record, 1_000_000),
-    "FLAC samples": (_flac, 10_000_000),
+    "FLAC samples": (_flac, 30_000_000),
     "throws in JSON": (_throws, 1000),
     "a workbook's rows": (_workbook, 100_000),
 }
