@@ -45,7 +45,7 @@ def test_a_fault_is_shown_acknowledged_and_cleared_and_lost_sight_is_never_healt
 
     second.goto(f"{screen.url}#/asset?station=east&asset=1P")
     expect(second.locator("tr", has_text="k3")).to_contain_text("зависока")
-    expect(second.locator("canvas:not(.trends *)")).to_have_count(2)
+    expect(second.locator("canvas:not(.trends *)")).to_have_count(1)
     second.get_by_role("button", name="Обслуговування").click()
     second.keyboard.type("нові з’єднувачі\n")
     second.get_by_role("button", name="Завершити").click()
