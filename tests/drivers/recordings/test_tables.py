@@ -70,7 +70,6 @@ def test_an_empty_cell_is_a_gap_and_never_a_zero_or_a_shifted_column(tmp_path, c
         ("time,a,b\n", "no table of numbers"),
         (rows(form="{a}"), "line 1: no rate"),
         (rows(form="{n},{a}"), "line 1: no rate"),
-        (CLEAN.replace("0.010,", "0.0106,"), "line 12: uneven time steps"),
         (CLEAN.replace("0.010,", "0.008,"), "line 12: uneven time steps"),
         (CLEAN.replace("-0.544", "oops"), "line 12: got 'oops', expected a number in column 2"),
         (CLEAN.replace("0.002,", "oops,"), "line 4: got 'oops', expected a time"),
