@@ -1,23 +1,27 @@
 """Finds the axles in an axle counter's signal, taken after its detector.
 
 A wheel gives two bell-shaped pulses of opposite sign, whose order is its direction. Spikes are limited first. A bank of
-matched filters, one for each speed, then gives each moment a *score* in standard deviations of the noise. Of matches
-that overlap, the strongest is kept, and its time and speed are fitted to the samples. A slow filter is as good on the
-means of groups of samples, and far quicker.
+matched filters, one for each speed, then gives each moment a *score* in standard deviations of the noise. From the
+strongest match on, each is fitted to the samples. One that has a wheel's shape is kept, and those that overlap it are
+dropped. One that has not, such as a step in the baseline, hides only its like. A slow filter is as good on the means of
+groups of samples, and far quicker.
 """
 
 import math
 from bisect import bisect, insort
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.optimize import least_squares
-from scipy.signal import find_peaks, oaconvolve
+from scipy.signal import detrend, find_peaks, oaconvolve
 
 from drivers.errors import InputError
 from monitor.core.arrays import Floats
+from monitor.studies.flaws import frozen_at_s, is_clipped
 
 KMH_PER_M_S = 3.6
 SLOWEST_KMH, USUAL_TOP_KMH, SPEED_RATIO = 0.5, 200.0, 1.15
@@ -28,6 +32,10 @@ MIN_RATE_HZ, MAX_SAMPLES = 240.0, 40_000_000
 REACH_WIDTHS = 3.5  # A pulse reaches so many of its half widths to each side.
 LEAST_LOBE_SHARE = 0.3  # If one pulse is smaller than this share of the other, it is no wheel that has passed.
 SPIKE_S, SPIKE_DEVIATIONS, SPIKE_SHARE_OF_SIGNAL = 0.0006, 5, 0.3
+MAX_MISFIT_SHARE, MISFIT_NOISES = 0.15, 1.8  # A wheel's shape fits to within this share of its height, and this noise.
+BASELINE_S, MAX_SWING_SHARE = 0.1, 1.0  # A wheel swings the level by twice its height.
+ALIKE_RATIO = 3  # Matches whose speeds are within this ratio are of one scale.
+NEAREST_AXLES_M, SPEED_DOUBT = 0.6, 1.1
 SPIKE_REST_SHARE = 0.3
 _SAMPLES_PER_WIDTH = 4  # Samples are grouped for as long as a half width keeps so many.
 _FEWEST_SAMPLES_APART = 1.4
@@ -75,10 +83,14 @@ def count_axles(samples: Floats, rate_hz: float, sensor: Sensor, top_kmh: float 
     if rate_hz < MIN_RATE_HZ:
         raise InputError(f"got a rate of {rate_hz:g} Hz, expected 8000 Hz, or {MIN_RATE_HZ:g} Hz for slow wheels alone")
     doubts = []
-    if np.isnan(samples).all():
-        raise InputError("it has no sample")
+    if not np.fmax.reduce(samples) > np.fmin.reduce(samples):
+        raise InputError("its signal never changes, so the sensor or the recorder was dead")
     if np.isnan(samples).any():
         doubts.append("the recording has gaps")
+    elif (frozen_s := frozen_at_s(samples, rate_hz)) is not None:
+        doubts.append(f"the signal stands still at {frozen_s:.3f} s, as if it were lost")
+    if is_clipped(samples):
+        doubts.append("the signal is clipped")
     resolved_kmh = KMH_PER_M_S * sensor.width_m * rate_hz
     if top_kmh > resolved_kmh:
         doubts.append(f"at this rate a wheel over {resolved_kmh:.0f} km/h can be missed, or its speed misread")
@@ -97,17 +109,37 @@ def count_axles(samples: Floats, rate_hz: float, sensor: Sensor, top_kmh: float 
     matches, top_noise = _matches(samples, rate_hz, sensor, speeds_kmh.tolist())
 
     spikes_s = np.flatnonzero(samples != recorded) / rate_hz
-    axles, lone_s = _wheels_and_lone_pulses(samples, rate_hz, sensor, list(_strongest(matches, sensor)), spikes_s)
+    axles, lone_s = _wheels_and_lone_pulses(samples, rate_hz, sensor, matches, spikes_s)
     least_height = SURELY_FOUND * top_noise / _norm(sensor, top_kmh, rate_hz)
     if thin := [axle for axle in axles if axle.margin_db < SOUND_MARGIN_DB]:
         doubts.append(f"{len(thin)} of the margins are under {SOUND_MARGIN_DB:g} dB")
     elif axles and min(axle.height for axle in axles) < least_height:
         doubts.append(f"in this noise such a wheel could be missed at {top_kmh:g} km/h")
+    if any(not SLOWEST_KMH / SPEED_DOUBT <= axle.speed_kmh <= top_kmh * SPEED_DOUBT for axle in axles):
+        doubts.append(f"a speed is outside {SLOWEST_KMH:g} to {top_kmh:g} km/h")
+    for one, next_ in pairwise(axles):
+        if (next_.time_s - one.time_s) * max(one.speed_kmh, next_.speed_kmh) / KMH_PER_M_S < NEAREST_AXLES_M:
+            doubts.append(f"at {one.time_s:.3f} s two are nearer than axles can be, as in a burst of hum")
+            break
+    if axles and _baseline_swing(samples, rate_hz, sensor, axles) > MAX_SWING_SHARE * min(
+        axle.height for axle in axles
+    ):
+        doubts.append("the baseline moves as far as a creeping wheel would move it")
     if lone_s:
-        doubts.append(
-            f"{len(lone_s)} pulses lack their pair, the first at {min(lone_s):.3f} s, as when a wheel turns back"
-        )
+        doubts.append(f"at {min(lone_s):.3f} s there is a signal that is no passing wheel, such as a lone pulse")
     return Count(axles, doubts, least_height)
+
+
+def _baseline_swing(samples: Floats, rate_hz: float, sensor: Sensor, axles: list[Axle]) -> float:
+    """Returns how far the signal's level moves away from the wheels, beyond a steady drift."""
+    group = round(BASELINE_S * rate_hz)
+    levels = _means(samples, group)
+    time_s = (np.arange(len(levels)) + 0.5) * group / rate_hz
+    is_free = np.ones(len(levels), bool)
+    for axle in axles:
+        reach_s = 2 * sensor.reach_m * KMH_PER_M_S / axle.speed_kmh + BASELINE_S
+        is_free[slice(*np.searchsorted(time_s, (axle.time_s - reach_s, axle.time_s + reach_s)))] = False
+    return float(np.ptp(detrend(levels[is_free]))) if is_free.sum() > 2 else 0.0
 
 
 def noise_in(values: Floats) -> float:
@@ -180,23 +212,41 @@ def _matches(samples: Floats, rate_hz: float, sensor: Sensor, speeds_kmh: list[f
     return [match for match in matches if match.score >= THRESHOLD], noises[0]
 
 
-def _strongest(matches: list[_Match], sensor: Sensor) -> Iterator[_Match]:
-    """Yields each match that overlaps no stronger one."""
-    taken: list[tuple[float, float]] = []
+class _Spans:
+    """Stretches of time that do not overlap."""
+
+    def __init__(self) -> None:
+        self._spans: list[tuple[float, float]] = []
+
+    def overlaps(self, span: tuple[float, float]) -> bool:
+        at = bisect(self._spans, span)
+        return any(end > span[0] and start < span[1] for start, end in self._spans[max(0, at - 1) : at + 1])
+
+    def add(self, span: tuple[float, float]) -> None:
+        insort(self._spans, span)
+
+
+def _strongest(
+    samples: Floats, rate_hz: float, sensor: Sensor, matches: list[_Match]
+) -> Iterator[tuple[_Match, Axle | None]]:
+    """Yields each match with its fit, unless it overlaps a stronger wheel, or a stronger thing of its own scale."""
+    wheels, others = _Spans(), defaultdict[float, _Spans](_Spans)
     for match in matches:
         reach_s = sensor.reach_m * KMH_PER_M_S / match.speed_kmh
         span = match.time_s - reach_s, match.time_s + reach_s
-        at = bisect(taken, span)
-        if all(end <= span[0] or start >= span[1] for start, end in taken[max(0, at - 1) : at + 1]):
-            insort(taken, span)
-            yield match
+        alike = (spans for kmh, spans in others.items() if 1 / ALIKE_RATIO < kmh / match.speed_kmh < ALIKE_RATIO)
+        if not wheels.overlaps(span) and not any(spans.overlaps(span) for spans in alike):
+            fit = _fitted(samples, rate_hz, sensor, match)
+            (wheels if fit else others[match.speed_kmh]).add(span)
+            yield match, fit
 
 
 def _wheels_and_lone_pulses(
     samples: Floats, rate_hz: float, sensor: Sensor, matches: list[_Match], spikes_s: Floats
 ) -> tuple[list[Axle], list[float]]:
     """The limiter leaves a little of each spike. A match at a spike that is far lower than the wheels is that."""
-    fits = [_fitted(samples, rate_hz, sensor, match) for match in matches]
+    tried = list(_strongest(samples, rate_hz, sensor, matches))
+    matches, fits = [match for match, _ in tried], [fit for _, fit in tried]
     reaches_s = [sensor.reach_m * KMH_PER_M_S / match.speed_kmh for match in matches]
     spans = np.searchsorted(spikes_s, [(m.time_s - s, m.time_s + s) for m, s in zip(matches, reaches_s, strict=True)])
     at_a_spike = [first < end for first, end in spans.tolist()]
@@ -215,7 +265,7 @@ def _wheels_and_lone_pulses(
 
 
 def _fitted(samples: Floats, rate_hz: float, sensor: Sensor, match: _Match) -> Axle | None:
-    """Returns None for a pulse that lacks its pair."""
+    """Returns None for a pulse that lacks its pair, or for what has not a wheel's shape."""
     reach_s = 1.3 * sensor.reach_m * KMH_PER_M_S / match.speed_kmh + 2 / rate_hz
     group = _group(sensor, match.speed_kmh, rate_hz)
     first = max(0, round((match.time_s - reach_s) * rate_hz))
@@ -235,7 +285,14 @@ def _fitted(samples: Floats, rate_hz: float, sensor: Sensor, match: _Match) -> A
     best = least_squares(
         lambda guess: heights(-np.diff(pulses_at(guess), axis=0))[1], np.zeros(2), bounds=([-0.2, -0.3], [0.2, 0.3])
     ).x
-    (leading, trailing), _ = heights(pulses_at(best))
+    (leading, trailing), errors = heights(pulses_at(best))
+    # Noise and hum are as strong beside the match as in it, so they do not count as a misfit.
+    length = len(values) * group
+    beside = (samples[max(0, first - length) : first], samples[first + length : first + 2 * length])
+    noises = [noise_in(_means(side, group) - np.median(side)) for side in beside if len(side) >= 2 * group]
+    noise = max(min(noises, default=0.0), match.noise / math.sqrt(group))
+    if scale * errors.std() > math.hypot(MAX_MISFIT_SHARE * (leading - trailing) / 2, MISFIT_NOISES * noise):
+        return None
     if leading * trailing >= 0 or min(abs(leading), abs(trailing)) < LEAST_LOBE_SHARE * max(
         abs(leading), abs(trailing)
     ):

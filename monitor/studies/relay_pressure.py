@@ -32,6 +32,8 @@ GAP_TOLERANCE_SHARE = 0.1  # The gap must begin and end within this share of the
 MAX_MISFIT_SHARE, PULL_FACTORS = 0.02, (0.5, 2.0)
 AT_AN_END_SHARE = 0.003  # The armature is at rest or at its stop while it is within this share of the travel.
 SMOOTHING_S, SETTLING_S = 0.0005, 0.005
+BOUNCE_BEYOND_M = 10e-6
+AT_REST_S, AT_REST_SHARE = 0.002, 0.005  # A current at rest moves in that time by less than this share of its rise.
 _FEWEST_MOVING_SAMPLES = 50
 _STEADY_SAMPLES = 9
 _REFITS = 3
@@ -110,14 +112,19 @@ def study_pick_up(current_a: Floats, gap_m: Floats, contacts: Floats, rate_hz: f
     rest_m, stop_m, moving = _find_the_motion(gap_m, smooth_m, relay, round(SETTLING_S * rate_hz))
     groups, seen = len(contacts) // 2, moving.stop + round(2 * SETTLING_S * rate_hz)
     has_switched = np.array([_has_switched(row[:seen], number) for number, row in enumerate(contacts, 3)])
-    closed = has_switched ^ (np.arange(2 * groups) < groups)[:, None]
+    closed = np.array([_without_bounces(row, smooth_m[:seen]) for row in has_switched])
+    closed ^= (np.arange(2 * groups) < groups)[:, None]
+    current_a = current_a - _zero_a(current_a[: moving.start], rate_hz)
 
-    motion = _Motion(1 / rate_hz, current_a[moving], gap_m[moving], rest_m - gap_m[moving], closed[:, moving])
+    # The gap's sensor is taken to read the type's gaps at rest and at the stop. The uncertainty allows for its word.
+    gain = (relay.open_gap_m - relay.closed_gap_m) / (rest_m - stop_m)
+    as_read = _Motion(1 / rate_hz, current_a[moving], gap_m[moving], rest_m - gap_m[moving], closed[:, moving])
+    motion = as_read._replace(gap_m=relay.open_gap_m - gain * as_read.travel_m, travel_m=gain * as_read.travel_m)
     solution = _solve(motion, relay)
     _check_the_fit(solution, motion, relay)
     # Near the stop, noise in the gap makes much noise in the pull. So that is worked out again from the fitted gap.
     for _ in range(_REFITS):
-        motion = motion._replace(gap_m=rest_m - solution.fitted_travel_m)
+        motion = motion._replace(gap_m=relay.open_gap_m - solution.fitted_travel_m)
         solution = _solve(motion, relay)
     more = 1 + WEIGHT_AND_MASS_SHARE
     doubted = (
@@ -125,6 +132,7 @@ def study_pick_up(current_a: Floats, gap_m: Floats, contacts: Floats, rate_hz: f
         _solve(motion, relay.model_copy(update={"mass_kg": relay.mass_kg * more})),
         _solve(motion._replace(gap_m=motion.gap_m + GAP_ERROR_M), relay),
         _solve(motion, relay, FRICTION_N),
+        _solve(as_read._replace(gap_m=rest_m - solution.fitted_travel_m / gain), relay),
     )
 
     a_sample_later = _solve(motion._replace(closed=np.roll(closed, 1, axis=1)[:, moving]), relay)
@@ -141,7 +149,7 @@ def study_pick_up(current_a: Floats, gap_m: Floats, contacts: Floats, rate_hz: f
     def contact(row: int) -> Contact:
         at, is_back = int(has_switched[row].argmax()), row < groups
         then_m = (smooth_m[at - 1] + smooth_m[at]) / 2
-        travel_mm = 1000 * relay.lever * float(rest_m - then_m if is_back else then_m - stop_m)
+        travel_mm = 1000 * relay.lever * gain * float(rest_m - then_m if is_back else then_m - stop_m)
         pressure = estimate(np.arange(2 * groups) == row)
         is_sure = pressure.uncertainty_gf <= MAX_UNCERTAINTY_SHARE * pressure.value_gf
         switchings = int(np.count_nonzero(np.diff(has_switched[row])))
@@ -156,7 +164,7 @@ def study_pick_up(current_a: Floats, gap_m: Floats, contacts: Floats, rate_hz: f
         moving.stop / rate_hz,
         solution.pull_factor,
         moving,
-        rest_m - solution.fitted_travel_m,
+        rest_m - solution.fitted_travel_m / gain,
     )
 
 
@@ -201,6 +209,22 @@ def _has_switched(signal: Floats, number: int) -> Flags:
     if abs(last - first) <= 8 * np.median(np.abs(np.diff(signal))):
         raise InputError(f"the contact in channel {number} never switches, so its pressure cannot be found")
     return np.asarray((signal - first) / (last - first) > 0.5)
+
+
+def _without_bounces(has_switched: Flags, gap_m: Floats) -> Flags:
+    """A contact that breaks for a moment, while the armature is well past where it switched, still presses."""
+    return np.asarray(has_switched | (gap_m < gap_m[has_switched.argmax()] - BOUNCE_BEYOND_M))
+
+
+def _zero_a(current_a: Floats, rate_hz: float) -> float:
+    """Returns the sensor's offset, if the recording begins with the current at rest."""
+    length = round(AT_REST_S * rate_hz)
+    if len(current_a) < 2 * length:
+        return 0.0
+    first_a, second_a = (float(half.mean()) for half in np.array_split(current_a[:length], 2))
+    rise_a = abs(float(current_a[-1]) - first_a)
+    is_at_rest = abs(second_a - first_a) < AT_REST_SHARE * rise_a and abs(first_a) < rise_a / 2
+    return (first_a + second_a) / 2 if is_at_rest else 0.0
 
 
 def _switched_on_s(current_a: Floats, rate_hz: float) -> float | None:

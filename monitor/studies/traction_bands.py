@@ -14,6 +14,7 @@ from scipy import fft
 
 from drivers.errors import InputError
 from monitor.core.arrays import Floats
+from monitor.studies.flaws import Clipping
 from monitor.studies.signalling_bands import Band, psophometric
 
 WINDOW_S, HOP_S, HOLD_S = 0.5, 0.05, 0.3
@@ -49,6 +50,7 @@ class Result(NamedTuple):
     bands: list[BandResult]
     current: Statistics  # It is of the samples under DC traction, and of their RMS in the window under AC.
     psophometric_a: float
+    is_mostly_dc: bool
     frequencies_hz: Floats
     spectrum_a: Floats  # A tone reads its RMS here.
 
@@ -85,6 +87,7 @@ class _Meter:
         self.window = np.kaiser(round(WINDOW_S * rate_hz), KAISER_BETA)
         self.hop = round(HOP_S * rate_hz)
         self.frequencies_hz = fft.rfftfreq(len(self.window), 1 / rate_hz)
+        self.lost_windows = 0
         self.power_sum, self.windows = np.zeros(len(self.frequencies_hz)), 0
         self.held_a, self.peak_a = np.full((2, len(bands)), -np.inf)
         self.held_at = np.zeros(len(bands), int)
@@ -113,6 +116,7 @@ class _Meter:
         is_whole = ~np.isnan(means)
         self.power_sum += powers[is_whole].sum(axis=0)
         self.windows += int(np.count_nonzero(is_whole))
+        self.lost_windows += int(np.count_nonzero(~is_whole))
         self.rms_tally.add(np.sqrt(means**2 + powers.sum(axis=1)))
 
         levels_a = np.sqrt(np.column_stack([powers[:, bins] @ shares for bins, shares in self._shares]))
@@ -129,6 +133,13 @@ class _Meter:
         self._levels_so_far += len(levels_a)
 
 
+def _bridged(samples: Floats) -> Floats:
+    """A single lost sample takes the mean of its neighbours."""
+    lost = 1 + np.flatnonzero(np.isnan(samples[1:-1]))
+    samples[lost] = (samples[lost - 1] + samples[lost + 1]) / 2
+    return samples
+
+
 def measure_bands(blocks: Iterable[Floats], rate_hz: float, bands: Sequence[Band], is_ac: bool) -> Result:
     """The blocks are of one current, in amperes."""
     reached = [band for band in bands if band.high_hz <= REACHED_SHARE_OF_RATE * rate_hz]
@@ -138,12 +149,13 @@ def measure_bands(blocks: Iterable[Floats], rate_hz: float, bands: Sequence[Band
             f"got a rate of {rate_hz:g} Hz, expected {least_hz:.0f} to {MAX_RATE_HZ:.0f} Hz to reach any band"
         )
     meter, sample_tally = _Meter(rate_hz, reached), _Tally()
+    clipping = Clipping()
     length = len(meter.window)
     batch = max(1, _BATCH_SAMPLES // length)
     waiting: Floats = np.empty(0)
     for block in blocks:
-        sample_tally.add(block)
-        waiting = np.concatenate((waiting, block))
+        sample_tally.add(clipping.add(block))
+        waiting = _bridged(np.concatenate((waiting, block)))
         if len(waiting) >= length:
             windows = sliding_window_view(waiting, length)[:: meter.hop]
             for first in range(0, len(windows), batch):
@@ -161,14 +173,18 @@ def measure_bands(blocks: Iterable[Floats], rate_hz: float, bands: Sequence[Band
         why = "it holds the traction's own 50 Hz" if is_ac and band.low_hz <= MAINS_HZ <= band.high_hz else None
         held_at_s = float(meter.held_at[at] * meter.hop + length / 2) / rate_hz
         held_a, peak_a = float(meter.held_a[at]), float(meter.peak_a[at])
+        # A flaw can hide an excess. An excess that shows all the same is still reported.
+        if not why and held_a <= band.limit_a and (meter.lost_windows or clipping.is_clipped):
+            why = f"gaps hide {meter.lost_windows * HOP_S:.1f} s" if meter.lost_windows else "the current is clipped"
         return BandResult(band, held_a, held_at_s, peak_a, meter.tallies[at].statistics(), why)
 
-    powers = meter.power_sum / meter.windows
+    powers, of_samples = meter.power_sum / meter.windows, sample_tally.statistics()
     bins_of_a_tone = length * (meter.window @ meter.window) / meter.window.sum() ** 2
     return Result(
         [result_of(band) for band in bands],
-        (meter.rms_tally if is_ac else sample_tally).statistics(),
+        meter.rms_tally.statistics() if is_ac else of_samples,
         psophometric(meter.frequencies_hz, powers),
+        abs(of_samples.mean_a) > of_samples.deviation_a,
         meter.frequencies_hz,
         np.sqrt(powers * bins_of_a_tone),
     )

@@ -14,17 +14,24 @@ from monitor.cli.options import FILE
 from monitor.cli.source import RecordingOptions, note, source_options
 from monitor.cli.study import draw, open_channels, result_options, show
 from monitor.studies.pictures import Curve, Panel
-from monitor.studies.track_fill import REACH_M, Gain, find_fill, gain_of
+from monitor.studies.track_fill import REACH_M, Gain, find_fill, gain_of, without_leads
 
 
 @click.command()
 @click.argument("path", metavar="FILE", type=FILE)
 @option("--series-ohm", SIZE, "The resistor between the generator and the rails.")
 @option("--calibrate", str, "A recording of this track with a shunt at a known distance.", metavar="FILE@METRES")
+@option("--leads-uh", Size(1000, zero=True), "The inductance of the leads to the rails, in µH.", 0)
 @result_options
 @source_options
 def fill(
-    path: Path, series_ohm: float, calibrate: str, as_json: bool, plot: Path | None, source: RecordingOptions
+    path: Path,
+    series_ohm: float,
+    calibrate: str,
+    leads_uh: float,
+    as_json: bool,
+    plot: Path | None,
+    source: RecordingOptions,
 ) -> None:
     """The distance to the nearest wagon on a sorting track.
 
@@ -41,6 +48,7 @@ def fill(
     except click.BadParameter:
         raise InputError(f"--calibrate: got {calibrate!r}, expected FILE@METRES, within {2 * REACH_M} m") from None
     measured, calibration = _gain(path, source), _gain(Path(name), replace(source, since=None, until=None))
+    measured, calibration = (without_leads(gain, series_ohm, leads_uh) for gain in (measured, calibration))
     with errors_named(path):
         found = find_fill(measured, calibration, calibration_m, series_ohm)
     if found.distance_m > REACH_M:

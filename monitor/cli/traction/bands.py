@@ -50,6 +50,10 @@ def bands(
         result = measure_bands(blocks, recording.rate_hz, wanted, is_ac=supply == "ac")
     if recording.rate_hz < 2 * HIGHEST_WEIGHTED_HZ:
         note(path, [f"the psophometric current holds only what is under {recording.rate_hz / 2:g} Hz"])
+    if supply == "ac" and result.is_mostly_dc:
+        note(path, ["it is mostly DC; with --supply dc the 50 Hz band is judged too"])
+    if "PCM" in recording.format and source.scale is None:
+        note(path, ["its full scale was taken as 1 A; give --scale with the true amperes"])
     if recording.from_unit:
         note(path, ["a unit's converter reads its higher frequencies low, and that is not undone"])
 

@@ -58,7 +58,7 @@ def test_a_thin_margin_a_lone_pulse_a_gap_and_a_low_rate_each_make_the_count_dou
     assert "margins are under" in counted(noise_v2_hz=1e-5)[0].doubts[0]
     assert "could be missed at 200 km/h" in counted(noise_v2_hz=2e-5, speed_kmh=4, wagons=1)[0].doubts[0]
     one = wheel(8000, 4, 1, 20) + noise(32_000, 1e-7)
-    assert "lack their pair" in count_axles(one + wheel(8000, 4, 3, 10, (0.5, 0)), 8000, SENSOR).doubts[0]
+    assert "no passing wheel" in count_axles(one + wheel(8000, 4, 3, 10, (0.5, 0)), 8000, SENSOR).doubts[0]
     assert "gaps" in count_axles(np.append(one, np.nan), 8000, SENSOR).doubts[0]
     assert "at this rate" in count_axles(one[::32], 250, SENSOR).doubts[0]
 
@@ -71,3 +71,22 @@ def test_through_the_units_filter_at_250_hz_every_axle_is_counted(speed_kmh):
         signal = np.convolve(signal, np.ones(8) / 8, "same")
     count = count_axles(signal[::8] + noise(len(signal[::8]), 1e-9), 250, SENSOR)
     assert [axle.direction for axle in count.axles] == [1] * 40
+
+
+TIME_S = np.arange(48_000) / 8000
+SIX_WHEELS = sum(wheel(8000, 6, 1 + n / 4, 40) for n in range(6)) + noise(48_000, 4e-9)
+DISTURBED = {
+    "a step": (SIX_WHEELS + np.where(TIME_S > 1.6, 0.2, 0), 6, "no passing wheel"),
+    "a smooth shift": (SIX_WHEELS + 0.15 * np.tanh((TIME_S - 4) / 0.05), 6, "no passing wheel"),
+    "a dropout": (np.where(abs(TIME_S - 1.5) < 0.03, 0, SIX_WHEELS), 5, "stands still"),
+    "clipping": (SIX_WHEELS.clip(-0.3, 0.3), 6, "clipped"),
+    "a burst of hum": (SIX_WHEELS + tones(8000, 6, (50, 0.2, 4, 0.2)), None, ""),
+    "a creeping wheel": (SIX_WHEELS + wheel(8000, 6, 4.2, 0.15), None, ""),
+}
+
+
+@pytest.mark.parametrize("name", DISTURBED)
+def test_a_disturbance_makes_the_count_doubtful_and_hides_no_other_wheel(name):
+    samples, axles, reason = DISTURBED[name]
+    count = count_axles(samples, 8000, SENSOR)
+    assert any(reason in doubt for doubt in count.doubts) and axles in (None, len(count.axles))

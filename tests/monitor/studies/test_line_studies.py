@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -5,7 +7,7 @@ from pytest import approx
 from drivers.errors import InputError
 from monitor.simulation.studies.fill import SortingTrack
 from monitor.studies.earth_return import Earth, Wire
-from monitor.studies.track_fill import find_fill, gain_of
+from monitor.studies.track_fill import find_fill, gain_of, without_leads
 from tests.support.live import refusal
 from tests.support.studies import lines_of, random_fill
 
@@ -86,3 +88,16 @@ def test_a_poor_fit_is_refused(settings, channels):
     measured = gain_of(SortingTrack(seed=2, **settings).record().select(channels))
     with pytest.raises(InputError, match="a poor fit"):
         find_fill(measured, gain_of(SortingTrack().record()), 240, 10)
+
+
+def test_a_clipped_recording_is_refused():
+    recording = SortingTrack().record()
+    with pytest.raises(InputError, match="clipped"):
+        gain_of(replace(recording, read=lambda first, count: recording.read(first, count).clip(-0.12, 0.12)))
+
+
+def test_leads_count_as_track_unless_their_inductance_is_given():
+    """Ten metres more in each recording stand for leads of 15 µH."""
+    gains = [gain_of(SortingTrack(distance_m=metres + 10, seed=metres).record()) for metres in (50, 350)]
+    assert find_fill(*gains, 350, 10).distance_m == approx(58.3, abs=1)
+    assert find_fill(*(without_leads(gain, 10, 15) for gain in gains), 350, 10).distance_m == approx(50, abs=1)

@@ -1,9 +1,11 @@
+import numpy as np
 import pytest
 from pytest import approx
 
 from drivers.errors import InputError
 from monitor.simulation.studies.relay import PickingRelay
-from tests.support.studies import picked_up, random_relay
+from monitor.studies.relay_pressure import RelayType, study_pick_up
+from tests.support.studies import picked_up, random_relay, samples_of
 
 TRUE = PickingRelay()
 
@@ -50,3 +52,13 @@ def test_the_uncertainties_allow_for_a_type_that_is_slightly_wrong(wrong):
 def test_what_cannot_be_studied_is_refused(settings, reason):
     with pytest.raises(InputError, match=reason):
         picked_up(**settings)
+
+
+def test_offsets_a_wrong_gain_and_bouncing_contacts_leave_the_sums():
+    current_a, gap_mm, *contacts = samples_of(TRUE)
+    for front in contacts[4:]:
+        closes = front.argmax()
+        front[closes + 12 : closes + 19] = 0
+    relay = RelayType(**{key: getattr(TRUE, key) for key in RelayType.model_fields})
+    found = study_pick_up(current_a + 0.001, (0.97 * gap_mm + 0.08) / 1000, np.array(contacts), TRUE.rate_hz, relay)
+    assert (found.back_total.value_gf, found.front_total.value_gf) == approx((135, 250), rel=0.02)

@@ -166,3 +166,11 @@ def test_the_trade_off_is_that_of_trying_every_run():
 def test_a_run_that_cannot_be_found_is_refused_with_the_reason(folder, rows, flags, reason):
     (folder / "route.csv").write_text(f"length_m,grade,limit_kmh\n{rows}\n")
     assert reason in refusal(f"{RUN} {flags}", folder)
+
+
+def test_lost_samples_and_clipping_never_turn_an_excess_into_a_pass():
+    over_a, places = 1000 + tones(2000, 6, (480, 1, 2, 2), (300, 30)), np.arange(12_000)
+    assert bands_in(np.where(places % 1000 == 500, np.nan, over_a), 2000)[480].is_over
+    hidden = bands_in(np.where((places % 1000 < 5) & (places > 3500) & (places < 8500), np.nan, over_a), 2000)[480]
+    assert hidden.is_over is None and "gaps hide" in hidden.not_judged
+    assert bands_in(over_a.clip(0, 970), 2000)[25].not_judged == "the current is clipped"
