@@ -77,6 +77,7 @@ class _Match(NamedTuple):
     time_s: float
     speed_kmh: float
     noise: float  # This is the deviation of the filter's output, for a filter of unit energy at the full rate.
+    sample_noise: float  # This is the same for the fastest filter, with no floor under it.
 
 
 def count_axles(samples: Floats, rate_hz: float, sensor: Sensor, top_kmh: float = USUAL_TOP_KMH) -> Count:
@@ -206,7 +207,7 @@ def _matches(samples: Floats, rate_hz: float, sensor: Sensor, speeds_kmh: list[f
     peaks.sort(reverse=True)
     floor = strongest / _DYNAMIC_RANGE
     matches = [
-        _Match(size / max(noise, floor), time_s, speed_kmh, max(noise, floor))
+        _Match(size / max(noise, floor), time_s, speed_kmh, max(noise, floor), noises[0])
         for size, time_s, speed_kmh, noise in peaks
     ]
     return [match for match in matches if match.score >= THRESHOLD], noises[0]
@@ -290,7 +291,7 @@ def _fitted(samples: Floats, rate_hz: float, sensor: Sensor, match: _Match) -> A
     length = len(values) * group
     beside = (samples[max(0, first - length) : first], samples[first + length : first + 2 * length])
     noises = [noise_in(_means(side, group) - np.median(side)) for side in beside if len(side) >= 2 * group]
-    noise = max(min(noises, default=0.0), match.noise / math.sqrt(group))
+    noise = max(min(noises, default=0.0), match.sample_noise / math.sqrt(group))
     if scale * errors.std() > math.hypot(MAX_MISFIT_SHARE * (leading - trailing) / 2, MISFIT_NOISES * noise):
         return None
     if leading * trailing >= 0 or min(abs(leading), abs(trailing)) < LEAST_LOBE_SHARE * max(

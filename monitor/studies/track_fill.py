@@ -24,7 +24,7 @@ BAND_HZ = (2400, 6600)  # The line's constants vary by under 8 % within it.
 MIN_RATE_HZ, MAX_RATE_HZ, MIN_DURATION_S = 16_000, 1e7, 0.02
 SEGMENT_S, MAX_SEGMENTS = 0.25, 200  # The bins are narrow enough to leave traction harmonics out.
 REACH_M = 440
-MAX_CLIPPED_SHARE = 0.005  # Of the samples, no more than this may lie on the largest value.
+CLIPPED_SHARES = (0.005, 0.45)  # So many samples on the largest value are clipping. More are a generator of two levels.
 HARMONIC_RATIO = 4  # A bin with so many times the usual unexplained power holds a harmonic.
 # A fit is poor if it is past any of these.
 MAX_MISFIT = 0.02  # It is the RMS by which the smoothed gain differs from the model's, as a share of the gain.
@@ -97,9 +97,9 @@ def gain_of(recording: Recording) -> Gain:
     window, spectra = tukey(length, 0.5), []
     for first in np.linspace(0, recording.samples - length, min(MAX_SEGMENTS, math.ceil(recording.samples / length))):
         segment = recording.read(int(first), length)
-        resistor_v = np.abs(segment[1])
-        if np.mean(resistor_v == resistor_v.max()) > MAX_CLIPPED_SHARE and resistor_v.min() < resistor_v.max():
-            raise InputError("the resistor's voltage is clipped, which would change the gain")
+        on_the_top = np.mean(np.abs(segment) == np.abs(segment).max(axis=1, keepdims=True), axis=1)
+        if ((on_the_top > CLIPPED_SHARES[0]) & (on_the_top < CLIPPED_SHARES[1])).any():
+            raise InputError("a channel is clipped, which would change the gain")
         if (np.abs(segment) < 1e30).all():
             spectra.append(fft.rfft((segment - segment.mean(axis=1, keepdims=True)) * window)[:, band])
     if not spectra:

@@ -13,8 +13,10 @@ FEWER_SEEDS = SEEDS[:60]
 
 
 def measure(folder):
-    worst = max(map(held_error, SEEDS))
-    yield f"held levels, {len(SEEDS)} tones", f"{worst:.1%} at worst", "", aim("3 %", worst <= 0.03)
+    for inside_hz in (2, 3):
+        worst = max(held_error(seed, inside_hz) for seed in SEEDS)
+        what = f"held levels, {len(SEEDS)} tones {inside_hz} Hz or more inside a band"
+        yield what, f"{worst:.1%} at worst", "", aim("3 %", worst <= 0.03)
 
     trains = list(map(random_train, SEEDS))
     sound = [(is_right, error) for is_sound, is_right, error in trains if is_sound]

@@ -48,11 +48,12 @@ def bands_in(samples, rate_hz, is_ac=False):
     return {each.band.carrier_hz: each for each in measure_bands([samples], rate_hz, USUAL_BANDS, is_ac).bands}
 
 
-def held_error(seed):
+def held_error(seed, least_inside_hz=0):
     """Returns the share by which a tone in the middle half of a band is misread, beside a rectifier's ripple."""
     chance = np.random.default_rng(seed)
     band, rate_hz = USUAL_BANDS[chance.integers(len(USUAL_BANDS))], chance.choice([12_000, 16_000, 44_100])
     hz = (band.low_hz + band.high_hz) / 2 + chance.uniform(-0.25, 0.25) * (band.high_hz - band.low_hz)
+    hz = min(max(hz, band.low_hz + least_inside_hz), band.high_hz - least_inside_hz)
     rms_a, mains_hz = band.limit_a * chance.uniform(0.3, 3), chance.uniform(49.8, 50.2)
     current_a = tones(
         rate_hz, 3, (hz, rms_a, chance.uniform(0, 1), chance.uniform(1, 2)), (6 * mains_hz, 40), (12 * mains_hz, 9)
