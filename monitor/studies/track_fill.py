@@ -56,7 +56,7 @@ class Gain(NamedTuple):
         return np.asarray(self.resistor - 2 * (model.conj() * self.cross).real + np.abs(model) ** 2 * self.generator)
 
 
-class _Unknowns(NamedTuple):
+class Unknowns(NamedTuple):
     """The fit works on their logarithms."""
 
     distance_m: float = 200.0
@@ -70,7 +70,7 @@ class _Unknowns(NamedTuple):
 
 
 # The fit is pulled weakly towards the usual values, as if each were known to within this factor.
-_KNOWN_WITHIN = _Unknowns(1e3, 1e2, 3, 3, 30, 10, 30, 10)
+_KNOWN_WITHIN = Unknowns(1e3, 1e2, 2, 2, 30, 3, 30, 3)
 _FURTHEST_FACTOR = 1e4
 
 
@@ -122,7 +122,7 @@ def line_gain(
     frequencies_hz: Floats,
     series_ohm: float,
     distance_m: float,
-    line: _Unknowns,
+    line: Unknowns,
     ballast_ohm_km: float,
     shunt_ohm: float,
 ) -> Complexes:
@@ -134,10 +134,10 @@ def line_gain(
 
 def find_fill(measured: Gain, calibration: Gain, calibration_m: float, series_ohm: float) -> Fill:
     gains = measured, calibration
-    usual = np.log(_Unknowns())
+    usual = np.log(Unknowns())
 
     def models(logs: Floats) -> tuple[Complexes, Complexes]:
-        u = _Unknowns(*np.exp(logs))
+        u = Unknowns(*np.exp(logs))
         return (
             line_gain(measured.frequencies_hz, series_ohm, u.distance_m, u, u.ballast_ohm_km, u.shunt_ohm),
             line_gain(
@@ -161,12 +161,12 @@ def find_fill(measured: Gain, calibration: Gain, calibration_m: float, series_oh
 
     # At first the noise is taken as 1 %. Each later round measures it, and leaves out the bins with harmonics.
     weights = [100 * np.sqrt(gain.generator / gain.generator.mean()) for gain in gains]
-    best = min((fit(np.log(_Unknowns(start_m)), weights) for start_m in (30.0, 300.0)), key=lambda each: each.cost)
+    best = min((fit(np.log(Unknowns(start_m)), weights) for start_m in (30.0, 300.0)), key=lambda each: each.cost)
     for _ in range(2):
         weights = [_weights(gain, model) for gain, model in zip(gains, models(best.x), strict=True)]
         best = fit(best.x, weights)
 
-    found = _Unknowns(*np.exp(best.x).tolist())
+    found = Unknowns(*np.exp(best.x).tolist())
     (model, calibration_model), (used, calibration_used) = models(best.x), (weight > 0 for weight in weights)
     _check("the calibration", calibration, calibration_model, calibration_used, found.calibration_shunt_ohm)
     misfit = _check("the recording", measured, model, used, found.shunt_ohm)

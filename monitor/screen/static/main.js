@@ -17,8 +17,10 @@ let details = null;
 let detailsFailed = false;
 const app = document.getElementById("app");
 let wrongLogin = false;
+let hasWords = false;
 
 function render() {
+  if (!hasWords) return;
   if (live.me && !live.me.person) return patch(app, [h("header", { "data-key": "head" }, h("b", {}, "Trackside"), languageButton()), loginForm()]);
   const [path, search] = location.hash.slice(2).split("?");
   const name = VIEWS.has(path) ? path : "line";
@@ -106,12 +108,18 @@ function loginForm() {
   );
 }
 
-async function begin() {
+async function fetchWords() {
   try {
     useWords(await api("words"));
   } catch {
-    return setTimeout(begin, 1000);
+    return setTimeout(fetchWords, 1000);
   }
+  hasWords = true;
+  render();
+}
+
+function begin() {
+  fetchWords();
   watchPointers(refuseClick);
   start(render);
   setTimeout(fetchDetails, FETCH_DETAILS_AFTER_MS);
@@ -119,7 +127,7 @@ async function begin() {
   addEventListener("hashchange", () => {
     render();
     scrollTo(0, 0);
-    app.querySelector("main").focus({ preventScroll: true });
+    app.querySelector("main")?.focus({ preventScroll: true });
   });
 }
 
