@@ -21,6 +21,7 @@ from monitor.cli.output import event_line, throw_line
 from monitor.config.load import load_config
 from monitor.core.json import Json
 from monitor.demo.broker import broker_command, find_mosquitto, free_port
+from monitor.process.signals import set_by_signal
 from monitor.process.tasks import race
 from monitor.screen.settings import Http
 from monitor.simulation.loading import load_scenario
@@ -35,9 +36,7 @@ _LOG_CHARACTERS_SHOWN = 2000
 @click.option("--no-mosquitto", is_flag=True, help="Use the broker from pip even where Mosquitto is installed.")
 def demo(duration_s: float | None, no_mosquitto: bool) -> None:
     """Run a simulated station, a broker, the daemon and the screen, and show what a subscriber receives."""
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, lambda *_: stop.set())
+    stop = set_by_signal(signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trackside-demo-")))
         port = free_port()

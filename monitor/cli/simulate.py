@@ -1,7 +1,6 @@
 import shlex
 import signal
 import tempfile
-import threading
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -14,6 +13,7 @@ from monitor.cli.options import FILE, POSITIVE
 from monitor.cli.output import print_table, progress
 from monitor.config.load import load_config
 from monitor.config.model import Config
+from monitor.process.signals import set_by_signal
 from monitor.simulation.loading import load_scenario, routine
 from monitor.simulation.play import Place, dump, play, plugged_in
 from monitor.simulation.simulated_station import SimulatedStation
@@ -65,9 +65,7 @@ def simulate(
 
 
 def _on_ptys(station: SimulatedStation, config_path: Path, duration_s: float | None) -> None:
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+    stop = set_by_signal(signal.SIGTERM, signal.SIGINT)
     with tempfile.TemporaryDirectory(prefix="trackside-") as temporary_folder:
         config = station.config
         places = {name: _place_of(config, name, Path(temporary_folder)) for name in config.settings.units}
