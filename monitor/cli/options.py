@@ -110,3 +110,10 @@ class _Encoding(click.ParamType[str]):
 encoding_option = click.option(
     "--encoding", type=_Encoding(), help="Of a file whose names come out wrong, such as cp866."
 )
+decimal_option = click.option(
+    "--decimal",
+    type=click.Choice(["point", "comma"]),
+    callback=lambda _context, _option, name: {"point": ".", "comma": ","}.get(name),
+    help="For a table in which 1,5 is ambiguous.",
+)
+sheet_option = click.option("--sheet", metavar="NAME", help="A workbook's sheet, by name or by number from 1.")

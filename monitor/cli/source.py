@@ -18,7 +18,7 @@ from drivers.workbooks import is_workbook
 from monitor.analysis.gaps import Gaps
 from monitor.analysis.units.ad7714 import is_dump
 from monitor.analysis.units.recordings import read_captures, read_dump
-from monitor.cli.options import FILE, POSITIVE, Number, Time, encoding_option
+from monitor.cli.options import FILE, POSITIVE, Number, Time, decimal_option, encoding_option, sheet_option
 from monitor.cli.output import progress
 from monitor.config.load import load_config
 from monitor.core.arrays import Floats
@@ -88,8 +88,7 @@ class RecordingOptions:
 
     @property
     def hints(self) -> Hints:
-        decimal = {"comma": ",", "point": "."}.get(self.decimal or "")
-        return Hints(self.rate_hz, decimal, self.encoding, self.sheet, self.part_number)
+        return Hints(self.rate_hz, self.decimal, self.encoding, self.sheet, self.part_number)
 
     def read(self, path: Path, advance: Progress) -> Recording:
         head = b"" if path.is_dir() else read_head(path)
@@ -137,9 +136,9 @@ _OPTIONS = (
     click.option(
         "--scale", type=Number(), help="Multiply every sample by this, in place of any conversion of its unit."
     ),
-    click.option("--decimal", type=click.Choice(["point", "comma"]), help="For a table in which 1,5 is ambiguous."),
+    decimal_option,
     encoding_option,
-    click.option("--sheet", metavar="NAME", help="A workbook's sheet, by name or by number from 1."),
+    sheet_option,
     click.option(
         "--part",
         "part_number",

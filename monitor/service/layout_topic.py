@@ -6,7 +6,6 @@ log. An ACL that lists the topics one by one may well be older than this topic.
 
 import structlog
 
-from monitor.mqtt.replays import is_replayed
 from monitor.mqtt.topics import topic
 from monitor.service.sender import Sender
 
@@ -30,7 +29,7 @@ class LayoutTopic:
     def hear_from_another(self, payload: bytes) -> None:
         """Another daemon's layout is left, or two daemons of one name would overwrite each other's for ever."""
         was_emptied = bool(self._sent) and not payload
-        if was_emptied or (is_replayed(payload) and not self._sender.is_marked):
+        if was_emptied or self._sender.must_overwrite(payload):
             self.send_again()
 
     def _answered(self, taken: bool) -> None:

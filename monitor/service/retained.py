@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from functools import partial
 
-from monitor.mqtt.replays import is_replayed
 from monitor.service.sender import Sender
 
 MAX_STRANGERS = 20_000
@@ -38,7 +37,7 @@ class Retained:
         """An alarm of ours that stands is put back if another has emptied or cleared it, or a replay has covered it."""
         if name in self._sent:
             was_cleared = _is_cleared(payload) and not _is_cleared(self._sent[name] or "")
-            if not payload or was_cleared or self._is_covered_by(payload):
+            if not payload or was_cleared or self._sender.must_overwrite(payload):
                 self._sent[name] = None
         elif not payload:
             self._strangers.discard(name)
@@ -47,9 +46,6 @@ class Retained:
 
     def send_all_again(self) -> None:
         self._sent = dict.fromkeys(self._sent)
-
-    def _is_covered_by(self, payload: bytes) -> bool:
-        return is_replayed(payload) and not self._sender.is_marked
 
     def _answered(self, name: str, taken: bool) -> None:
         if not taken and name in self._sent:

@@ -19,6 +19,7 @@ import aiomqtt
 import structlog
 
 from monitor.core.json import Json, to_json
+from monitor.mqtt.replays import is_replayed
 from monitor.mqtt.sizes import SizeLimit, packet_bytes, shortened
 
 log = structlog.get_logger()
@@ -61,9 +62,9 @@ class Sender:
         self._progress = asyncio.Event()
         self._error: BaseException | None = None
 
-    @property
-    def is_marked(self) -> bool:
-        return bool(self._mark)
+    def must_overwrite(self, payload: bytes) -> bool:
+        """A live station takes back any of its topics that a replay has covered."""
+        return is_replayed(payload) and not self._mark
 
     async def wait_for_room(self) -> None:
         await self._until(

@@ -1,7 +1,6 @@
 """Reads a COMTRADE record's rows, and checks by their sample numbers that they are what the configuration says."""
 
 import io
-import math
 from collections.abc import Collection, Iterator
 from itertools import islice
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.errors import InputError
+from drivers.recordings.comtrade.binary import record_type
 from drivers.recordings.comtrade.cfg import SAMPLE_TYPES, Cfg
 from drivers.recordings.places import Places, ReadRows
 from drivers.recordings.recording import BLOCK_VALUES, Progress, Spool
@@ -23,7 +23,6 @@ _BATCH_VALUES = 1 << 15
 _MISSING_ASCII = 99999
 _MISSING_ASCII_1991 = 999999
 _MISSING_STAMP = 0xFFFFFFFF
-_STATUS_WORD_BITS = 16
 _WRAPS_AT = 1 << 16  # Some relays count their samples in 16 bits.
 
 
@@ -90,10 +89,7 @@ def _losses(rows: Rows, count: int, restarts: Collection[int]) -> Iterator[tuple
 def _binary_rows(data: Data, cfg: Cfg) -> Rows:
     path, start = data.path, data.offset
     kind = np.dtype(SAMPLE_TYPES[cfg.data_type])
-    words = math.ceil(len(cfg.status) / _STATUS_WORD_BITS)
-    record = np.dtype(
-        [("n", "<u4"), ("stamp", "<u4"), ("analog", kind, (len(cfg.analog),)), ("status", "u1", (2 * words,))]
-    )
+    record = record_type(SAMPLE_TYPES[cfg.data_type], len(cfg.analog), len(cfg.status))
 
     def rows(first: int, count: int) -> Floats:
         block = np.fromfile(path, record, count, offset=start + first * record.itemsize)

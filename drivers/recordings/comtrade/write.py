@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from drivers.arrays import Floats
+from drivers.recordings.comtrade.binary import record_type
 from drivers.recordings.recording import Recording, Trace, Transformer
 
 MAX_STAMP = 4e9  # A time stamp must fit in 32 bits.
 _TOP_CODE = int(np.iinfo(np.int32).max)
-_STATUS_WORD_BITS = 16
 _NO_TRANSFORMER = Transformer(1, 1, is_secondary=False)
 
 
@@ -26,10 +26,7 @@ def write_comtrade(cfg: Path, data: Path, like: Recording, blocks: Callable[[], 
         peaks = np.fmax(peaks, np.fmax.reduce(np.abs(block[~is_status]), axis=1, initial=0))
     gains = np.where(peaks > 1e-30, peaks, 1) / (_TOP_CODE - 1)
     time_multiplier = max(1, math.ceil(like.duration_s * 1e6 / MAX_STAMP))
-    status_bytes = 2 * math.ceil(len(status) / _STATUS_WORD_BITS)
-    record = np.dtype(
-        [("n", "<u4"), ("stamp", "<u4"), ("analog", "<i4", (len(analog),)), ("status", "u1", (status_bytes,))]
-    )
+    record = record_type("<i4", len(analog), len(status))
     written = 0
     with data.open("wb") as file:
         for block in blocks():

@@ -8,7 +8,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.recordings.recording import Hints
 from monitor.cli.line.common import SIZE, option
-from monitor.cli.options import FILE, encoding_option
+from monitor.cli.options import FILE, decimal_option, encoding_option, sheet_option
 from monitor.cli.output import print_table, progress
 from monitor.cli.study import draw, read_columns, read_settings, result_options, show
 from monitor.studies.pictures import Curve, Panel
@@ -24,9 +24,9 @@ _MOST_LISTED = 30
 @option("--speed-step-kmh", SIZE, "The grid's speeds are so far apart.")
 @option("--step-m", SIZE, "Divide each row into equal steps of no more than this.", required=False)
 @option("--within-s", SIZE, "The timetable. The last line is then the cheapest run within it.", required=False)
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="For a table in which 1,5 is ambiguous.")
+@decimal_option
 @encoding_option
-@click.option("--sheet", metavar="NAME", help="A workbook's sheet, by name or by number from 1.")
+@sheet_option
 @result_options
 def run(
     route_path: Path,
@@ -53,7 +53,7 @@ def run(
     trackside traction run route.csv --train train.toml --speed-step-kmh 2 --step-m 100 --within-s 240
     """
     train = read_settings(train_path, Train)
-    hints = Hints(decimal={"comma": ",", "point": "."}.get(decimal or ""), encoding=encoding, sheet=sheet)
+    hints = Hints(decimal=decimal, encoding=encoding, sheet=sheet)
     steps = divided(_route(route_path, hints), step_m)
     with progress("searching", len(steps)) as advance:
         found = trade_off(steps, train, speed_step_kmh, within_s or math.inf, advance)

@@ -1,5 +1,6 @@
 """What each simulated recording has in common."""
 
+from abc import abstractmethod
 from pathlib import Path
 from typing import Annotated
 
@@ -19,8 +20,9 @@ AmountOrNone = Annotated[float, Field(ge=0, le=1e7)]
 class Experiment(Section):
     seed: Annotated[int, Field(ge=0)] = 1
 
+    @abstractmethod
     def record(self) -> Recording:
-        raise NotImplementedError
+        """Returns what a recorder would have taken."""
 
     def other_files(self) -> dict[str, str]:
         """Returns the text of what the study needs beside the recording, by the ending of its name."""

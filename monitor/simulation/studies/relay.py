@@ -13,17 +13,15 @@ _STEP_S = 4e-6
 _BEFORE_S = 0.01  # The recording begins so long before the supply is switched on.
 _NEWTONS_PER_GF = 0.00980665
 _TYPE_KEYS = (
-    *(
-        "turns",
-        "pole_m2",
-        "open_gap_m",
-        "closed_gap_m",
-        "mass_kg",
-        "weight_n",
-        "lever",
-        "contact_gf_mm",
-        "common_gf_mm",
-    ),
+    "turns",
+    "pole_m2",
+    "open_gap_m",
+    "closed_gap_m",
+    "mass_kg",
+    "weight_n",
+    "lever",
+    "contact_gf_mm",
+    "common_gf_mm",
 )
 _OfEachGroup = Annotated[list[Amount], Field(min_length=1, max_length=12)]
 
