@@ -1,5 +1,6 @@
 """Simulated units on ptys, pyserial, the daemon as a process, Mosquitto, and an independent subscriber."""
 
+import fcntl
 import json
 import signal
 
@@ -152,9 +153,14 @@ def test_the_capture_of_a_troubled_run_replays_to_the_same_events_and_can_be_wat
 
 
 @pytest.mark.parametrize("options", [(), ("--no-mosquitto",)])
-def test_the_demo_shows_a_throw_a_fault_and_an_undetected_train(tmp_path, options):
-    demo = Process([TRACKSIDE, "demo", *options], tmp_path / "demo.log").start()
+def test_the_demo_shows_a_throw_a_fault_and_an_undetected_train(tmp_path, tmp_path_factory, options):
+    demo = Process([TRACKSIDE, "demo", *options], tmp_path / "demo.log")
     try:
+        # Two demos that start together would both find the screen's usual port free. The workers share this folder.
+        with (tmp_path_factory.getbasetemp().parent / "demo.lock").open("w") as turn:
+            fcntl.flock(turn, fcntl.LOCK_EX)
+            demo.start()
+            wait_until(lambda: demo.said("The dispatcher's screen is at"), 90)
         wait_until(lambda: all(map(demo.said, ("FR4", "no finding", "RELAY_MISMATCH"))), 90)
     finally:
         assert demo.stop(signal.SIGINT) == 0
