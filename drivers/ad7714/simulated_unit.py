@@ -154,6 +154,8 @@ class SimulatedUnit:
         all_draws = self._trouble_rng.random((len(codes), len(self._troubles), 3))
         strikes = []
         for trouble, draws in zip(self._troubles, all_draws.swapaxes(0, 1), strict=True):
+            if trouble.until_s <= time_s[0] or trouble.at_s > time_s[-1]:
+                continue
             struck = np.flatnonzero(
                 (time_s >= trouble.at_s) & (time_s < trouble.until_s) & (draws[:, 0] < trouble.share)
             )

@@ -13,9 +13,8 @@ def packets(*volts):
     """One array of volts for each module."""
     noise = np.random.default_rng(1).normal(0, 230, (len(volts[0]), 4))
     codes = np.clip(np.round(np.column_stack(volts) / 10 * 2**23 + 2**23 + noise), 0, 2**24 - 1).astype(int)
-    return bytes(
-        m << 6 | c >> shift & 63 for row in codes.tolist() for m, c in enumerate(row) for shift in (18, 12, 6, 0)
-    )
+    modules, shifts = np.arange(4)[:, None], np.array([18, 12, 6, 0])
+    return (modules << 6 | codes[:, :, None] >> shifts & 63).astype(np.uint8).tobytes()
 
 
 def rack(time_s, receiver=0.9, relay=6.0, occupancy=0.0, current=0.0, hum_v=0.5):

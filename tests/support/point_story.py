@@ -4,10 +4,9 @@ import numpy as np
 
 from monitor.alarms.board import Board
 from monitor.assets.kinds import CATALOGUE
-from monitor.pipeline.replay import replay_dumps
 from tests.support import handmade
-from tests.support.offline import Outcome
-from tests.support.stations import config_of, merged
+from tests.support.stations import merged
+from tests.support.steps import play_in_steps
 
 PLUS_V, MINUS_V = 24.0, -24.0
 PHASES = ("phase_a", "phase_b", "phase_c")
@@ -89,14 +88,7 @@ class PointStory:
         volts = [values / CHANNELS[role][0] + hum for role, values in self.values.items()] + [hum] * 3
         return {unit: handmade.packets(*volts[4 * at : 4 * at + 4]) for at, unit in enumerate(self.data["units"])}
 
-    def play(self, memory=None, command=None):
+    def play(self, memory=None, command=None, watch=()):
         """`command` is (action, arguments), and is given at the start."""
-        self.board, records, states = Board("halt", CATALOGUE, memory=memory), [], []
-        pieces = {unit: iter([d[at : at + 1600] for at in range(0, len(d), 1600)]) for unit, d in self.dumps().items()}
-        for pipeline, made in replay_dumps(config_of(self.data), self.board, pieces):
-            if command:
-                pipeline.obey("1", *command)
-                command = None
-            records += made
-            states.append((pipeline.time_s, pipeline.assets()))
-        return Outcome(self.board.take_changes().events, records, pipeline, states)
+        self.board = Board("halt", CATALOGUE, memory=memory)
+        return play_in_steps(self.data, self.dumps(), self.board, command and (-1, "1", *command), watch)

@@ -11,10 +11,10 @@ import numpy as np
 
 from monitor.alarms.board import Board
 from monitor.assets.kinds import CATALOGUE
-from monitor.pipeline.replay import replay_dumps
 from tests.support import handmade
-from tests.support.offline import Outcome, seconds
-from tests.support.stations import config_of, merged
+from tests.support.offline import seconds
+from tests.support.stations import merged
+from tests.support.steps import play_in_steps
 
 LINE = ("far west", "west", "mid", "east", "far east")
 CLEAR_V, RESIDUAL_V = 0.9, 0.08
@@ -34,7 +34,6 @@ HUM_V = 0.1  # at the inputs
 _MAINS_HZ = 49.9
 _PASSED_BY_THE_CONVERTER = np.sinc(_MAINS_HZ / handmade.RATE_HZ) ** 3
 _UNITS = ("rack1", "rack2", "rack3")
-_PIECE_BYTES = 16 * 100
 
 
 def line_of_five(layout=True, jointless=False, **mid):
@@ -122,21 +121,8 @@ class Story:
         ]
         return {unit: handmade.packets(*volts[4 * at : 4 * at + 4]) for at, unit in enumerate(_UNITS)}
 
-    def play(self, board=None, command=None):
-        """`command` is (at_s, asset, action, arguments)."""
-        board, records, states = board or Board("halt", CATALOGUE), [], []
-        pieces = {unit: _in_pieces(data) for unit, data in self.dumps().items()}
-        for pipeline, made in replay_dumps(config_of(self.data), board, pieces):
-            if command and pipeline.time_s >= command[0]:
-                pipeline.obey(*command[1:])
-                command = None
-            records += made
-            states.append((pipeline.time_s, pipeline.assets()))
-        return Outcome(board.take_changes().events, records, pipeline, states)
-
-
-def _in_pieces(data):
-    return (data[at : at + _PIECE_BYTES] for at in range(0, len(data), _PIECE_BYTES))
+    def play(self, board=None, command=None, watch=()):
+        return play_in_steps(self.data, self.dumps(), board or Board("halt", CATALOGUE), command, watch)
 
 
 def told(outcome):

@@ -19,7 +19,7 @@ def test_throws_that_drop_their_detection_early_and_get_it_back_late_raise_nothi
         story.dc_throw(5 + 14 * n, to=(MINUS_V, PLUS_V)[n % 2], ordered_s=1.2).set(
             "position", 8 + 14 * n, 11.5 + 14 * n, 0
         )
-    outcome = story.play()
+    outcome = story.play(watch=[74])
     assert told(outcome) == []
     assert [throw["direction"] for throw in outcome.throws[:3]] == ["negative", "positive", "negative"]
     assert (outcome.asset_at(74, "1")["state"], outcome.asset_at(74, "1")["position"]) == ("healthy", "minus")
@@ -69,7 +69,7 @@ def test_a_cut_in_the_supply_is_one_alarm_and_hides_nothing_once_it_is_over(witn
     story = detected(35, *witnesses).set("position", 20, END, back_v)
     for role in ("position", *witnesses):
         story.set(role, 10, 20, 0)
-    outcome = story.play()
+    outcome = story.play(watch=[16])
     after = [] if back_v else ["1 POINT_NO_DETECTION"]
     assert told(outcome) == ["halt SUPPLY_INTERRUPTED", "-halt SUPPLY_INTERRUPTED", *after]
     assert outcome.asset_at(16, "1")["state"] == "unknown"
@@ -94,7 +94,7 @@ def test_a_motor_that_was_running_before_the_first_sample_is_never_healthy(jam):
     story = PointStory(30, *jam)
     for role, value in jam.items():
         story.set(role, 0, END, value)
-    outcome = story.play()
+    outcome = story.play(watch=range(round(story.time_s[-1])))
     assert told(outcome) == ["1 POINT_SLOW"]
     assert "healthy" not in {assets["1"]["state"] for _, assets in outcome.states}
 
@@ -132,7 +132,7 @@ def test_a_supply_transducer_that_fails_neither_invents_a_fault_nor_explains_a_s
 
 @pytest.mark.parametrize("reads_c", [0, -80])
 def test_a_dead_thermometer_is_named_and_leaves_the_points_unknown(reads_c):
-    outcome = learned(45, "temperature").set("temperature", 33, END, reads_c).dc_throw(38).play()
+    outcome = learned(45, "temperature").set("temperature", 33, END, reads_c).dc_throw(38).play(watch=[44])
     assert told(outcome) == ["temperature CHANNEL_IMPLAUSIBLE"] and outcome.asset_at(44, "1")["state"] == "unknown"
 
 
@@ -146,7 +146,7 @@ def test_currents_that_die_while_the_power_shows_a_throw_are_named_and_no_fault_
     story = PointStory(25, *PHASES, "power", "position").throw(5, hydraulic(), to=MINUS_V)
     for phase in PHASES:
         story.set(phase, 0, END, 0)
-    outcome = story.play()
+    outcome = story.play(watch=[24])
     assert told(outcome) == [f"{phase} CHANNEL_IMPLAUSIBLE" for phase in PHASES]
     assert outcome.asset_at(24, "1")["state"] == "unknown"
 

@@ -18,7 +18,7 @@ every_wiring = pytest.mark.parametrize("roles", [CURRENTS, BOTH, POWER], ids=["c
 @cache
 def learning(roles):
     story = PointStory(105, *roles).there_and_back(3, 10)
-    return story.play(), story.board.memory
+    return story.play(watch=[104]), story.board.memory
 
 
 def after_learning(roles, *throws, apart_s=20):
@@ -140,7 +140,7 @@ def test_a_load_that_creeps_up_is_a_trend_before_it_is_a_finding():
     story = PointStory(95, "power")
     for n in range(9):
         story.throw(3 + 10 * n, [(s, phases, w * 1.35 if w == RUNNING_W else w) for s, phases, w in hydraulic()])
-    outcome = story.play(memory=dict(learning(POWER)[1]))
+    outcome = story.play(memory=dict(learning(POWER)[1]), watch=[94])
     assert told(outcome) == ["1 POINT_TREND"] and outcome.asset_at(94, "1")["health"] < 75
 
 

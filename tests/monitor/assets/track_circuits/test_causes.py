@@ -41,7 +41,7 @@ def test_what_every_train_passes_through_does_not_add_up():
 
 @pytest.mark.parametrize("channel", ["supply", "generator", "filter", "feed", "mains", "mid", "relay"])
 def test_a_wire_that_is_off_is_no_fault_of_the_railway_and_its_circuit_is_not_healthy(channel):
-    outcome = Story(70).set(channel, 15, 55, 0.0).play()
+    outcome = Story(70).set(channel, 15, 55, 0.0).play(watch=[40, 68])
     assert told(outcome) == [f"{channel} CHANNEL_IMPLAUSIBLE", f"-{channel} CHANNEL_IMPLAUSIBLE"]
     assert outcome.asset_at(40, "mid")["state"] != "healthy"
     assert outcome.asset_at(68, "mid")["state"] == "healthy"
@@ -72,7 +72,7 @@ def test_a_cut_in_the_mains_is_one_alarm_of_the_station(at_s, length_s, mains):
 
 
 def test_no_circuit_is_healthy_during_a_cut_and_a_fault_that_it_leaves_is_raised():
-    outcome = Story(50).set("mid", 20, 50, 1.6).cut_the_mains(15, 30).play()
+    outcome = Story(50).set("mid", 20, 50, 1.6).cut_the_mains(15, 30).play(watch=[22])
     assert all(outcome.asset_at(22, name)["state"] != "healthy" for name in LINE)
     assert "mid FR4" in told(outcome) and outcome.when("FR4") < 30 + 3 + 3 + 1
 

@@ -231,7 +231,7 @@ def test_a_flicker_beside_a_train_is_named_a_lost_shunt_once_the_train_must_be_o
 
 def test_a_blind_neighbour_neither_accuses_nor_excuses():
     def beside_a_blind_west(story):
-        outcome = story.set("west", 0, 60, CLIPPED_V).play()
+        outcome = story.set("west", 0, 60, CLIPPED_V).play(watch=[50])
         return [line for line in told(outcome) if "CHANNEL_CLIPPED" not in line], outcome.asset_at(50, "mid")
 
     assert beside_a_blind_west(Story(60).occupy("mid", 15, 30))[0] == []
@@ -252,7 +252,7 @@ def test_a_jointless_circuit_that_is_pulled_down_is_excused_only_while_a_train_i
     def with_a_train(story):
         return story.occupy("far west", 5, 15).occupy("west", 12, 118).occupy("far west", 115, 125)
 
-    outcome = with_a_train(story(jointless=True)).play()
+    outcome = with_a_train(story(jointless=True)).play(watch=[60, 130])
     mid = outcome.asset_at(60, "mid")
     assert (told(outcome), mid["state"], mid["excused_by"]) == ([], "healthy", ["west"])
     assert "excused_by" not in outcome.asset_at(130, "mid")
