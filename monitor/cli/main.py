@@ -1,5 +1,6 @@
 """The `trackside` command. Each command imports what it needs only when it runs, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -10,6 +11,7 @@ import click
 from drivers.errors import InputError
 from monitor.process.systemd import goes_to_journald
 
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000  # At the usual 700, a tenth of the start goes in fruitless collections.
 _COMMANDS = {
     "demo": "Run a simulated station, a broker, the daemon and the screen together.",
     "run": "Run the daemon.",
@@ -52,6 +54,7 @@ class _Commands(click.Group):
             return None
         name = f"{cmd_name}_" if iskeyword(cmd_name) else cmd_name
         command: click.Command = getattr(import_module(f"monitor.cli.{name}"), name)
+        gc.freeze()  # What has been imported lives until the exit, and need not be searched for garbage then.
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -78,6 +81,7 @@ def _open_closed_streams() -> None:
 
 def main() -> None:
     _open_closed_streams()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and its idle threads spin.
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
