@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from monitor.assets.kinds import CATALOGUE, KINDS
 from monitor.sources.types import SOURCE_TYPES
-from tests.support.browser import chromium
+from tests.support.browser import QUICKEST, chromium
 from tests.support.examples import BATTERIES, BYTE_METER
 from tests.support.live import Cabin
 
@@ -55,8 +55,8 @@ def with_examples(monkeypatch):
 
 @pytest.fixture
 def browser(need):
-    need("chromium")
-    with chromium() as browser:
+    need(QUICKEST)
+    with chromium(QUICKEST) as browser:
         yield browser
 
 

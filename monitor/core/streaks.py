@@ -20,6 +20,8 @@ class Streaks:
         # Live, most calls bring one frame, and numpy is slow to make running totals along rows that short.
         if counted.shape[1] == 1:
             streak: Ints = np.where(reset, 0, np.add(self._carried[rows], counted, dtype=np.int32))
+        elif not (counted.any() or self._carried[rows].any()):
+            return np.zeros(counted.shape, np.int32)  # Most of what is counted hardly ever happens.
         else:
             # The count is a running total, less the total as it stood at the last reset.
             total = self._carried[rows] + counted.cumsum(axis=1, dtype=np.int32)

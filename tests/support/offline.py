@@ -102,9 +102,9 @@ class VirtualHost:
         self.utc_offset_s = 0.0
         self.outcome = Outcome([], [], self.pipeline, [])
 
-    def run(self, until_s):
+    def run(self, until_s, ticks_at_once=8):
         while self.ticks[-1].time_s < until_s:
-            ticks = [self._poll() for _ in range(8)]
+            ticks = [self._poll() for _ in range(ticks_at_once)]
             self.outcome.records += self.pipeline.feed(ticks)
             self.outcome.states.append((self.pipeline.time_s, self.pipeline.assets()))
         self.outcome.events += self.board.take_changes().events

@@ -1,4 +1,4 @@
-"""Plays a story's dumps. A short step costs nearly as much as a long one, so steps are short only where a test looks."""
+"""Plays the dumps of a story. Each step costs much, so the steps are short only where a test looks."""
 
 import math
 from itertools import pairwise

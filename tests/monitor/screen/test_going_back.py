@@ -8,7 +8,7 @@ import pytest
 from monitor.screen.past import chunks
 from monitor.screen.routes import STATIC
 from tests.support import payloads
-from tests.support.browser import chromium
+from tests.support.browser import QUICKEST, chromium
 from tests.support.screens import START_S, Desk, change, layout
 
 SHOWN = """async ([text, time]) => {
@@ -34,8 +34,8 @@ PLAYED = """async ([records, time, moves]) => {
 
 @pytest.fixture(scope="module")
 def page(need):
-    need("chromium")
-    with chromium() as browser:
+    need(QUICKEST)
+    with chromium(QUICKEST) as browser:
         page = browser.open("about:blank")
         page.route("**/*", lambda route: route.fulfill(path=STATIC / route.request.url.split("/", 3)[3]))
         page.goto("http://127.0.0.1/icon.svg")

@@ -32,7 +32,10 @@ def test_bytes_that_come_late_but_whole_are_judged(period_s, for_s, from_s):
 
 @pytest.mark.parametrize(("kind", "period_s", "for_s"), [("drop", 4, 1.2), ("stall", 6, 2.4), ("unplug", 4.5, 0.3)])
 def test_a_link_that_breaks_every_few_seconds_is_unsteady_until_it_has_mended(kind, period_s, for_s):
-    outcome = VirtualHost(one_unit(), wire=every(period_s, kind, for_s)).run(700 if kind == "drop" else 60)
+    host = VirtualHost(one_unit(), wire=every(period_s, kind, for_s))
+    outcome = host.run(60)
+    if kind == "drop":
+        outcome = host.run(700, ticks_at_once=80)
     assert outcome.story == [("UNIT_UNSTEADY", "raised"), *[("UNIT_UNSTEADY", "cleared")] * (kind == "drop")]
     raised_s = outcome.when("UNIT_UNSTEADY")
     assert raised_s < 30
