@@ -16,7 +16,7 @@ test: $(VENV)/.tools
 	$(MAKE) --no-print-directory -j2 -O test-live test-logic
 
 test-live: $(VENV)/.tools
-	$(BIN)/pytest -q -n 10 --maxschedchunk 1 tests/live $(ARGS)
+	$(BIN)/pytest -q -n 8 --maxschedchunk 1 tests/live $(ARGS)
 
 test-logic: $(VENV)/.tools
 	nice $(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/live $(ARGS)

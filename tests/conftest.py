@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -17,6 +18,11 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
+
+
+def pytest_collection_finish():
+    """Else each full collection of garbage would search all the modules and all the tests."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -208,7 +208,7 @@ def _read_despiked(recording: Recording, first: int, last: int) -> Floats:
     samples = np.where(np.abs(samples) < LARGEST_SAMPLE, samples, np.nan)
     if recording.rate_hz >= FAST_HZ:
         # A sample is wild if it is further from its neighbours than the signal's size nearby and overall together.
-        medians = ndimage.median_filter(np.nan_to_num(samples), (1, 5), mode="mirror")
+        medians = np.array([ndimage.median_filter(row, 5, mode="mirror") for row in np.nan_to_num(samples)])
         size_nearby = ndimage.maximum_filter1d(np.abs(medians), 9)
         size_overall = np.percentile(np.abs(medians), 99, axis=1, keepdims=True)
         samples = np.where(np.abs(samples - medians) > size_nearby + size_overall, medians, samples)

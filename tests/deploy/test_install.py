@@ -90,16 +90,18 @@ def damaged_journal(root):
     (root / "var/lib/trackside/journal.sqlite3").write_bytes(b"not a database" * 100)
 
 
-@pytest.mark.parametrize(
-    ("spoil", "cause"),
-    [(bad_station, "units"), (bad_screen, "prot"), (later_journal, "99"), (damaged_journal, "not a database")],
-)
-def test_an_upgrade_that_would_not_start_changes_nothing(root, bundle, spoil, cause):
-    spoil(root)
-    before = contents(root)
-    result = run(root, bundle / "install.sh")
-    assert result.returncode == 2 and cause in result.stderr and "Upgraded" not in result.stdout
-    assert contents(root) == before
+def test_an_upgrade_that_would_not_start_changes_nothing(root, bundle):
+    sound = contents(root)[0]
+    causes = {bad_station: "units", bad_screen: "prot", later_journal: "99", damaged_journal: "not a database"}
+    for spoil, cause in causes.items():
+        spoil(root)
+        before = contents(root)
+        result = run(root, bundle / "install.sh")
+        assert result.returncode == 2 and cause in result.stderr and "Upgraded" not in result.stdout
+        assert contents(root) == before
+        for path, data in sound.items():
+            if before[0][path] != data:
+                path.write_bytes(data)
 
 
 def test_a_secret_is_checked_under_the_name_that_systemd_gives_it(root, bundle):

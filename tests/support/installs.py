@@ -10,7 +10,9 @@ import socket
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import uuid
+from functools import cache
 from pathlib import Path
 
 from installer.build import PACKAGES, this_target
@@ -37,15 +39,23 @@ def thin_bundle(folder, change=lambda packages: None):
     return folder / "deploy"
 
 
+@cache
+def _released_packages():
+    """Returns a temporary folder with the first release's packages, compiled."""
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASED, "deploy", *OWN_PACKAGES])
+    subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
+    Path(folder.name, "borrowed.pth").write_text(BORROWED)
+    compileall.compile_dir(folder.name, quiet=1)
+    return folder
+
+
 def install_released(layout):
     """Lays out the first release as its own installer did."""
     release = Release(layout.home / "release-first")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", release.folder], check=True)
     site = next(release.folder.glob("lib/*/site-packages"))
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASED, "deploy", *OWN_PACKAGES])
-    subprocess.run(["tar", "-x", "-C", site], input=archive, check=True)
-    (site / "borrowed.pth").write_text(BORROWED)
-    compileall.compile_dir(site, quiet=1)
+    shutil.copytree(_released_packages().name, site, dirs_exist_ok=True)
     release.program.write_text(f"#!{release.python}\nfrom monitor.cli.main import main\nmain()\n")
     release.program.chmod(0o755)
     layout.units.mkdir(parents=True)

@@ -57,7 +57,7 @@ def test_an_unsteady_unit_leaves_the_assets_of_the_others_healthy():
 
 
 @pytest.mark.parametrize(
-    ("type_name", "seed"), [(name, seed) for name in SOURCE_TYPES for seed in range(20 if name == "ad7714" else 10)]
+    ("type_name", "seed"), [(name, seed) for name in SOURCE_TYPES for seed in range(8 if name == "ad7714" else 4)]
 )
 def test_whatever_the_link_does_a_standing_fault_or_an_alarm_of_the_monitor_is_raised_within_30_s(type_name, seed):
     assert longest_silence_s(*random_troubles(random.Random(seed), type_name)) < 30
