@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# A cabin runs the system's Python. That is also about a fifth faster than one that was built without optimisation.
+PYTHON ?= $(shell /usr/bin/python3.11 -c 'import ensurepip' 2>/dev/null && echo /usr/bin/python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 # As an installed copy is: each of the many processes would otherwise compile it again where Python keeps no bytecode.
