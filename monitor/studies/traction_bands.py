@@ -2,6 +2,9 @@
 
 A band's *level* is its RMS in a Kaiser window of 0.5 s, taken every 50 ms. Its *held* level is the highest that stands
 for 0.3 s, which is what the limits apply to. Only sums and histograms are kept, so memory does not grow with length.
+
+The window spreads a tone over about 5 Hz each way, and a band is as little as 8 Hz wide. So a bin's power is counted at
+the frequency at which its phase turns, which for each bin of a tone is the tone's own. This is called *reassignment*.
 """
 
 import math
@@ -13,13 +16,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from drivers.errors import InputError
-from monitor.core.arrays import Floats
+from monitor.core.arrays import Flags, Floats
 from monitor.studies.flaws import Clipping
 from monitor.studies.signalling_bands import Band, psophometric
 
 WINDOW_S, HOP_S, HOLD_S = 0.5, 0.05, 0.3
 KAISER_BETA = 9
 REACHED_SHARE_OF_RATE = 0.47  # Above this, a recorder's filter has begun to cut, or aliases come in.
+EDGE_HZ = 0.1  # A band reaches so much further each way, so that noise does not push out a tone on its very edge.
+SPREAD_HZ = 7  # Beyond this a tone has nothing but the side lobes of the window.
 MAINS_HZ = 50
 MAX_RATE_HZ = 4e6
 _HELD_LEVELS = round(HOLD_S / HOP_S) + 1
@@ -94,16 +99,12 @@ class _Meter:
         self.tallies = [_Tally() for _ in bands]
         self.rms_tally = _Tally()
 
-        # A bin counts in a band by the share of its width that lies within it.
-        bin_hz = self.frequencies_hz[1]
-        self._shares = []
-        for band in bands:
-            bins = np.flatnonzero(
-                (self.frequencies_hz > band.low_hz - bin_hz) & (self.frequencies_hz < band.high_hz + bin_hz)
-            )
-            lows_hz = self.frequencies_hz[bins] - bin_hz / 2
-            overlaps_hz = np.minimum(lows_hz + bin_hz, band.high_hz) - np.maximum(lows_hz, band.low_hz)
-            self._shares.append((bins, np.maximum(overlaps_hz, 0) / bin_hz))
+        self._bands = bands
+        self._slope = np.gradient(self.window, 1 / rate_hz, edge_order=2)
+        self._bins_near = [
+            np.flatnonzero(_lie_in(self.frequencies_hz, band.low_hz - SPREAD_HZ, band.high_hz + SPREAD_HZ))
+            for band in bands
+        ]
         self._recent_a: Floats = np.full((_HELD_LEVELS - 1, len(bands)), np.nan)
         self._levels_so_far = 0
 
@@ -111,7 +112,9 @@ class _Meter:
         """A window with a gap in it has no level, and breaks a hold."""
         # The mean is taken out, or the window's side lobes would carry 1,000 A of DC into the lowest band.
         means = windows @ self.window / self.window.sum()
-        powers = np.abs(fft.rfft((windows - means[:, None]) * self.window)) ** 2
+        swings = windows - means[:, None]
+        spectra, slope_spectra = fft.rfft(swings * self.window), fft.rfft(swings * self._slope)
+        powers = np.abs(spectra) ** 2
         powers *= 2 / (len(self.window) * (self.window @ self.window))
         is_whole = ~np.isnan(means)
         self.power_sum += powers[is_whole].sum(axis=0)
@@ -119,7 +122,12 @@ class _Meter:
         self.lost_windows += int(np.count_nonzero(~is_whole))
         self.rms_tally.add(np.sqrt(means**2 + powers.sum(axis=1)))
 
-        levels_a = np.sqrt(np.column_stack([powers[:, bins] @ shares for bins, shares in self._shares]))
+        levels_a = np.empty((len(windows), len(self._bands)))
+        for column, (band, bins) in enumerate(zip(self._bands, self._bins_near, strict=True)):
+            with np.errstate(all="ignore"):  # A bin with no power has no frequency.
+                own_hz = self.frequencies_hz[bins] - (slope_spectra[:, bins] / spectra[:, bins]).imag / (2 * np.pi)
+            is_within = _lie_in(own_hz, band.low_hz - EDGE_HZ, band.high_hz + EDGE_HZ)
+            levels_a[:, column] = np.sqrt((powers[:, bins] * is_within).sum(axis=1))
         for tally, own_a in zip(self.tallies, levels_a.T, strict=True):
             tally.add(own_a)
         self.peak_a = np.fmax(self.peak_a, np.fmax.reduce(levels_a))
@@ -131,6 +139,10 @@ class _Meter:
         self.held_a = np.maximum(self.held_a, stood_a.max(axis=0))
         self._recent_a = recent_a[1 - _HELD_LEVELS :]
         self._levels_so_far += len(levels_a)
+
+
+def _lie_in(frequencies_hz: Floats, low_hz: float, high_hz: float) -> Flags:
+    return (frequencies_hz >= low_hz) & (frequencies_hz <= high_hz)
 
 
 def _bridged(samples: Floats) -> Floats:
