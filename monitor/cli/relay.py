@@ -16,7 +16,8 @@ from monitor.cli.study import all_samples, channel_names, draw, read_settings, r
 from monitor.core.arrays import Floats
 from monitor.core.json import Json
 from monitor.studies.pictures import Curve, Panel
-from monitor.studies.relay_pressure import MAX_SAMPLES, Contact, PickUp, RelayType, study_pick_up
+from monitor.studies.relay_forces import RelayType
+from monitor.studies.relay_pressure import MAX_SAMPLES, Contact, PickUp, study_pick_up
 
 MAX_GROUPS = 12
 
@@ -120,4 +121,5 @@ def _totals(found: PickUp, origin_s: float, skipped_s: float) -> Json:
         "switched_on_s": None if found.switched_on_s is None else found.switched_on_s + skipped_s,
         "stop_ms": 1000 * (found.stop_s - origin_s),
         "pull_factor": found.pull_factor,
+        "gap_from_current": found.is_seen_by_the_coil,
     }

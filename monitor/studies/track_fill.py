@@ -32,6 +32,8 @@ MAX_NOISE_SHARE = 0.1  # So much of the resistor's power may not come from the g
 MAX_SHUNT_OHM, INDUCTANCES_MH_KM, MAX_BOUND_M, MAX_BOUND_SHARE = 2.0, (0.6, 3.0), 10.0, 0.15
 # The bounds are so many standard errors, and these on top for what the model leaves out.
 STANDARD_ERRORS, MODEL_ERROR_M, MODEL_ERROR_SHARE = 3, 0.5, 0.005
+MAX_INDUCTANCE_BOUND_SHARE = 4 / 300  # A calibration is weak if it alone may cost 4 m in 300.
+GIVEN_SHUNT_WITHIN_OHM = 0.02  # This allows for its clamps.
 _MOST_TRIALS = 60
 _SMOOTHED_BANDS = 12
 _LEAST_NOISE_SHARE = 1e-8
@@ -82,6 +84,11 @@ class Fill(NamedTuple):
     shunt_ohm: float
     misfit: float
     model: Complexes
+    inductance_bound_share: float  # The distance is as unsure as this, however well it was recorded.
+
+    @property
+    def is_well_calibrated(self) -> bool:
+        return self.inductance_bound_share <= MAX_INDUCTANCE_BOUND_SHARE
 
 
 def gain_of(recording: Recording) -> Gain:
@@ -132,9 +139,19 @@ def line_gain(
     return np.asarray(series_ohm / (series_ohm + rails.stretch(distance_m / 1000).input_impedance(shunt_ohm)))
 
 
-def find_fill(measured: Gain, calibration: Gain, calibration_m: float, series_ohm: float) -> Fill:
+def find_fill(
+    measured: Gain, calibration: Gain, calibration_m: float, series_ohm: float, shunt_ohm: float | None = None
+) -> Fill:
+    """`shunt_ohm` is the calibration's, if it is known.
+
+    On wet ballast the inductance can be found only as well as the rails' resistance can be told from the shunt's.
+    """
     gains = measured, calibration
-    usual = np.log(Unknowns())
+    expected, known_within = Unknowns(), _KNOWN_WITHIN
+    if shunt_ohm:
+        expected = expected._replace(calibration_shunt_ohm=shunt_ohm)
+        known_within = known_within._replace(calibration_shunt_ohm=1 + GIVEN_SHUNT_WITHIN_OHM / shunt_ohm)
+    usual = np.log(expected)
 
     def models(logs: Floats) -> tuple[Complexes, Complexes]:
         u = Unknowns(*np.exp(logs))
@@ -153,7 +170,7 @@ def find_fill(measured: Gain, calibration: Gain, calibration_m: float, series_oh
     def fit(start: Floats, weights: list[Floats]) -> OptimizeResult:
         def residuals(logs: Floats) -> Floats:
             errors = np.concatenate([(g.values - m) * w for g, m, w in zip(gains, models(logs), weights, strict=True)])
-            return np.concatenate((errors.real, errors.imag, (logs - usual) / np.log(_KNOWN_WITHIN)))
+            return np.concatenate((errors.real, errors.imag, (logs - usual) / np.log(known_within)))
 
         bounds = usual - math.log(_FURTHEST_FACTOR), usual + math.log(_FURTHEST_FACTOR) / 2
         with np.errstate(all="ignore"):  # A wild trial may overflow, and is then just not taken.
@@ -161,7 +178,10 @@ def find_fill(measured: Gain, calibration: Gain, calibration_m: float, series_oh
 
     # At first the noise is taken as 1 %. Each later round measures it, and leaves out the bins with harmonics.
     weights = [100 * np.sqrt(gain.generator / gain.generator.mean()) for gain in gains]
-    best = min((fit(np.log(Unknowns(start_m)), weights) for start_m in (30.0, 300.0)), key=lambda each: each.cost)
+    best = min(
+        (fit(np.log(expected._replace(distance_m=start_m)), weights) for start_m in (30.0, 300.0)),
+        key=lambda each: each.cost,
+    )
     for _ in range(2):
         weights = [_weights(gain, model) for gain, model in zip(gains, models(best.x), strict=True)]
         best = fit(best.x, weights)
@@ -176,13 +196,22 @@ def find_fill(measured: Gain, calibration: Gain, calibration_m: float, series_oh
             f"a poor fit: the calibration gives {found.inductance_mh_km:.2g} mH/km, expected {least:g} to {most:g}; "
             "check its distance, --series-ohm and the channels' scales"
         )
-    error_share = math.sqrt(np.linalg.inv(best.jac.T @ best.jac)[0, 0])
-    bound_m = MODEL_ERROR_M + found.distance_m * (STANDARD_ERRORS * error_share + MODEL_ERROR_SHARE)
+    bound_shares = Unknowns(*(STANDARD_ERRORS * np.sqrt(np.linalg.inv(best.jac.T @ best.jac).diagonal())).tolist())
+    bound_m = MODEL_ERROR_M + found.distance_m * (bound_shares.distance_m + MODEL_ERROR_SHARE)
     if bound_m > max(MAX_BOUND_M, MAX_BOUND_SHARE * found.distance_m):
         raise InputError(
             f"a poor fit: about {found.distance_m:.0f} m, but only to within {bound_m:.0f} m; record for longer"
         )
-    return Fill(found.distance_m, bound_m, found.inductance_mh_km, found.ballast_ohm_km, found.shunt_ohm, misfit, model)
+    return Fill(
+        found.distance_m,
+        bound_m,
+        found.inductance_mh_km,
+        found.ballast_ohm_km,
+        found.shunt_ohm,
+        misfit,
+        model,
+        bound_shares.inductance_mh_km,
+    )
 
 
 def _weights(gain: Gain, model: Complexes) -> Floats:

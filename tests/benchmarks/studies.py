@@ -13,10 +13,8 @@ FEWER_SEEDS = SEEDS[:60]
 
 
 def measure(folder):
-    for inside_hz in (2, 3):
-        worst = max(held_error(seed, inside_hz) for seed in SEEDS)
-        what = f"held levels, {len(SEEDS)} tones {inside_hz} Hz or more inside a band"
-        yield what, f"{worst:.1%} at worst", "", aim("3 %", worst <= 0.03)
+    worst = max(map(held_error, SEEDS))
+    yield f"held levels, {len(SEEDS)} tones anywhere in a band", f"{worst:.1%} at worst", "", aim("3 %", worst <= 0.03)
 
     trains = list(map(random_train, SEEDS))
     sound = [(is_right, error) for is_sound, is_right, error in trains if is_sound]
@@ -30,27 +28,35 @@ def measure(folder):
         results = [_missed_and_added(density, speed_kmh) for speed_kmh in (60, 120, 200)]
         yield f"of 1,000 axles in {density:g} V²/Hz at 60, 120 and 200 km/h: missed, added", str(results)
 
-    relays = list(map(random_relay, FEWER_SEEDS))
+    relays = list(map(random_relay, SEEDS))
     sure, doubtful = ([error for error, is_doubtful, _ in relays if is_doubtful == wanted] for wanted in (False, True))
-    figure = f"{len(sure)} sure: {max(sure):.1%}; {len(doubtful)} doubtful: {max(doubtful, default=0):.0%}"
+    figure = f"{len(sure)} sure: {max(sure):.1%}; {len(doubtful)} doubtful: {max(doubtful, default=0):.1%}"
     honest = f"every figure within its uncertainty in {sum(is_honest for *_, is_honest in relays)}"
     over = len([error for error in doubtful if error > 0.05])
-    yield f"sums of pressures, {len(relays)} relays, {over} over 5 %", figure, honest, aim("5 %", max(sure) <= 0.05)
+    yield (
+        f"sums of pressures, {len(relays)} relays, {over} over 5 %",
+        figure,
+        honest,
+        aim("5 %", max(sure + doubtful) <= 0.05),
+    )
 
     for name, settings in (
-        ("0.5 s", {}),
-        ("0.5 s under hum", {"hum_v": 0.1}),
-        ("1,024 points", {"duration_s": 1024 / 48_000}),
+        ("0.5 s", {"knows_the_shunt": True}),
+        ("0.5 s under hum", {"knows_the_shunt": True, "hum_v": 0.1}),
+        ("1,024 points", {"knows_the_shunt": True, "duration_s": 1024 / 48_000}),
+        ("0.5 s, with the calibration's shunt unknown", {}),
     ):
         fills = list(_fills(settings))
-        worst_m = max(abs(found.distance_m - true_m) for true_m, found in fills)
+        errors_m = [abs(found.distance_m - true_m) for true_m, found in fills]
+        strong_m = [error_m for error_m, (_, found) in zip(errors_m, fills, strict=True) if found.is_well_calibrated]
         within = sum(abs(found.distance_m - true_m) <= found.bound_m for true_m, found in fills)
-        beside = f"{within} within their bounds, {len(FEWER_SEEDS) - len(fills)} refused"
+        beside = f"{within} within their bounds, {len(FEWER_SEEDS) - len(fills)} refused; "
+        beside += f"{len(strong_m)} well calibrated: {max(strong_m, default=0):.1f} m"
         yield (
             f"distances up to 300 m, {len(FEWER_SEEDS)} tracks, {name}",
-            f"{worst_m:.1f} m at worst",
+            f"{max(errors_m):.1f} m at worst, {sum(error_m > 4 for error_m in errors_m)} over",
             beside,
-            aim("4 m", worst_m <= 4),
+            aim("4 m", max(errors_m) <= 4),
         )
 
     equal = sum(map(agrees_with_every_run, SEEDS))

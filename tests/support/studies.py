@@ -9,7 +9,8 @@ from monitor.simulation.studies.axles import PassingTrain
 from monitor.simulation.studies.fill import SortingTrack
 from monitor.simulation.studies.relay import PickingRelay
 from monitor.studies.axles import Sensor, count_axles
-from monitor.studies.relay_pressure import RelayType, study_pick_up
+from monitor.studies.relay_forces import RelayType
+from monitor.studies.relay_pressure import study_pick_up
 from monitor.studies.signalling_bands import USUAL_BANDS
 from monitor.studies.track_fill import find_fill, gain_of
 from monitor.studies.traction_bands import measure_bands
@@ -48,12 +49,11 @@ def bands_in(samples, rate_hz, is_ac=False):
     return {each.band.carrier_hz: each for each in measure_bands([samples], rate_hz, USUAL_BANDS, is_ac).bands}
 
 
-def held_error(seed, least_inside_hz=0):
-    """Returns the share by which a tone in the middle half of a band is misread, beside a rectifier's ripple."""
+def held_error(seed):
+    """Returns the share by which a tone anywhere in a band is misread, beside a rectifier's ripple."""
     chance = np.random.default_rng(seed)
     band, rate_hz = USUAL_BANDS[chance.integers(len(USUAL_BANDS))], chance.choice([12_000, 16_000, 44_100])
-    hz = (band.low_hz + band.high_hz) / 2 + chance.uniform(-0.25, 0.25) * (band.high_hz - band.low_hz)
-    hz = min(max(hz, band.low_hz + least_inside_hz), band.high_hz - least_inside_hz)
+    hz = chance.uniform(band.low_hz, band.high_hz)
     rms_a, mains_hz = band.limit_a * chance.uniform(0.3, 3), chance.uniform(49.8, 50.2)
     current_a = tones(
         rate_hz, 3, (hz, rms_a, chance.uniform(0, 1), chance.uniform(1, 2)), (6 * mains_hz, 40), (12 * mains_hz, 9)
@@ -108,6 +108,7 @@ def random_relay(seed):
         supply_v=chance.uniform(24, 30),
         mass_kg=chance.uniform(0.08, 0.13),
         gap_noise_m=chance.uniform(0, 5e-6),
+        rebound=chance.choice([0, 0.3, 0.6]),
         **{name: values.tolist() for name, values in leaves.items()},
     )
     totals = [(found.back_total, leaves["back_gf"].sum()), (found.front_total, leaves["front_gf"].sum())]
@@ -117,25 +118,24 @@ def random_relay(seed):
     return max(abs(total.value_gf / true_gf - 1) for total, true_gf in totals), is_doubtful, are_honest
 
 
-def random_fill(seed, **settings):
+def random_fill(seed, knows_the_shunt=False, **settings):
     """Returns the true distance and what was found. The weather and the wagon have changed since the calibration."""
     chance = np.random.default_rng(seed)
     line = {"inductance_mh_km": chance.uniform(1.2, 1.8), "resistance_ohm_km": chance.uniform(1, 4)}
     line |= {"capacitance_uf_km": chance.uniform(0.5, 1.5), "series_ohm": chance.choice([5.0, 10.0, 20.0])}
     distance_m, known_m = settings.pop("distance_m", chance.uniform(5, 300)), chance.uniform(150, 350)
-    gains = [
-        gain_of(
-            SortingTrack(
-                seed=2 * seed + n,
-                distance_m=metres,
-                ballast_ohm_km=10 ** chance.uniform(0, 1.5),
-                shunt_ohm=chance.uniform(0.02, 0.5),
-                **line | settings,
-            ).record()
+    tracks = [
+        SortingTrack(
+            seed=2 * seed + n,
+            distance_m=metres,
+            ballast_ohm_km=10 ** chance.uniform(0, 1.5),
+            shunt_ohm=chance.uniform(0.02, 0.5),
+            **line | settings,
         )
         for n, metres in enumerate((distance_m, known_m))
     ]
-    return distance_m, find_fill(*gains, known_m, line["series_ohm"])
+    shunt_ohm = tracks[1].shunt_ohm - chance.uniform(0, 0.02) if knows_the_shunt else None  # Its clamps add a little.
+    return distance_m, find_fill(*(gain_of(track.record()) for track in tracks), known_m, line["series_ohm"], shunt_ohm)
 
 
 def every_run(route, train, speed_step_kmh):

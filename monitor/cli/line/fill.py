@@ -14,13 +14,14 @@ from monitor.cli.options import FILE
 from monitor.cli.source import RecordingOptions, note, source_options
 from monitor.cli.study import draw, open_channels, result_options, show
 from monitor.studies.pictures import Curve, Panel
-from monitor.studies.track_fill import REACH_M, Gain, find_fill, gain_of, without_leads
+from monitor.studies.track_fill import MAX_SHUNT_OHM, REACH_M, Gain, find_fill, gain_of, without_leads
 
 
 @click.command()
 @click.argument("path", metavar="FILE", type=FILE)
 @option("--series-ohm", SIZE, "The resistor between the generator and the rails.")
 @option("--calibrate", str, "A recording of this track with a shunt at a known distance.", metavar="FILE@METRES")
+@click.option("--shunt-ohm", type=Size(MAX_SHUNT_OHM), help="The calibration's shunt, which matters on wet ballast.")
 @option("--leads-uh", Size(1000, zero=True), "The inductance of the leads to the rails, in µH.", 0)
 @result_options
 @source_options
@@ -28,6 +29,7 @@ def fill(
     path: Path,
     series_ohm: float,
     calibrate: str,
+    shunt_ohm: float | None,
     leads_uh: float,
     as_json: bool,
     plot: Path | None,
@@ -50,14 +52,19 @@ def fill(
     measured, calibration = _gain(path, source), _gain(Path(name), replace(source, since=None, until=None))
     measured, calibration = (without_leads(gain, series_ohm, leads_uh) for gain in (measured, calibration))
     with errors_named(path):
-        found = find_fill(measured, calibration, calibration_m, series_ohm)
+        found = find_fill(measured, calibration, calibration_m, series_ohm, shunt_ohm)
     if found.distance_m > REACH_M:
         note(path, [f"the method is meant for up to {REACH_M} m"])
+    if not found.is_well_calibrated:
+        doubt = f"the calibration is weak: it leaves {found.inductance_bound_share:.1%} of doubt in every distance"
+        advice = ("" if shunt_ohm else "give its --shunt-ohm, or ") + "record it again for longer, on dry ballast"
+        note(Path(name), [f"{doubt}; {advice}"])
     row = {
         "distance_m": found.distance_m,
         "low_m": max(0.0, found.distance_m - found.bound_m),
         "high_m": found.distance_m + found.bound_m,
         **{key: getattr(found, key) for key in ("inductance_mh_km", "ballast_ohm_km", "shunt_ohm", "misfit")},
+        "weak_calibration": not found.is_well_calibrated,
     }
     show([row], as_json)
     if plot:

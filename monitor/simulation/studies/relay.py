@@ -46,6 +46,7 @@ class PickingRelay(Experiment):
     back_gf: _OfEachGroup = Field(default=[44.0, 36.0, 37.0, 18.0])
     front_mm: _OfEachGroup = Field(default=[0.649, 0.419, 1.364, 0.598])
     front_gf: _OfEachGroup = Field(default=[50.0, 65.0, 70.0, 65.0])
+    rebound: Annotated[float, Field(ge=0, le=0.9)] = 0  # The armature comes off its stop with this share of its speed.
     current_noise_a: AmountOrNone = 1e-5
     gap_noise_m: AmountOrNone = 1e-6
 
@@ -90,7 +91,8 @@ class PickingRelay(Experiment):
                 closing_speed += step_s * force_n / self.mass_kg
                 gap_m -= step_s * closing_speed
                 if not self.closed_gap_m < gap_m < self.open_gap_m:
-                    gap_m, closing_speed = min(max(gap_m, self.closed_gap_m), self.open_gap_m), 0.0
+                    gap_m = min(max(gap_m, self.closed_gap_m), self.open_gap_m)
+                    closing_speed *= -self.rebound
         return np.array(states).T
 
     def _leaves_n(self, gap_m: float) -> float:

@@ -8,7 +8,7 @@ from drivers.errors import InputError
 from monitor.simulation.studies.fill import SortingTrack
 from monitor.studies.earth_return import Earth, Wire
 from monitor.studies.track_fill import Unknowns, find_fill, gain_of, line_gain, without_leads
-from tests.support.live import refusal
+from tests.support.live import in_process, refusal
 from tests.support.studies import lines_of, random_fill
 
 EARTH = f"--earth-ohm-m {1000 / 6}"
@@ -89,6 +89,19 @@ def test_a_poor_fit_is_refused(settings, channels):
     measured = gain_of(SortingTrack(seed=2, **settings).record().select(channels))
     with pytest.raises(InputError, match="a poor fit"):
         find_fill(measured, gain_of(SortingTrack().record()), 240, 10)
+
+
+def test_a_calibration_on_wet_ballast_is_called_weak_unless_its_shunt_is_given(tmp_path):
+    for name, metres, ballast, shunt in (("now", 270, 3, 0.07), ("known", 300, 1.5, 0.4)):
+        settings = (
+            f"--set distance_m={metres} --set ballast_ohm_km={ballast} --set shunt_ohm={shunt} --set seed={metres}"
+        )
+        assert in_process(*f"simulate --study fill --out {name}.wav {settings}".split(), cwd=tmp_path).returncode == 0
+    command = "line fill now.wav --series-ohm 10 --calibrate known.wav@300"
+    assert "give its --shunt-ohm" in in_process(*command.split(), cwd=tmp_path).stderr
+    (weak,), (sound,) = (lines_of(each, tmp_path) for each in (command, f"{command} --shunt-ohm 0.4"))
+    assert weak["weak_calibration"] and weak["low_m"] < 270 < weak["high_m"]
+    assert (sound["weak_calibration"], sound["distance_m"]) == (False, approx(270, abs=1.5))
 
 
 def test_a_clipped_recording_is_refused():

@@ -4,10 +4,12 @@ from pytest import approx
 
 from drivers.errors import InputError
 from monitor.simulation.studies.relay import PickingRelay
-from monitor.studies.relay_pressure import RelayType, study_pick_up
+from monitor.studies.relay_forces import RelayType
+from monitor.studies.relay_pressure import study_pick_up
 from tests.support.studies import picked_up, random_relay, samples_of
 
 TRUE = PickingRelay()
+TYPE = RelayType(**{key: getattr(TRUE, key) for key in RelayType.model_fields})
 
 
 def test_the_check_case():
@@ -19,10 +21,27 @@ def test_the_check_case():
     assert (found.back_total.value_gf, found.front_total.value_gf) == approx((135, 250), rel=0.002)
 
 
-def test_other_relays_sums_are_within_five_percent_or_called_doubtful_and_each_figure_is_within_its_uncertainty():
-    errors, are_doubtful, are_honest = zip(*map(random_relay, range(10)), strict=True)
-    assert max(error for error, is_doubtful in zip(errors, are_doubtful, strict=True) if not is_doubtful) < 0.05
-    assert all(are_honest) and 0 < sum(are_doubtful) < 10
+def test_other_relays_sums_are_within_five_percent_and_each_figure_is_within_its_uncertainty():
+    errors, are_doubtful, are_honest = zip(*map(random_relay, range(8)), strict=True)
+    assert max(errors) < 0.05 and all(are_honest) and 0 < sum(are_doubtful) < 8
+
+
+@pytest.mark.parametrize("rebound", [0, 0.6])
+@pytest.mark.parametrize("supply_v", [26.5, 27.7, 29.2])
+def test_the_fit_ends_at_the_first_touch_of_the_stop_although_no_sample_shows_it(supply_v, rebound):
+    leaves = {"back_mm": [0.45] * 4, "front_mm": [0.45] * 4, "front_gf": [46.0] * 4}
+    found = picked_up(gap_noise_m=0, current_noise_a=0, supply_v=supply_v, rebound=rebound, **leaves)
+    assert (found.back_total.value_gf, found.front_total.value_gf) == approx((135, 184), rel=0.02)
+
+
+def test_the_current_lessens_the_gaps_noise_only_where_the_two_agree():
+    current_a, gap_mm, *contacts = samples_of(PickingRelay(gap_noise_m=4e-6))
+    late_mm = np.pad(gap_mm, (8, 0), "edge")[:-8]
+    agreed, lagging = (
+        study_pick_up(current_a, mm / 1000, np.array(contacts), 20_000, TYPE) for mm in (gap_mm, late_mm)
+    )
+    assert agreed.is_seen_by_the_coil and not lagging.is_seen_by_the_coil
+    assert agreed.front_total.value_gf == approx(250, rel=0.005)
 
 
 def test_contacts_that_switch_together_have_a_sum_and_no_pressure_each():
@@ -59,6 +78,5 @@ def test_offsets_a_wrong_gain_and_bouncing_contacts_leave_the_sums():
     for front in contacts[4:]:
         closes = front.argmax()
         front[closes + 12 : closes + 19] = 0
-    relay = RelayType(**{key: getattr(TRUE, key) for key in RelayType.model_fields})
-    found = study_pick_up(current_a + 0.001, (0.97 * gap_mm + 0.08) / 1000, np.array(contacts), TRUE.rate_hz, relay)
+    found = study_pick_up(current_a + 0.001, (0.97 * gap_mm + 0.08) / 1000, np.array(contacts), TRUE.rate_hz, TYPE)
     assert (found.back_total.value_gf, found.front_total.value_gf) == approx((135, 250), rel=0.02)

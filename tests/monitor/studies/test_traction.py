@@ -47,6 +47,11 @@ def test_held_levels_are_within_three_percent():
     assert max(map(held_error, range(12))) < 0.03
 
 
+@pytest.mark.parametrize(("hz", "held_a"), [(20.5, 0), (21, 1), (22, 1), (29, 1), (29.5, 0)])
+def test_a_tone_counts_in_full_up_to_a_bands_edge_and_not_beyond_it(hz, held_a):
+    assert bands_in(1000 + tones(2000, 2, (hz, 1)), 2000)[25].held_a == approx(held_a, abs=0.01)
+
+
 def test_the_levels_do_not_depend_on_the_blocks_and_a_gap_holds_nothing():
     samples = np.where(np.arange(len(CHECK_A)) // 100 == 700, np.nan, CHECK_A)
     whole, cut = (measure_bands(np.array_split(samples, n), 16_000, USUAL_BANDS, False) for n in (1, 37))

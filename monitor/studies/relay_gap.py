@@ -1,0 +1,124 @@
+"""A relay's gap during one pick-up: when the armature moves, and the gap with as little noise as can be had.
+
+The coil is a second sensor of the gap. Its flux follows the supply smoothly, ψ = ψ₀ + U t − R ∫ i dt, and the current
+that this flux needs grows with the gap. So the gap is a smooth function of i / ψ, which is fitted to the gap's sensor.
+Eddy currents, saturation or a lagging sensor can make the two disagree, and the sensor is then taken alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import least_squares
+from scipy.stats import median_abs_deviation
+
+from drivers.errors import InputError
+from monitor.core.arrays import Floats
+
+TOLERANCE_SHARE = 0.1  # The gap must begin and end within this share of the travel from the type's.
+AT_REST_SHARE = 0.003  # The armature is at rest while it is within this share of the travel.
+SMOOTHING_S, SETTLING_S = 0.0005, 0.005
+# The coil and the sensor agree if their means over each such time differ by no more than this many standard errors.
+COMPARED_OVER_S, AGREED_RMS, AGREED_AT_MOST = 0.001, 1.5, 4.5
+AFTER_THE_STOP_S = 0.02  # They are compared for so long after the motion too.
+CURVED_FROM_ERRORS = 2.5
+FEWEST_MOVING_SAMPLES = 50
+_LEAST_NOISE_M = 1e-9
+_SPEED_FROM_SAMPLES = 4
+
+
+class Gap(NamedTuple):
+    values_m: Floats
+    smooth_m: Floats
+    rest_m: float
+    stop_m: float
+    moving: slice  # It runs from the last sample at rest to the last before the armature first touches its stop.
+    is_seen_by_the_coil: bool = False
+
+
+def follow_gap(sensed_m: Floats, current_a: Floats, rate_hz: float, open_m: float, closed_m: float) -> Gap:
+    """`open_m` and `closed_m` are the type's."""
+    gap = _find_the_motion(sensed_m, rate_hz, open_m, closed_m)
+    span = slice(gap.moving.start, gap.moving.stop + round(AFTER_THE_STOP_S * rate_hz))
+    joint_m = _with_the_coils(sensed_m[span], current_a[span], rate_hz)
+    if joint_m is None:
+        return gap
+    values_m = sensed_m.copy()
+    values_m[span] = joint_m
+    return _find_the_motion(values_m, rate_hz, open_m, closed_m)._replace(is_seen_by_the_coil=True)
+
+
+def _find_the_motion(values_m: Floats, rate_hz: float, open_m: float, closed_m: float) -> Gap:
+    smooth_m = ndimage.uniform_filter1d(values_m, 2 * round(SMOOTHING_S * rate_hz / 2) + 1, mode="nearest")
+    settling, tolerance_m = round(SETTLING_S * rate_hz), TOLERANCE_SHARE * (open_m - closed_m)
+    rest_m = float(np.median(smooth_m[:settling]))
+    if abs(rest_m - open_m) > tolerance_m:
+        raise InputError(
+            f"the gap begins at {1000 * rest_m:.3g} mm, expected a relay at rest, with {1000 * open_m:g} mm"
+        )
+    if smooth_m.min() > closed_m + tolerance_m:
+        raise InputError(
+            f"the relay never picks up: its gap comes down to {1000 * smooth_m.min():.3g} mm, "
+            f"expected {1000 * closed_m:g}"
+        )
+    is_near_the_stop = smooth_m <= max(smooth_m.min(), closed_m) + tolerance_m / 4
+    stop_m = float(np.median(smooth_m[is_near_the_stop]))
+    if stop_m < closed_m - tolerance_m:
+        raise InputError(f"the gap comes down to {1000 * stop_m:.3g} mm, expected the type's {1000 * closed_m:g}")
+
+    arrival = int((smooth_m <= stop_m + tolerance_m).argmax())
+    end = _first_touch(values_m - stop_m, arrival, _noise(values_m[max(0, arrival - settling) : arrival + settling]))
+    margin_m = AT_REST_SHARE * (open_m - closed_m) + 4 * float(np.std(smooth_m[:settling]))
+    start = int(np.flatnonzero(smooth_m[: end + 1] >= rest_m - margin_m)[-1]) if end else 0
+    if end - start < FEWEST_MOVING_SAMPLES:
+        raise InputError(f"the armature moves within {end - start} samples, expected {FEWEST_MOVING_SAMPLES} or more")
+    return Gap(values_m, smooth_m, rest_m, stop_m, slice(start, end))
+
+
+def _first_touch(left_m: Floats, searched_from: int, noise_m: float) -> int:
+    """Returns the first sample that may come after the armature has touched its stop.
+
+    It may touch between two samples and rebound, so that no sample shows it there. Each sample is therefore carried on
+    at its speed, and the touch is before the first that is then due at the stop.
+    """
+    closing_m = (np.roll(left_m, _SPEED_FROM_SAMPLES) - left_m) / _SPEED_FROM_SAMPLES
+    next_is_due = left_m - np.maximum(closing_m, 0) <= 2 * noise_m
+    return searched_from + int(next_is_due[searched_from:].argmax()) + 1
+
+
+def _noise(values: Floats) -> float:
+    """Returns the standard deviation of white noise on a smooth curve."""
+    return max(float(median_abs_deviation(np.diff(values, 2), scale="normal")) / np.sqrt(6), _LEAST_NOISE_M)
+
+
+def _with_the_coils(sensed_m: Floats, current_a: Floats, rate_hz: float) -> Floats | None:
+    """Returns the mean of the sensor's gap and the coil's, weighted by their noise, or None if they disagree."""
+    # A straight line allows for the iron's reluctance. A parabola also allows for leakage, but follows the noise more.
+    straight_m, curved_m = (_coils_gap_m(sensed_m, current_a, degree) for degree in (1, 2))
+    is_curved = np.linalg.norm(curved_m - straight_m) > CURVED_FROM_ERRORS * np.std(curved_m - sensed_m)
+    coils_m = curved_m if is_curved else straight_m
+    sensors_variance, coils_variance = _noise(sensed_m) ** 2, _noise(coils_m) ** 2
+    length = round(COMPARED_OVER_S * rate_hz)
+    differences_m = ndimage.uniform_filter1d(coils_m - sensed_m, length)
+    errors = np.abs(differences_m) / np.sqrt((sensors_variance + coils_variance) / length)
+    if not (np.sqrt(np.mean(errors**2)) <= AGREED_RMS and errors.max() <= AGREED_AT_MOST):
+        return None
+    return np.asarray(sensed_m + (coils_m - sensed_m) * sensors_variance / (sensors_variance + coils_variance))
+
+
+def _coils_gap_m(sensed_m: Floats, current_a: Floats, degree: int) -> Floats:
+    """Returns the polynomial in i / ψ that comes nearest to the sensor."""
+    current = current_a / max(float(np.abs(current_a).max()), 1e-30)
+    time = np.linspace(0, 1, len(current))
+    flux_terms = np.column_stack((time, cumulative_trapezoid(current, time, initial=0)))
+
+    def gap_m(flux_factors: Floats) -> Floats:
+        ratio = current / np.maximum(1 + flux_terms @ flux_factors, 1e-3)
+        terms = np.vander(ratio, degree + 1)
+        return np.asarray(terms @ np.linalg.lstsq(terms, sensed_m)[0])
+
+    # The search begins with an ideal magnet, in which the current is the flux times the gap.
+    ideal = np.linalg.lstsq(np.column_stack((np.ones_like(time), flux_terms)) * sensed_m[:, None], current)[0]
+    start = ideal[1:] / (ideal[0] or 1)
+    return gap_m(least_squares(lambda factors: 1e6 * (gap_m(factors) - sensed_m), start).x)
