@@ -4,6 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # As an installed copy is: each of the many processes would otherwise compile it again where Python keeps no bytecode.
 COMPILE := $(BIN)/python -m compileall -q drivers firmware_protocol monitor
+# pip would compile on one core, and the packages' own tests too.
+INSTALL := $(BIN)/pip install --quiet --no-compile
+COMPILE_PACKAGES := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/|/mypyc?/' $(VENV)/lib || true
 LOCK := deploy/requirements.lock
 
 .PHONY: demo test test-live test-logic test-boot lint lint-js bench bundle lock
@@ -20,7 +23,7 @@ test-live: $(VENV)/.tools
 	$(BIN)/pytest -q -n 8 --maxschedchunk 1 tests/live $(ARGS)
 
 test-logic: $(VENV)/.tools
-	nice $(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/live $(ARGS)
+	nice $(BIN)/pytest -q -n 3 --dist worksteal --ignore tests/live $(ARGS)
 
 # As root, with QEMU and debootstrap. See docs/upgrading.md.
 test-boot: $(VENV)/.tools
@@ -56,11 +59,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --editable .
+	$(COMPILE_PACKAGES)
 	touch $@
 
 # The tests run on the versions that a cabin gets.
 $(VENV)/.tools: pyproject.toml $(LOCK) | $(BIN)/python
-	$(BIN)/pip install --quiet --require-hashes --no-deps --requirement $(LOCK)
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALL) --require-hashes --no-deps --requirement $(LOCK)
+	$(INSTALL) --editable '.[dev]'
+	$(COMPILE_PACKAGES)
 	touch $@ $(VENV)/.product

@@ -17,6 +17,7 @@ from monitor.studies.traction_bands import measure_bands
 from monitor.studies.traction_run import Step, Train, trade_off
 from tests.support.live import in_process
 
+NOISE_A = 0.1
 SENSOR = Sensor(0.1, 0.025)
 TRAIN = {"mass_t": 1000, "rotating": 0.06, "force_kn": 300, "power_kw": 4000, "brake_kn": 400, "efficiency": 0.85}
 TRAIN |= {"resistance": [1, 0.01, 0.0003]}
@@ -50,7 +51,7 @@ def bands_in(samples, rate_hz, is_ac=False):
 
 
 def held_error(seed):
-    """Returns the share by which a tone anywhere in a band is misread, beside a rectifier's ripple."""
+    """Returns the share by which a band's RMS is misread. It holds noise, and a tone anywhere within it."""
     chance = np.random.default_rng(seed)
     band, rate_hz = USUAL_BANDS[chance.integers(len(USUAL_BANDS))], chance.choice([12_000, 16_000, 44_100])
     hz = chance.uniform(band.low_hz, band.high_hz)
@@ -58,8 +59,9 @@ def held_error(seed):
     current_a = tones(
         rate_hz, 3, (hz, rms_a, chance.uniform(0, 1), chance.uniform(1, 2)), (6 * mains_hz, 40), (12 * mains_hz, 9)
     )
-    current_a += chance.uniform(100, 3000) + chance.normal(0, 0.1, len(current_a))
-    return abs(bands_in(current_a, rate_hz)[band.carrier_hz].held_a / rms_a - 1)
+    current_a += chance.uniform(100, 3000) + chance.normal(0, NOISE_A, len(current_a))
+    true_a = np.hypot(rms_a, NOISE_A * np.sqrt((band.high_hz - band.low_hz) / (rate_hz / 2)))
+    return abs(bands_in(current_a, rate_hz)[band.carrier_hz].held_a / true_a - 1)
 
 
 def counted(**settings):

@@ -8,7 +8,7 @@ from pydantic import Field
 from drivers.errors import InputError
 from drivers.recordings.recording import Recording, Trace
 from monitor.core.arrays import Floats
-from monitor.simulation.studies.base import Amount, AmountOrNone, Experiment, recording_of, sample_times_s
+from monitor.simulation.studies.base import Amount, AmountOrZero, Experiment, recording_of, sample_times_s
 
 WAGON_M, AXLES_M = 13.92, (1.71, 3.56, 10.36, 12.21)
 _QUIET_S, _APPROACH_M = 1.0, 0.5
@@ -25,10 +25,10 @@ class PassingTrain(Experiment):
     spacing_mm: Amount = 100
     width_mm: Amount = 25
     height_v: Amount = 0.5
-    height_deviation_v: AmountOrNone = 0.05
-    noise_v2_hz: AmountOrNone = 1e-6
+    height_deviation_v: AmountOrZero = 0.05
+    noise_v2_hz: AmountOrZero = 1e-6
     spikes: Annotated[int, Field(ge=0, le=10_000)] = 5
-    spike_v: AmountOrNone = 2
+    spike_v: AmountOrZero = 2
     damping_per_s: Amount = 10_000
 
     def passings(self) -> tuple[Floats, Floats]:

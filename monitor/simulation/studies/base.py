@@ -14,7 +14,7 @@ from monitor.core.section import Section
 
 MAX_SAMPLES = 10_000_000
 Amount = Annotated[float, Field(ge=1e-9, le=1e7)]
-AmountOrNone = Annotated[float, Field(ge=0, le=1e7)]
+AmountOrZero = Annotated[float, Field(ge=0, le=1e7)]
 
 
 class Experiment(Section):

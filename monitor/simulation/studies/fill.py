@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy import fft
 
 from drivers.recordings.recording import Recording, Trace
-from monitor.simulation.studies.base import Amount, AmountOrNone, Experiment, recording_of, sample_times_s
+from monitor.simulation.studies.base import Amount, AmountOrZero, Experiment, recording_of, sample_times_s
 
 _SECTION_M = 4
 _LEAD_IN = 2048  # The generator has run for so many samples before the recording begins.
@@ -24,10 +24,10 @@ class SortingTrack(Experiment):
     resistance_ohm_km: Amount = 2
     inductance_mh_km: Amount = 1.5
     ballast_ohm_km: Amount = 10
-    capacitance_uf_km: AmountOrNone = 1
+    capacitance_uf_km: AmountOrZero = 1
     generator_v: Amount = 0.1
-    noise_v: AmountOrNone = 0.001
-    hum_v: AmountOrNone = 0  # Its odd harmonics fall as 1/n.
+    noise_v: AmountOrZero = 0.001
+    hum_v: AmountOrZero = 0  # Its odd harmonics fall as 1/n.
 
     def record(self) -> Recording:
         chance = np.random.default_rng(self.seed)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from drivers.recordings.recording import Recording, Trace
-from monitor.simulation.studies.base import Amount, AmountOrNone, Experiment, recording_of, sample_times_s
+from monitor.simulation.studies.base import Amount, AmountOrZero, Experiment, recording_of, sample_times_s
 
 _STEP_S = 4e-6
 _BEFORE_S = 0.01  # The recording begins so long before the supply is switched on.
@@ -31,7 +31,7 @@ class PickingRelay(Experiment):
 
     rate_hz: Annotated[float, Field(ge=100, le=250_000)] = 20_000
     duration_s: Annotated[float, Field(ge=0.02, le=2)] = 0.16
-    supply_v: AmountOrNone = 24
+    supply_v: AmountOrZero = 24
     coil_ohm: Amount = 900
     turns: Amount = 20_000
     pole_m2: Amount = 4e-4
@@ -41,14 +41,14 @@ class PickingRelay(Experiment):
     weight_n: Amount = 4
     lever: Amount = 2.21
     contact_gf_mm: Amount = 25
-    common_gf_mm: AmountOrNone = 10
+    common_gf_mm: AmountOrZero = 10
     back_mm: _OfEachGroup = Field(default=[0.484, 0.546, 0.363, 0.244])
     back_gf: _OfEachGroup = Field(default=[44.0, 36.0, 37.0, 18.0])
     front_mm: _OfEachGroup = Field(default=[0.649, 0.419, 1.364, 0.598])
     front_gf: _OfEachGroup = Field(default=[50.0, 65.0, 70.0, 65.0])
     rebound: Annotated[float, Field(ge=0, le=0.9)] = 0  # The armature comes off its stop with this share of its speed.
-    current_noise_a: AmountOrNone = 1e-5
-    gap_noise_m: AmountOrNone = 1e-6
+    current_noise_a: AmountOrZero = 1e-5
+    gap_noise_m: AmountOrZero = 1e-6
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from drivers.recordings.recording import Recording, Trace
-from monitor.simulation.studies.base import Amount, AmountOrNone, Experiment, recording_of, sample_times_s
+from monitor.simulation.studies.base import Amount, AmountOrZero, Experiment, recording_of, sample_times_s
 
 _FINER = 8  # The bridge's corners are worked out at so many times the rate, and then averaged.
 _SETTLING_S = 0.5
@@ -17,15 +17,15 @@ class TractionCurrent(Experiment):
     duration_s: Amount = 5
     pulses: Literal[6, 12] = 6
     mains_hz: Amount = 50
-    unbalance: AmountOrNone = 0.01
+    unbalance: AmountOrZero = 0.01
     volts: Amount = 3300
     amperes: Amount = 1000
     inductance_mh: Amount = 10
     tone_hz: Amount = 480
-    tone_a: AmountOrNone = 0.5  # This is its RMS.
-    tone_at_s: AmountOrNone = 2
-    tone_for_s: AmountOrNone = 1
-    noise_a: AmountOrNone = 0.05
+    tone_a: AmountOrZero = 0.5  # This is its RMS.
+    tone_at_s: AmountOrZero = 2
+    tone_for_s: AmountOrZero = 1
+    noise_a: AmountOrZero = 0.05
 
     def record(self) -> Recording:
         time_s = sample_times_s(self.duration_s, self.rate_hz)
