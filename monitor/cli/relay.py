@@ -121,5 +121,6 @@ def _totals(found: PickUp, origin_s: float, skipped_s: float) -> Json:
         "switched_on_s": None if found.switched_on_s is None else found.switched_on_s + skipped_s,
         "stop_ms": 1000 * (found.stop_s - origin_s),
         "pull_factor": found.pull_factor,
+        "ideal_magnet": found.has_an_ideal_magnet,
         "gap_from_current": found.is_seen_by_the_coil,
     }

@@ -17,12 +17,14 @@ from scipy.integrate import cumulative_trapezoid
 
 from monitor.core.arrays import Flags, Floats
 from monitor.core.section import Section
+from monitor.studies.relay_gap import noise_as_white
 
 NEWTONS_PER_GF = 9.80665e-3
 # These two are standard deviations, expected before the recording is seen.
 ALIKE_WITHIN_SHARE = 0.3  # It is that of the pressures on one side, as a share of their mean.
 SWITCHED_WITHIN_SAMPLES = 0.2  # It is that of a contact's true instant, from halfway between two samples.
 BACK_SUM, FRONT_SUM = -2, -1  # These are their places among a solution's pressures.
+FLAWED_FROM_ERRORS = 5  # The flaws show if they change the fit by so many standard errors.
 _MOST_TIMED_SWITCHINGS = 48
 _RIDGE, _LEAST_NOISE_M = 1e-14, 1e-7
 
@@ -59,42 +61,53 @@ class Solution(NamedTuple):
     standard_errors_gf: Floats
     pull_factor: float
     fitted_travel_m: Floats
+    is_ideal: bool  # Whether the pull is that of an ideal magnet.
 
 
 def solve(motion: Motion, relay: RelayType, friction_n: float = 0.0) -> Solution:
-    """A rough fit gives the noise and the usual pressure of each side. With those, two finer fits follow."""
-    terms, wanted_m = _equation(motion, relay, friction_n)
+    """A rough fit gives the noise and the usual pressure of each side. With those, finer fits follow."""
+    terms, flaws, wanted_m = _equation(motion, relay, friction_n)
     contacts = len(motion.closed)
     sides = np.kron(np.eye(2), np.ones(contacts // 2))  # Its two rows sum up the backs and the fronts.
     side_means = sides.T @ sides / (contacts // 2)
-    rough = _least_squares(terms, wanted_m)[0]
-    noise_m = max(float(np.std(wanted_m - terms @ rough)), _LEAST_NOISE_M)
+    rough_terms = np.hstack((terms, flaws))
+    rough = _least_squares(rough_terms, wanted_m)[0]
+    noise_m = max(noise_as_white(wanted_m - rough_terms @ rough, 1 / motion.step_s), _LEAST_NOISE_M)
     usual_gf = np.maximum(np.abs(side_means @ rough[:contacts]), 1)
 
     # An expectation is a further equation, which says that something is about 0. It is scaled to the same noise.
     kicks = _kicks_m(motion, relay, usual_gf)
-    terms = np.hstack((terms, kicks))
-    unknowns = np.eye(terms.shape[1])
-    kicks_are_small = noise_m * unknowns[len(rough) :]
-    found, covariance = _least_squares(np.vstack((terms, kicks_are_small)), wanted_m)
+
+    def with_kicks(*others: Floats) -> Floats:
+        columns = np.hstack((*others, kicks))
+        are_small = noise_m * np.eye(columns.shape[1])[columns.shape[1] - kicks.shape[1] :]
+        return np.vstack((columns, are_small))
+
+    # Each further unknown makes the pressures less sure, so a magnet's flaws are fitted only if they show.
+    ideal, flawed = with_kicks(terms), with_kicks(terms, flaws)
+    ideal_m, flawed_m = (each @ _least_squares(each, wanted_m)[0] for each in (ideal, flawed))
+    is_ideal = bool(np.linalg.norm(flawed_m - ideal_m) <= FLAWED_FROM_ERRORS * noise_m)
+    equations = ideal if is_ideal else flawed
+    found, covariance = _least_squares(equations, wanted_m)
 
     # Contacts that switch nearly together can fit the noise with huge pressures of opposite sign, which spoils their
     # sum. So for the sums alone, the pressures of one side are expected to be somewhat alike.
-    pressures = unknowns[:contacts]
+    pressures = np.eye(len(found))[:contacts]
     are_alike = noise_m * (pressures - side_means @ pressures) / (ALIKE_WITHIN_SHARE * usual_gf[:, None])
-    alike, alike_covariance = _least_squares(np.vstack((terms, kicks_are_small, are_alike)), wanted_m)
+    alike, alike_covariance = _least_squares(np.vstack((equations, are_alike)), wanted_m)
     sums = sides @ pressures
     variances = np.concatenate((covariance.diagonal()[:contacts], (sums @ alike_covariance @ sums.T).diagonal()))
     return Solution(
         np.concatenate((found[:contacts], sums @ alike)),
         noise_m * np.sqrt(np.abs(variances)),
-        float(found[contacts]),
-        motion.travel_m - wanted_m + terms @ found,
+        float(_least_squares(ideal, wanted_m)[0][contacts]),
+        motion.travel_m - wanted_m + equations[: len(wanted_m)] @ found,
+        is_ideal,
     )
 
 
-def _equation(motion: Motion, relay: RelayType, friction_n: float) -> tuple[Floats, Floats]:
-    """Returns the travel that each unknown causes, and the travel that they must cause together.
+def _equation(motion: Motion, relay: RelayType, friction_n: float) -> tuple[Floats, Floats, Floats]:
+    """Returns the travel that each unknown causes, that of each flaw of the magnet, and that which all must cause.
 
     The unknowns are each contact's pressure, the factor on the pull, and the travel and the speed at the first sample.
     """
@@ -113,10 +126,14 @@ def _equation(motion: Motion, relay: RelayType, friction_n: float) -> tuple[Floa
     newtons_per_gf = relay.lever * NEWTONS_PER_GF
     known_n = -relay.weight_n - friction_n - newtons_per_gf * springs_gf
     pull_n = mu_0 * (motion.current_a * relay.turns) ** 2 * relay.pole_m2 / (8 * motion.gap_m**2)
+    # The iron's reluctance lengthens the gap, and eddy currents take a part of the coil's current.
+    nearness = relay.closed_gap_m / motion.gap_m
+    by_eddies_n = pull_n * np.abs(motion.current_a).max() / np.maximum(np.abs(motion.current_a), 1e-30)
+    flaws_n = np.vstack((pull_n * nearness, pull_n * nearness**2, by_eddies_n))
     time_s = np.arange(len(pull_n)) * motion.step_s
     by_contacts = moved_by(newtons_per_gf * np.vstack((backs, -fronts)))
     terms = np.vstack((by_contacts, moved_by(pull_n), np.ones_like(time_s), time_s)).T
-    return terms, motion.travel_m - moved_by(known_n)
+    return terms, moved_by(flaws_n).T, motion.travel_m - moved_by(known_n)
 
 
 def _kicks_m(motion: Motion, relay: RelayType, usual_gf: Floats) -> Floats:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import ndimage
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import least_squares
-from scipy.stats import median_abs_deviation
 
 from drivers.errors import InputError
 from monitor.core.arrays import Floats
@@ -22,15 +21,21 @@ SMOOTHING_S, SETTLING_S = 0.0005, 0.005
 # The coil and the sensor agree if their means over each such time differ by no more than this many standard errors.
 COMPARED_OVER_S, AGREED_RMS, AGREED_AT_MOST = 0.001, 1.5, 4.5
 AFTER_THE_STOP_S = 0.02  # They are compared for so long after the motion too.
-CURVED_FROM_ERRORS = 2.5
+CURVED_FROM_ERRORS = 2.5  # The coil's gap is a parabola if that differs from a line by so many standard errors.
 FEWEST_MOVING_SAMPLES = 50
+SETTLED_SHARE = 0.7  # The armature has settled if so many of the samples near its stop are on it.
+# A sample is on the stop, due at it or close to it within so many standard deviations of the noise, and so many metres.
+_ON, _DUE, _CLOSE = (4, 1e-6), (2, 0.0), (6, 10e-6)
+_AT_REST_WITHIN_ERRORS = 4
 _LEAST_NOISE_M = 1e-9
 _SPEED_FROM_SAMPLES = 4
+_DEVIATION_PER_MEDIAN = 1.4826  # It is so for the sizes of normal noise.
 
 
 class Gap(NamedTuple):
     values_m: Floats
     smooth_m: Floats
+    at_rest_m: Floats  # These are the samples from well before the armature first stirs.
     rest_m: float
     stop_m: float
     moving: slice  # It runs from the last sample at rest to the last before the armature first touches its stop.
@@ -41,15 +46,18 @@ def follow_gap(sensed_m: Floats, current_a: Floats, rate_hz: float, open_m: floa
     """`open_m` and `closed_m` are the type's."""
     gap = _find_the_motion(sensed_m, rate_hz, open_m, closed_m)
     span = slice(gap.moving.start, gap.moving.stop + round(AFTER_THE_STOP_S * rate_hz))
-    joint_m = _with_the_coils(sensed_m[span], current_a[span], rate_hz)
-    if joint_m is None:
+    joint = _with_the_coils(sensed_m[span], current_a[span], rate_hz, noise_as_white(gap.at_rest_m, rate_hz))
+    if joint is None:
         return gap
     values_m = sensed_m.copy()
-    values_m[span] = joint_m
-    return _find_the_motion(values_m, rate_hz, open_m, closed_m)._replace(is_seen_by_the_coil=True)
+    values_m[span], noise_m = joint
+    return _find_the_motion(values_m, rate_hz, open_m, closed_m, noise_m)._replace(is_seen_by_the_coil=True)
 
 
-def _find_the_motion(values_m: Floats, rate_hz: float, open_m: float, closed_m: float) -> Gap:
+def _find_the_motion(
+    values_m: Floats, rate_hz: float, open_m: float, closed_m: float, noise_m: float | None = None
+) -> Gap:
+    """The noise is taken from the samples at rest, unless it is given."""
     smooth_m = ndimage.uniform_filter1d(values_m, 2 * round(SMOOTHING_S * rate_hz / 2) + 1, mode="nearest")
     settling, tolerance_m = round(SETTLING_S * rate_hz), TOLERANCE_SHARE * (open_m - closed_m)
     rest_m = float(np.median(smooth_m[:settling]))
@@ -63,48 +71,71 @@ def _find_the_motion(values_m: Floats, rate_hz: float, open_m: float, closed_m: 
             f"expected {1000 * closed_m:g}"
         )
     is_near_the_stop = smooth_m <= max(smooth_m.min(), closed_m) + tolerance_m / 4
-    stop_m = float(np.median(smooth_m[is_near_the_stop]))
+    stop_m = _stop_m(smooth_m[is_near_the_stop], float(np.std(smooth_m[:settling])))
     if stop_m < closed_m - tolerance_m:
         raise InputError(f"the gap comes down to {1000 * stop_m:.3g} mm, expected the type's {1000 * closed_m:g}")
 
     arrival = int((smooth_m <= stop_m + tolerance_m).argmax())
-    end = _first_touch(values_m - stop_m, arrival, _noise(values_m[max(0, arrival - settling) : arrival + settling]))
-    margin_m = AT_REST_SHARE * (open_m - closed_m) + 4 * float(np.std(smooth_m[:settling]))
-    start = int(np.flatnonzero(smooth_m[: end + 1] >= rest_m - margin_m)[-1]) if end else 0
+    margin_m = AT_REST_SHARE * (open_m - closed_m) + _AT_REST_WITHIN_ERRORS * float(np.std(smooth_m[:settling]))
+    is_at_rest = smooth_m[: arrival + 1] >= rest_m - margin_m
+    start = int(np.flatnonzero(is_at_rest).max(initial=0))
+    at_rest_m = values_m[: max(settling, int(is_at_rest.argmin()) * 3 // 4)]
+    end = _first_touch(values_m - stop_m, arrival, noise_m or float(np.std(at_rest_m)), rate_hz)
     if end - start < FEWEST_MOVING_SAMPLES:
         raise InputError(f"the armature moves within {end - start} samples, expected {FEWEST_MOVING_SAMPLES} or more")
-    return Gap(values_m, smooth_m, rest_m, stop_m, slice(start, end))
+    return Gap(values_m, smooth_m, at_rest_m, rest_m, stop_m, slice(start, end))
 
 
-def _first_touch(left_m: Floats, searched_from: int, noise_m: float) -> int:
+def _within_m(closeness: tuple[float, float], noise_m: float) -> float:
+    deviations, metres = closeness
+    return deviations * max(noise_m, _LEAST_NOISE_M) + metres
+
+
+def _stop_m(near_m: Floats, noise_m: float) -> float:
+    """Most of the samples near the stop are on it, unless the recording ends while the armature still rebounds."""
+    within_m = _within_m(_ON, noise_m)
+    has_settled = np.mean(np.abs(near_m - np.median(near_m)) <= within_m) > SETTLED_SHARE
+    return float(np.median(near_m if has_settled else near_m[near_m <= near_m.min() + within_m]))
+
+
+def _first_touch(left_m: Floats, searched_from: int, noise_m: float, rate_hz: float) -> int:
     """Returns the first sample that may come after the armature has touched its stop.
 
     It may touch between two samples and rebound, so that no sample shows it there. Each sample is therefore carried on
-    at its speed, and the touch is before the first that is then due at the stop.
+    at its speed, and the touch is before the first that is then due at the stop. Noise can hide even that, so the
+    touch is no later than where the armature first turns back close to the stop.
     """
     closing_m = (np.roll(left_m, _SPEED_FROM_SAMPLES) - left_m) / _SPEED_FROM_SAMPLES
-    next_is_due = left_m - np.maximum(closing_m, 0) <= 2 * noise_m
-    return searched_from + int(next_is_due[searched_from:].argmax()) + 1
+    next_m = (left_m - np.maximum(closing_m, 0))[searched_from:]
+    close = searched_from + int((next_m <= _within_m(_CLOSE, noise_m)).argmax())
+    turning = close + int(left_m[close : close + round(COMPARED_OVER_S * rate_hz)].argmin())
+    after_due = searched_from + 1 + np.flatnonzero(next_m <= _within_m(_DUE, noise_m))
+    return int(after_due.min(initial=turning))
 
 
-def _noise(values: Floats) -> float:
-    """Returns the standard deviation of white noise on a smooth curve."""
-    return max(float(median_abs_deviation(np.diff(values, 2), scale="normal")) / np.sqrt(6), _LEAST_NOISE_M)
+def noise_as_white(noise: Floats, rate_hz: float) -> float:
+    """Returns the standard deviation of white noise whose means vary as much as these do. A filter makes it larger."""
+    length = round(COMPARED_OVER_S * rate_hz)
+    means = ndimage.uniform_filter1d(noise, length)
+    return float(max(np.std(means) * np.sqrt(length), np.std(noise), _LEAST_NOISE_M))
 
 
-def _with_the_coils(sensed_m: Floats, current_a: Floats, rate_hz: float) -> Floats | None:
-    """Returns the mean of the sensor's gap and the coil's, weighted by their noise, or None if they disagree."""
+def _with_the_coils(
+    sensed_m: Floats, current_a: Floats, rate_hz: float, sensors_noise_m: float
+) -> tuple[Floats, float] | None:
+    """Returns the mean of the two gaps, weighted by their noise, and its own noise. Returns None if they disagree."""
     # A straight line allows for the iron's reluctance. A parabola also allows for leakage, but follows the noise more.
     straight_m, curved_m = (_coils_gap_m(sensed_m, current_a, degree) for degree in (1, 2))
-    is_curved = np.linalg.norm(curved_m - straight_m) > CURVED_FROM_ERRORS * np.std(curved_m - sensed_m)
-    coils_m = curved_m if is_curved else straight_m
-    sensors_variance, coils_variance = _noise(sensed_m) ** 2, _noise(coils_m) ** 2
-    length = round(COMPARED_OVER_S * rate_hz)
-    differences_m = ndimage.uniform_filter1d(coils_m - sensed_m, length)
-    errors = np.abs(differences_m) / np.sqrt((sensors_variance + coils_variance) / length)
+    curvature = np.linalg.norm(curved_m - straight_m) / noise_as_white(curved_m - sensed_m, rate_hz)
+    coils_m = curved_m if curvature > CURVED_FROM_ERRORS else straight_m
+    # The coil's noise shows in the second differences, which have six times its variance. The motion hardly does.
+    coils_noise_m = max(_DEVIATION_PER_MEDIAN * np.median(np.abs(np.diff(coils_m, 2))) / np.sqrt(6), _LEAST_NOISE_M)
+    both_m, length = np.hypot(sensors_noise_m, coils_noise_m), round(COMPARED_OVER_S * rate_hz)
+    errors = np.abs(ndimage.uniform_filter1d(coils_m - sensed_m, length)) * np.sqrt(length) / both_m
     if not (np.sqrt(np.mean(errors**2)) <= AGREED_RMS and errors.max() <= AGREED_AT_MOST):
         return None
-    return np.asarray(sensed_m + (coils_m - sensed_m) * sensors_variance / (sensors_variance + coils_variance))
+    joint_m = sensed_m + (coils_m - sensed_m) * (sensors_noise_m / both_m) ** 2
+    return joint_m, float(sensors_noise_m * coils_noise_m / both_m)
 
 
 def _coils_gap_m(sensed_m: Floats, current_a: Floats, degree: int) -> Floats:

@@ -56,15 +56,16 @@ class PickUp(NamedTuple):
     moving: slice
     fitted_gap_m: Floats
     is_seen_by_the_coil: bool  # Whether the current agreed with the gap's sensor, and so lessened its noise.
+    has_an_ideal_magnet: bool
 
 
 def study_pick_up(current_a: Floats, gap_m: Floats, contacts: Floats, rate_hz: float, relay: RelayType) -> PickUp:
     """`contacts` has a row for each back contact, and then for each front one, in any unit and either polarity."""
-    if rate_hz < MIN_RATE_HZ:
+    if round(rate_hz) < MIN_RATE_HZ:
         raise InputError(f"got a rate of {rate_hz:g} Hz, expected 20000 Hz, or at least {MIN_RATE_HZ}")
     current_a = current_a - _zero_a(current_a, rate_hz)
     gap = follow_gap(gap_m, current_a, rate_hz, relay.open_gap_m, relay.closed_gap_m)
-    gap_m, smooth_m, rest_m, stop_m, moving, _ = gap
+    gap_m, smooth_m, rest_m, stop_m, moving = gap.values_m, gap.smooth_m, gap.rest_m, gap.stop_m, gap.moving
     groups, seen = len(contacts) // 2, moving.stop + round(2 * SETTLING_S * rate_hz)
     has_switched = np.array([_has_switched(row[:seen], number) for number, row in enumerate(contacts, 3)])
     closed = np.array([_without_bounces(row, smooth_m[:seen]) for row in has_switched])
@@ -114,6 +115,7 @@ def study_pick_up(current_a: Floats, gap_m: Floats, contacts: Floats, rate_hz: f
         moving,
         rest_m - solution.fitted_travel_m / gain,
         gap.is_seen_by_the_coil,
+        solution.is_ideal,
     )
 
 
@@ -160,5 +162,5 @@ def _check_the_fit(solution: Solution, motion: Motion, relay: RelayType) -> None
     if not (misfit <= MAX_MISFIT_SHARE and least <= solution.pull_factor <= most and both_press):
         raise InputError(
             f"the motion does not fit this type: it is {misfit:.1%} off, with {solution.pull_factor:.2g} times "
-            "the type's pull; check the type, the current's unit and the order of the channels"
+            "the type's pull; check the type, the current's unit, the order of the channels and the gap's noise"
         )

@@ -32,7 +32,7 @@ MAX_NOISE_SHARE = 0.1  # So much of the resistor's power may not come from the g
 MAX_SHUNT_OHM, INDUCTANCES_MH_KM, MAX_BOUND_M, MAX_BOUND_SHARE = 2.0, (0.6, 3.0), 10.0, 0.15
 # The bounds are so many standard errors, and these on top for what the model leaves out.
 STANDARD_ERRORS, MODEL_ERROR_M, MODEL_ERROR_SHARE = 3, 0.5, 0.005
-MAX_INDUCTANCE_BOUND_SHARE = 4 / 300  # A calibration is weak if it alone may cost 4 m in 300.
+MAX_REACTANCE_BOUND_SHARE = 4 / 300  # A calibration is weak if it alone may cost 4 m in 300.
 GIVEN_SHUNT_WITHIN_OHM = 0.02  # This allows for its clamps.
 _MOST_TRIALS = 60
 _SMOOTHED_BANDS = 12
@@ -69,11 +69,13 @@ class Unknowns(NamedTuple):
     shunt_ohm: float = 0.2
     calibration_ballast_ohm_km: float = 10.0
     calibration_shunt_ohm: float = 0.2
+    skin_ohm_km: float = 0.3  # The skin effect adds this much resistance and reactance at `_SKIN_AT_HZ`.
 
 
 # The fit is pulled weakly towards the usual values, as if each were known to within this factor.
-_KNOWN_WITHIN = Unknowns(1e3, 1e2, 2, 2, 30, 3, 30, 3)
+_KNOWN_WITHIN = Unknowns(1e3, 1e2, 2, 2, 30, 3, 30, 3, 5)
 _FURTHEST_FACTOR = 1e4
+_SKIN_AT_HZ = 4000
 
 
 class Fill(NamedTuple):
@@ -84,11 +86,11 @@ class Fill(NamedTuple):
     shunt_ohm: float
     misfit: float
     model: Complexes
-    inductance_bound_share: float  # The distance is as unsure as this, however well it was recorded.
+    reactance_bound_share: float  # The distance is as unsure as the line's reactance, however well it was recorded.
 
     @property
     def is_well_calibrated(self) -> bool:
-        return self.inductance_bound_share <= MAX_INDUCTANCE_BOUND_SHARE
+        return self.reactance_bound_share <= MAX_REACTANCE_BOUND_SHARE
 
 
 def gain_of(recording: Recording) -> Gain:
@@ -135,7 +137,8 @@ def line_gain(
 ) -> Complexes:
     omega = 2 * np.pi * frequencies_hz
     admittance = 1 / ballast_ohm_km + 1j * omega * line.capacitance_uf_km * 1e-6
-    rails = Rails(line.resistance_ohm_km + 1j * omega * line.inductance_mh_km * 1e-3, 1 / admittance)
+    skin_ohm_km = (1 + 1j) * line.skin_ohm_km * np.sqrt(frequencies_hz / _SKIN_AT_HZ)
+    rails = Rails(line.resistance_ohm_km + skin_ohm_km + 1j * omega * line.inductance_mh_km * 1e-3, 1 / admittance)
     return np.asarray(series_ohm / (series_ohm + rails.stretch(distance_m / 1000).input_impedance(shunt_ohm)))
 
 
@@ -196,8 +199,8 @@ def find_fill(
             f"a poor fit: the calibration gives {found.inductance_mh_km:.2g} mH/km, expected {least:g} to {most:g}; "
             "check its distance, --series-ohm and the channels' scales"
         )
-    bound_shares = Unknowns(*(STANDARD_ERRORS * np.sqrt(np.linalg.inv(best.jac.T @ best.jac).diagonal())).tolist())
-    bound_m = MODEL_ERROR_M + found.distance_m * (bound_shares.distance_m + MODEL_ERROR_SHARE)
+    covariance = np.linalg.inv(best.jac.T @ best.jac)
+    bound_m = MODEL_ERROR_M + found.distance_m * (STANDARD_ERRORS * math.sqrt(covariance[0, 0]) + MODEL_ERROR_SHARE)
     if bound_m > max(MAX_BOUND_M, MAX_BOUND_SHARE * found.distance_m):
         raise InputError(
             f"a poor fit: about {found.distance_m:.0f} m, but only to within {bound_m:.0f} m; record for longer"
@@ -210,8 +213,15 @@ def find_fill(
         found.shunt_ohm,
         misfit,
         model,
-        bound_shares.inductance_mh_km,
+        STANDARD_ERRORS * _reactance_error_share(found, covariance),
     )
+
+
+def _reactance_error_share(found: Unknowns, covariance: Floats) -> float:
+    """The inductance and the skin effect can hardly be told apart, and only their sum matters."""
+    places = [Unknowns._fields.index(name) for name in ("inductance_mh_km", "skin_ohm_km")]
+    parts_ohm_km = np.array([2e-3 * np.pi * _SKIN_AT_HZ * found.inductance_mh_km, found.skin_ohm_km])
+    return math.sqrt(parts_ohm_km @ covariance[np.ix_(places, places)] @ parts_ohm_km) / float(parts_ohm_km.sum())
 
 
 def _weights(gain: Gain, model: Complexes) -> Floats:

@@ -13,21 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
 from drivers.errors import InputError
 from monitor.core.arrays import Flags, Floats
+from monitor.dsp.spectral_lines import Spectra
 from monitor.studies.flaws import Clipping
 from monitor.studies.signalling_bands import Band, psophometric
 
 WINDOW_S, HOP_S, HOLD_S = 0.5, 0.05, 0.3
 KAISER_BETA = 9
 REACHED_SHARE_OF_RATE = 0.47  # Above this, a recorder's filter has begun to cut, or aliases come in.
-EDGE_HZ = 0.1  # A band reaches so much further each way, so that noise does not push out a tone on its very edge.
+EDGE_HZ = 0.7  # A band reaches so much further each way, since noise and other tones pull a bin's frequency about.
+DOUBTED_HZ = 2.1  # A tone on the edge has nearly all of its power within this.
 SPREAD_HZ = 7  # Beyond this a tone has nothing but the side lobes of the window.
 MAINS_HZ = 50
 MAX_RATE_HZ = 4e6
 _HELD_LEVELS = round(HOLD_S / HOP_S) + 1
+_NEIGHBOURS_WEIGHTS = (0.06, 1, 0.06)  # A bin follows its neighbour only if that is far stronger.
 _BATCH_SAMPLES = 1 << 19
 _HISTOGRAM_STEP, _HISTOGRAM_HALF = 1e-3, 30_000  # Each bin is 0.1 % wide, away from the histogram's middle.
 
@@ -96,16 +99,14 @@ class _Meter:
         self.power_sum, self.windows = np.zeros(len(self.frequencies_hz)), 0
         self.held_a, self.peak_a = np.full((2, len(bands)), -np.inf)
         self.held_at = np.zeros(len(bands), int)
+        self.held_at_most_a = np.zeros(len(bands))
         self.tallies = [_Tally() for _ in bands]
         self.rms_tally = _Tally()
 
         self._bands = bands
         self._slope = np.gradient(self.window, 1 / rate_hz, edge_order=2)
-        self._bins_near = [
-            np.flatnonzero(_lie_in(self.frequencies_hz, band.low_hz - SPREAD_HZ, band.high_hz + SPREAD_HZ))
-            for band in bands
-        ]
-        self._recent_a: Floats = np.full((_HELD_LEVELS - 1, len(bands)), np.nan)
+        self._bins_near = [np.flatnonzero(_lie_in(self.frequencies_hz, band, SPREAD_HZ)) for band in bands]
+        self._recent_a: Floats = np.full((_HELD_LEVELS - 1, 2, len(bands)), np.nan)
         self._levels_so_far = 0
 
     def add(self, windows: Floats) -> None:
@@ -122,17 +123,15 @@ class _Meter:
         self.lost_windows += int(np.count_nonzero(~is_whole))
         self.rms_tally.add(np.sqrt(means**2 + powers.sum(axis=1)))
 
-        levels_a = np.empty((len(windows), len(self._bands)))
-        for column, (band, bins) in enumerate(zip(self._bands, self._bins_near, strict=True)):
-            with np.errstate(all="ignore"):  # A bin with no power has no frequency.
-                own_hz = self.frequencies_hz[bins] - (slope_spectra[:, bins] / spectra[:, bins]).imag / (2 * np.pi)
-            is_within = _lie_in(own_hz, band.low_hz - EDGE_HZ, band.high_hz + EDGE_HZ)
-            levels_a[:, column] = np.sqrt((powers[:, bins] * is_within).sum(axis=1))
+        both_levels_a = self._levels_a(spectra, slope_spectra, powers)
+        levels_a = both_levels_a[:, 0]
         for tally, own_a in zip(self.tallies, levels_a.T, strict=True):
             tally.add(own_a)
         self.peak_a = np.fmax(self.peak_a, np.fmax.reduce(levels_a))
-        recent_a = np.vstack((self._recent_a, levels_a))
-        stood_a = np.nan_to_num(sliding_window_view(recent_a, _HELD_LEVELS, axis=0).min(axis=2), nan=-np.inf)
+        recent_a = np.vstack((self._recent_a, both_levels_a))
+        both_stood_a = np.nan_to_num(sliding_window_view(recent_a, _HELD_LEVELS, axis=0).min(axis=-1), nan=-np.inf)
+        stood_a, stood_at_most_a = both_stood_a.swapaxes(0, 1)
+        self.held_at_most_a = np.maximum(self.held_at_most_a, stood_at_most_a.max(axis=0))
         is_higher = stood_a.max(axis=0) > self.held_a
         middles = self._levels_so_far + stood_a.argmax(axis=0) - _HELD_LEVELS // 2
         self.held_at = np.where(is_higher, middles, self.held_at)
@@ -140,9 +139,30 @@ class _Meter:
         self._recent_a = recent_a[1 - _HELD_LEVELS :]
         self._levels_so_far += len(levels_a)
 
+    def _levels_a(self, spectra: Spectra, slope_spectra: Spectra, powers: Floats) -> Floats:
+        """Returns each band's level and the most that it may be, shaped (windows, 2, bands).
 
-def _lie_in(frequencies_hz: Floats, low_hz: float, high_hz: float) -> Flags:
-    return (frequencies_hz >= low_hz) & (frequencies_hz <= high_hz)
+        A stronger tone beside a band draws the band's own bins to itself. The most therefore counts those too.
+        """
+        band_powers = []
+        for band, bins in zip(self._bands, self._bins_near, strict=True):
+            bins_hz = self.frequencies_hz[bins]
+            own_hz = _own_hz(bins_hz, spectra[:, bins], slope_spectra[:, bins])
+            counts, may_count = _lie_in(own_hz, band, EDGE_HZ), _lie_in(bins_hz, band, DOUBTED_HZ)
+            band_powers.append([(powers[:, bins] * chosen).sum(axis=1) for chosen in (counts, counts | may_count)])
+        return np.sqrt(band_powers).T
+
+
+def _own_hz(bins_hz: Floats, spectra: Spectra, slope_spectra: Spectra) -> Floats:
+    """Returns each bin's frequency. A weak bin is easily misled, so it is averaged with its neighbours by power."""
+    powers = np.abs(spectra) ** 2
+    weighted_hz = bins_hz * powers - (slope_spectra * spectra.conj()).imag / (2 * np.pi)
+    sums_hz, sums = (ndimage.convolve1d(each, _NEIGHBOURS_WEIGHTS, mode="constant") for each in (weighted_hz, powers))
+    return np.asarray(sums_hz / np.maximum(sums, np.finfo(float).tiny))
+
+
+def _lie_in(frequencies_hz: Floats, band: Band, margin_hz: float) -> Flags:
+    return (frequencies_hz >= band.low_hz - margin_hz) & (frequencies_hz <= band.high_hz + margin_hz)
 
 
 def _bridged(samples: Floats) -> Floats:
@@ -188,6 +208,8 @@ def measure_bands(blocks: Iterable[Floats], rate_hz: float, bands: Sequence[Band
         # A flaw can hide an excess. An excess that shows all the same is still reported.
         if not why and held_a <= band.limit_a and (meter.lost_windows or clipping.is_clipped):
             why = f"gaps hide {meter.lost_windows * HOP_S:.1f} s" if meter.lost_windows else "the current is clipped"
+        if not why and held_a <= band.limit_a < meter.held_at_most_a[at]:
+            why = "a strong tone at its edge may hide an excess"
         return BandResult(band, held_a, held_at_s, peak_a, meter.tallies[at].statistics(), why)
 
     powers, of_samples = meter.power_sum / meter.windows, sample_tally.statistics()

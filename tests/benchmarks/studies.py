@@ -43,6 +43,7 @@ def measure(folder):
     for name, settings in (
         ("0.5 s", {"knows_the_shunt": True}),
         ("0.5 s under hum", {"knows_the_shunt": True, "hum_v": 0.1}),
+        ("0.5 s with skin effect", {"knows_the_shunt": True, "skin_ohm_km": 1.5}),
         ("1,024 points", {"knows_the_shunt": True, "duration_s": 1024 / 48_000}),
         ("0.5 s, with the calibration's shunt unknown", {}),
     ):

@@ -56,7 +56,7 @@ def fill(
     if found.distance_m > REACH_M:
         note(path, [f"the method is meant for up to {REACH_M} m"])
     if not found.is_well_calibrated:
-        doubt = f"the calibration is weak: it leaves {found.inductance_bound_share:.1%} of doubt in every distance"
+        doubt = f"the calibration is weak: it leaves {found.reactance_bound_share:.1%} of doubt in every distance"
         advice = ("" if shunt_ohm else "give its --shunt-ohm, or ") + "record it again for longer, on dry ballast"
         note(Path(name), [f"{doubt}; {advice}"])
     row = {

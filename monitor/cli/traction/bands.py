@@ -54,6 +54,10 @@ def bands(
         note(path, ["it is mostly DC; with --supply dc the 50 Hz band is judged too"])
     if "PCM" in recording.format and source.scale is None:
         note(path, ["its full scale was taken as 1 A; give --scale with the true amperes"])
+    for each in result.bands:
+        if each.is_over is False and each.peak_a is not None and each.peak_a > each.band.limit_a:
+            why = "a burst of under 0.5 s, or one at an end of the recording, is held at less than its size"
+            note(path, [f"the {each.band.carrier_hz:g} Hz band passes, but its peak is over the limit; {why}"])
     if recording.from_unit:
         note(path, ["a unit's converter reads its higher frequencies low, and that is not undone"])
 

@@ -23,6 +23,7 @@ class SortingTrack(Experiment):
     shunt_ohm: Amount = 0.5
     resistance_ohm_km: Amount = 2
     inductance_mh_km: Amount = 1.5
+    skin_ohm_km: AmountOrZero = 0  # It is the resistance that the skin effect adds at 1 kHz.
     ballast_ohm_km: Amount = 10
     capacitance_uf_km: AmountOrZero = 1
     generator_v: Amount = 0.1
@@ -36,7 +37,8 @@ class SortingTrack(Experiment):
         j_omega = 2j * np.pi * fft.rfftfreq(len(generator_v), 1 / self.rate_hz)
         sections = math.ceil(self.distance_m / _SECTION_M)
         km = self.distance_m / 1000 / sections
-        along_ohm = km * (self.resistance_ohm_km + j_omega * self.inductance_mh_km / 1e3)
+        inside_ohm_km = self.skin_ohm_km * np.sqrt(j_omega / (1000 * np.pi))
+        along_ohm = km * (self.resistance_ohm_km + inside_ohm_km + j_omega * self.inductance_mh_km / 1e3)
         across_siemens = km * (1 / self.ballast_ohm_km + j_omega * self.capacitance_uf_km / 1e6)
         track_ohm = np.full(len(j_omega), self.shunt_ohm, complex)
         for _ in range(sections):

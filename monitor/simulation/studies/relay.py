@@ -37,6 +37,7 @@ class PickingRelay(Experiment):
     pole_m2: Amount = 4e-4
     open_gap_m: Amount = 1.8e-3
     closed_gap_m: Amount = 0.4e-3
+    iron_m: AmountOrZero = 0  # The iron resists the flux as much as this much more gap would.
     mass_kg: Amount = 0.1
     weight_n: Amount = 4
     lever: Amount = 2.21
@@ -81,12 +82,12 @@ class PickingRelay(Experiment):
         henry_metres = 1e-7 * math.pi * self.turns**2 * self.pole_m2  # The inductance is this over the gap.
         linkage, gap_m, closing_speed, states = 0.0, self.open_gap_m, 0.0, []
         for sample in range(samples):
-            states.append((linkage * gap_m / henry_metres, gap_m))
+            states.append((linkage * (gap_m + self.iron_m) / henry_metres, gap_m))
             supply_v = self.supply_v if sample >= round(_BEFORE_S * self.rate_hz) else 0.0
             for _ in range(steps):
                 # The pull is the field's energy over the gap that holds it.
                 force_n = linkage**2 / (2 * henry_metres) - self.weight_n - self._leaves_n(gap_m)
-                damping = step_s * self.coil_ohm * gap_m / henry_metres
+                damping = step_s * self.coil_ohm * (gap_m + self.iron_m) / henry_metres
                 linkage = (linkage * (1 - damping / 2) + step_s * supply_v) / (1 + damping / 2)
                 closing_speed += step_s * force_n / self.mass_kg
                 gap_m -= step_s * closing_speed

@@ -68,12 +68,14 @@ def test_the_check_case_of_the_neighbouring_track():
 def test_the_check_case_of_a_sorting_track(distance_m, gains):
     measured, known = (gain_of(SortingTrack(distance_m=metres, noise_v=0).record()) for metres in (distance_m, 200))
     found = find_fill(measured, known, 200, 10)
-    calculated = line_gain(np.array([2400, 4000, 6600]), 10, distance_m, Unknowns(), ballast_ohm_km=10, shunt_ohm=0.5)
+    calculated = line_gain(
+        np.array([2400, 4000, 6600]), 10, distance_m, Unknowns(skin_ohm_km=0), ballast_ohm_km=10, shunt_ohm=0.5
+    )
     assert np.abs(calculated).round(4).tolist() == gains
     assert found.distance_m == approx(distance_m, abs=1)
 
 
-@pytest.mark.parametrize("settings", [{}, {"hum_v": 0.1}, {"rate_hz": 16_000}])
+@pytest.mark.parametrize("settings", [{}, {"hum_v": 0.1}, {"rate_hz": 16_000}, {"skin_ohm_km": 1.5}])
 def test_distances_are_within_four_metres_and_within_their_bounds(settings):
     for seed in range(4):
         distance_m, found = random_fill(seed, **settings)

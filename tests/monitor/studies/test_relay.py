@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import signal
 
 from drivers.errors import InputError
 from monitor.simulation.studies.relay import PickingRelay
@@ -42,6 +43,33 @@ def test_the_current_lessens_the_gaps_noise_only_where_the_two_agree():
     )
     assert agreed.is_seen_by_the_coil and not lagging.is_seen_by_the_coil
     assert agreed.front_total.value_gf == approx(250, rel=0.005)
+
+
+@pytest.mark.parametrize("cutoff_hz", [500, 2000])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_has_passed_a_filter_does_not_hide_the_stop(seed, cutoff_hz):
+    current_a, gap_mm, *contacts = samples_of(PickingRelay(supply_v=29, rebound=0.4, gap_noise_m=0))
+    white = np.random.default_rng(seed).normal(size=len(gap_mm))
+    noise = signal.lfilter(*signal.butter(2, cutoff_hz, fs=TRUE.rate_hz), white)
+    found = study_pick_up(current_a, gap_mm / 1000 + 3e-6 * noise / noise.std(), np.array(contacts), 20_000, TYPE)
+    assert found.stop_s == approx((gap_mm < 0.41).argmax() / 20_000, abs=0.0005)
+    assert found.front_total.value_gf == approx(250, rel=0.05)
+
+
+def test_the_irons_reluctance_is_noticed_and_allowed_for():
+    found = picked_up(iron_m=50e-6, supply_v=30)
+    assert picked_up(supply_v=30).has_an_ideal_magnet and not found.has_an_ideal_magnet
+    assert (found.back_total.value_gf, found.front_total.value_gf) == approx((135, 250), rel=0.03)
+
+
+def test_a_recording_may_end_while_the_armature_still_rebounds():
+    found = picked_up(supply_v=27, rebound=0.5, duration_s=picked_up(supply_v=27).stop_s + 0.012)
+    assert [contact.joint_travel_mm for contact in found.contacts[4:]] == approx(TRUE.front_mm, abs=0.02)
+    assert found.front_total.value_gf == approx(250, rel=0.02)
+
+
+def test_a_rate_that_rounding_has_put_just_under_the_least_is_taken():
+    assert picked_up(rate_hz=9999.99).front_total.value_gf == approx(250, rel=0.02)
 
 
 def test_contacts_that_switch_together_have_a_sum_and_no_pressure_each():

@@ -22,6 +22,9 @@ def test_the_check_case_of_the_bands(tmp_path):
     bands = {line["carrier_hz"]: line for line in lines_of("traction bands a.wav --supply dc", tmp_path)}
     assert [hz for hz, line in bands.items() if line["over"]] == [480]
     assert [round(bands[hz]["held_a"], 3) for hz in (25, 480, 4545)] == approx([0.8, 0.499, 0.101], abs=0.0011)
+    assert not any(line["not_judged"] for line in bands.values())
+    warnings = in_process("traction", "bands", "a.wav", "--supply", "dc", cwd=tmp_path).stderr
+    assert "the 780 Hz band passes, but its peak is over the limit" in warnings
     assert (round(bands[780]["held_a"], 2), bands[480]["held_at_s"]) == (0.13, approx(1.5, abs=0.3))
     assert bands[25]["psophometric_a"] == approx(np.hypot(30 * 10**-0.53, 8 * 10**-0.1), rel=0.002)
     whole = {"mean_a": CHECK_A.mean(), "deviation_a": CHECK_A.std(), "p95_a": np.percentile(CHECK_A, 95)}
@@ -47,9 +50,20 @@ def test_held_levels_are_within_three_percent():
     assert max(map(held_error, range(12))) < 0.03
 
 
-@pytest.mark.parametrize(("hz", "held_a"), [(20.5, 0), (21, 1), (22, 1), (29, 1), (29.5, 0)])
+@pytest.mark.parametrize(("hz", "held_a"), [(20, 0), (21, 1), (22, 1), (29, 1), (30, 0)])
 def test_a_tone_counts_in_full_up_to_a_bands_edge_and_not_beyond_it(hz, held_a):
     assert bands_in(1000 + tones(2000, 2, (hz, 1)), 2000)[25].held_a == approx(held_a, abs=0.01)
+
+
+@pytest.mark.parametrize("hz", [21, 28.9, 29])
+def test_a_tone_on_the_edge_is_over_beside_the_whole_current_of_an_ac_train(hz):
+    band = bands_in(tones(2000, 3, (50, 300), (hz, 1.2)), 2000, is_ac=True)[25]
+    assert (band.held_a, band.is_over) == (approx(1.2, rel=0.03), True)
+
+
+@pytest.mark.parametrize("beside_hz", [493.5, 495, 496])
+def test_an_excess_that_a_stronger_neighbour_hides_is_no_pass(beside_hz):
+    assert bands_in(tones(2000, 3, (491, 0.42), (beside_hz, 5)), 2000)[480].is_over is not False
 
 
 def test_the_levels_do_not_depend_on_the_blocks_and_a_gap_holds_nothing():
