@@ -20,10 +20,10 @@ test: $(VENV)/.tools
 	$(MAKE) --no-print-directory -j2 -O test-live test-logic
 
 test-live: $(VENV)/.tools
-	$(BIN)/pytest -q -n 8 --maxschedchunk 1 tests/live $(ARGS)
+	$(BIN)/pytest -q -n 6 --maxschedchunk 1 tests/live $(ARGS)
 
 test-logic: $(VENV)/.tools
-	nice $(BIN)/pytest -q -n 3 --dist worksteal --ignore tests/live $(ARGS)
+	nice $(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/live $(ARGS)
 
 # As root, with QEMU and debootstrap. See docs/upgrading.md.
 test-boot: $(VENV)/.tools

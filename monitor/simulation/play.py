@@ -38,12 +38,10 @@ def plugged_in(station: SimulatedStation, places: Mapping[str, Place]) -> Iterat
         yield [ports[name] for name in places]
 
 
-def play(
-    ports: Sequence[SimulatedPort], stop: threading.Event, duration_s: float | None = None, batch_s: float = _BATCH_S
-) -> None:
+def play(ports: Sequence[SimulatedPort], stop: threading.Event, duration_s: float | None = None) -> None:
     began, ports = time.monotonic(), list(dict.fromkeys(ports))
     while not stop.is_set():
-        _serve_requests(ports, began, until=time.monotonic() + batch_s)
+        _serve_requests(ports, began, until=time.monotonic() + _BATCH_S)
         now_s = time.monotonic() - began
         if duration_s and now_s >= duration_s:
             return

@@ -28,7 +28,6 @@ from tests.support.offline import station_of
 from tests.support.stations import merged, write_toml
 
 TRACKSIDE = str(Path(sys.executable).with_name("trackside"))
-ADAPTER_BATCH_S = 0.04  # A slow USB adapter is harder on the daemon than the usual one, and far cheaper to play.
 
 
 def trackside(*arguments, **options):
@@ -288,7 +287,7 @@ class Cabin(contextlib.ExitStack):
             plugged_in(station, {n: self._place(u["port"]) for n, u in self.data["units"].items()})
         )
         stop = threading.Event()
-        thread = threading.Thread(target=play, args=(ports, stop, None, ADAPTER_BATCH_S))
+        thread = threading.Thread(target=play, args=(ports, stop))
         thread.start()
         self.callback(thread.join)
         self.callback(stop.set)
