@@ -102,7 +102,7 @@ class VirtualHost:
         self.utc_offset_s = 0.0
         self.outcome = Outcome([], [], self.pipeline, [])
 
-    def run(self, until_s, ticks_at_once=8):
+    def run(self, until_s, ticks_at_once=16):
         while self.ticks[-1].time_s < until_s:
             ticks = [self._poll() for _ in range(ticks_at_once)]
             self.outcome.records += self.pipeline.feed(ticks)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.support.offline import simulate
-from tests.support.stations import tables
+from tests.support.stations import without_points
 
 
 def healthy_passages(count, seed):
@@ -32,5 +32,4 @@ def healthy_passages(count, seed):
         for unit in ("rack1", "rack2")
         for trouble, share in (("flip", 0.003), ("garble", 0.001))
     ]
-    data = tables(units={"rack3": None}, channels={"points_1_3": None}, points=None)
-    return simulate(at_s, data, seed=seed, trains=trains, mains=mains, wire=wire), at_s
+    return simulate(at_s, without_points(), seed=seed, trains=trains, mains=mains, wire=wire), at_s

@@ -26,6 +26,10 @@ def tables(**changes):
     return merged(data, changes)
 
 
+def without_points():
+    return tables(units={"rack3": None}, channels={"points_1_3": None}, points=None)
+
+
 def one_unit(rate_hz=171.4286, **changes):
     """Circuit 1P with its receiver and both relays, and points 1/3, all on rack1."""
     full = tables()

@@ -12,6 +12,7 @@ UNITS = {
     "text": [{"rate_hz": rate_hz} for rate_hz in (200, 50, 10)],
 }
 FAULT_S, END_S = 6.0, 70.0
+TICKS_AT_ONCE = 8  # So the states are seen as often as the daemon publishes them.
 
 
 def random_troubles(chance, type_name="ad7714"):
@@ -35,9 +36,9 @@ def longest_silence_s(data, code, wire, restarts_s):
     """Returns the longest time for which neither the fault nor an alarm of the monitor stood."""
     host = VirtualHost(data, faults=[{"circuit": "1P", "code": code, "at_s": FAULT_S}], wire=wire)
     for time_s in restarts_s:
-        host.run(time_s)
+        host.run(time_s, TICKS_AT_ONCE)
         (host.buses[0].wire.device if host.buses else host.units["rack1"]).power_cycle()
-    outcome = host.run(END_S)
+    outcome = host.run(END_S, TICKS_AT_ONCE)
     healthy = [assets["1P"]["state"] == "healthy" for time_s, assets in outcome.states if time_s > FAULT_S + 3]
     # Packets have no checksum, so a flood of added bytes can spoil a reading until it has been counted as damage.
     if any(trouble["trouble"] == "noise" for trouble in wire):

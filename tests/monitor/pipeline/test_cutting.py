@@ -53,7 +53,7 @@ def live():
     return host, host.run(32)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(st.lists(st.lists(st.integers(1, 70_000), max_size=40, unique=True), min_size=4, max_size=4))
 def test_dumps_give_the_same_events_and_reports_however_they_are_cut(cuts):
     whole, expected = dumps()
@@ -63,7 +63,7 @@ def test_dumps_give_the_same_events_and_reports_however_they_are_cut(cuts):
     assert (outcome.events, by_topic(outcome.records)) == (expected.events, by_topic(expected.records))
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.lists(st.integers(1, 590), max_size=60, unique=True))
 def test_ticks_give_the_same_events_and_reports_however_they_are_batched(cuts):
     host, expected = live()

@@ -6,7 +6,7 @@ from monitor.simulation.scenario import TRACK_FAULTS
 from tests.support import handmade
 from tests.support.offline import judge_dumps, simulate, station_of
 from tests.support.passages import healthy_passages
-from tests.support.stations import one_unit, tables
+from tests.support.stations import one_unit, tables, without_points
 
 ONLY_UNDER_A_TRAIN = ("FR2", "FR10", "FR14", "RELAY_MISMATCH")
 PIPELINE_DELAY_S = 1.3  # from a sample's time until it has been judged
@@ -42,7 +42,7 @@ def test_trains_neither_clear_nor_repeat_a_fault(code):
         train(135, fall_s=9, rise_s=9, shape="geometric"),
         train(175, fall_s=0.3, rise_s=0.3, stay_s=5),
     ]
-    assert simulate(195, trains=trains, faults=[fault(code, 5)]).story == [(code, "raised")]
+    assert simulate(195, without_points(), trains=trains, faults=[fault(code, 5)]).story == [(code, "raised")]
 
 
 @pytest.mark.parametrize("code", ["FR10", "RELAY_MISMATCH", "FR14"])
@@ -50,7 +50,7 @@ def test_trains_neither_clear_nor_repeat_a_fault(code):
 def test_a_fault_that_shows_under_the_shortest_train_is_raised_in_time_once_the_level_is_steady(code, shape):
     for ramp_s in (0.3, 1, 1.5, 3, 10, 40):
         trains = [train(5, fall_s=ramp_s, stay_s=5, relay_lag_s=0.2, shape=shape)]
-        outcome = simulate(ramp_s + 12, trains=trains, faults=[fault(code, 0)])
+        outcome = simulate(ramp_s + 12, without_points(), trains=trains, faults=[fault(code, 0)])
         assert outcome.when(code) <= 5 + ramp_s + 5 - PIPELINE_DELAY_S, ramp_s
 
 
