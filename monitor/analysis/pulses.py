@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.arrays import Floats
+from monitor.core.noise import robust_deviation
 
 STANDS_OUT_SIGMAS = 6.0  # Noise alone gets so far from its level once in 500 million samples.
 APART_S = 0.05  # Anything nearer belongs to the same pulse.
@@ -18,7 +19,6 @@ MAX_PULSES = 1000
 _MAX_MARGIN_SAMPLES = 1 << 18
 _WINDOW_MARGINS = 12  # A window is so many margins long. The margin at each end is judged in the neighbouring window.
 _FEWEST_KNOWN_SAMPLES = 8
-_SIGMAS_PER_MEDIAN_DEVIATION = 1.4826  # This holds for Gaussian noise.
 _ROUNDING_SHARE = 1e-7  # The samples may have been single-precision numbers.
 
 
@@ -97,5 +97,5 @@ def _noise(values: Floats, deviations: Floats) -> float:
     steps = np.abs(np.diff(values))
     is_coarsely_quantised = 0 < np.count_nonzero(steps) < len(steps) / 2 and len(np.unique(steps)) > 3
     quantum = steps[steps > 0].min() if is_coarsely_quantised else 0
-    sigma = _SIGMAS_PER_MEDIAN_DEVIATION * float(np.median(np.abs(deviations)))
+    sigma = robust_deviation(deviations)
     return max(sigma, quantum / 2, _ROUNDING_SHARE * float(np.abs(values).max()), 1e-300)

@@ -11,6 +11,7 @@ from monitor.cli.options import FILE, POSITIVE
 from monitor.cli.source import RecordingOptions, source_options
 from monitor.cli.study import all_samples, draw, open_channels, result_options, show
 from monitor.core.arrays import Floats
+from monitor.core.noise import robust_deviation
 from monitor.studies.axles import (
     MAX_SAMPLES,
     SLOWEST_KMH,
@@ -19,7 +20,6 @@ from monitor.studies.axles import (
     Count,
     Sensor,
     count_axles,
-    noise_in,
     without_spikes,
 )
 from monitor.studies.pictures import Curve, Panel
@@ -115,7 +115,7 @@ def _verdict(count: Count, top_kmh: float) -> str:
 
 def _count_as_the_article(single: Receiver, samples: Floats, rate_hz: float, by_the_bank: Count) -> Count:
     filtered = single.filtered(without_spikes(np.nan_to_num(samples - np.nanmedian(samples)), rate_hz), rate_hz)
-    noise_v = max(noise_in(filtered), 1e-6)
+    noise_v = max(robust_deviation(filtered), 1e-6)
     threshold_v = max(single.best_threshold_v(noise_v), HEIGHT_V / 10)
     errors = single.error_probability(threshold_v, noise_v)
     doubt = (

@@ -21,6 +21,7 @@ from scipy.signal import detrend, find_peaks, oaconvolve
 
 from drivers.errors import InputError
 from monitor.core.arrays import Floats
+from monitor.core.noise import robust_deviation
 from monitor.studies.flaws import frozen_at_s, is_clipped
 
 KMH_PER_M_S = 3.6
@@ -39,7 +40,6 @@ NEAREST_AXLES_M, SPEED_DOUBT = 0.6, 1.1
 SPIKE_REST_SHARE = 0.3
 _SAMPLES_PER_WIDTH = 4  # Samples are grouped for as long as a half width keeps so many.
 _FEWEST_SAMPLES_APART = 1.4
-_DEVIATIONS_PER_MEDIAN = 1.4826
 _DYNAMIC_RANGE = 300  # What is smaller than the strongest match by this much is not taken for more than noise.
 
 
@@ -143,15 +143,10 @@ def _baseline_swing(samples: Floats, rate_hz: float, sensor: Sensor, axles: list
     return float(np.ptp(detrend(levels[is_free]))) if is_free.sum() > 2 else 0.0
 
 
-def noise_in(values: Floats) -> float:
-    """Returns the deviation of noise about 0, which a few pulses in it hardly change."""
-    return _DEVIATIONS_PER_MEDIAN * float(np.median(np.abs(values)))
-
-
 def without_spikes(samples: Floats, rate_hz: float) -> Floats:
     """Where a sample stands out further than noise or a wheel's pulse could, its neighbours' median replaces it."""
     medians = ndimage.median_filter(samples, 2 * math.ceil(SPIKE_S * rate_hz / 2) + 1, mode="mirror")
-    noise = noise_in(np.diff(samples)) / math.sqrt(2)
+    noise = robust_deviation(np.diff(samples)) / math.sqrt(2)
     is_spike = np.abs(samples - medians) > SPIKE_DEVIATIONS * noise + SPIKE_SHARE_OF_SIGNAL * np.abs(medians)
     return np.where(is_spike, medians, samples)
 
@@ -194,7 +189,7 @@ def _matches(samples: Floats, rate_hz: float, sensor: Sensor, speeds_kmh: list[f
     """
     peaks, noises, strongest = [], [], 0.0
     for speed_kmh, group, output in _outputs(samples, rate_hz, sensor, speeds_kmh):
-        noises.append(noise_in(output))
+        noises.append(robust_deviation(output))
         strongest = max(strongest, float(output.max()))
         noise = max(noises[-1], float(np.median(noises)), strongest / _DYNAMIC_RANGE, 1e-300)
         places, _ = find_peaks(output, height=THRESHOLD * noise)
@@ -290,7 +285,7 @@ def _fitted(samples: Floats, rate_hz: float, sensor: Sensor, match: _Match) -> A
     # Noise and hum are as strong beside the match as in it, so they do not count as a misfit.
     length = len(values) * group
     beside = (samples[max(0, first - length) : first], samples[first + length : first + 2 * length])
-    noises = [noise_in(_means(side, group) - np.median(side)) for side in beside if len(side) >= 2 * group]
+    noises = [robust_deviation(_means(side, group) - np.median(side)) for side in beside if len(side) >= 2 * group]
     noise = max(min(noises, default=0.0), match.sample_noise / math.sqrt(group))
     if scale * errors.std() > math.hypot(MAX_MISFIT_SHARE * (leading - trailing) / 2, MISFIT_NOISES * noise):
         return None

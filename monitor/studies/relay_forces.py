@@ -64,6 +64,11 @@ class Solution(NamedTuple):
     is_ideal: bool  # Whether the pull is that of an ideal magnet.
 
 
+class _Fit(NamedTuple):
+    factors: Floats
+    covariance: Floats  # It is that of the factors, for a noise of 1.
+
+
 def solve(motion: Motion, relay: RelayType, friction_n: float = 0.0) -> Solution:
     """A rough fit gives the noise and the usual pressure of each side. With those, finer fits follow."""
     terms, flaws, wanted_m = _equation(motion, relay, friction_n)
@@ -71,7 +76,7 @@ def solve(motion: Motion, relay: RelayType, friction_n: float = 0.0) -> Solution
     sides = np.kron(np.eye(2), np.ones(contacts // 2))  # Its two rows sum up the backs and the fronts.
     side_means = sides.T @ sides / (contacts // 2)
     rough_terms = np.hstack((terms, flaws))
-    rough = _least_squares(rough_terms, wanted_m)[0]
+    rough = _least_squares(rough_terms, wanted_m).factors
     noise_m = max(noise_as_white(wanted_m - rough_terms @ rough, 1 / motion.step_s), _LEAST_NOISE_M)
     usual_gf = np.maximum(np.abs(side_means @ rough[:contacts]), 1)
 
@@ -85,10 +90,11 @@ def solve(motion: Motion, relay: RelayType, friction_n: float = 0.0) -> Solution
 
     # Each further unknown makes the pressures less sure, so a magnet's flaws are fitted only if they show.
     ideal, flawed = with_kicks(terms), with_kicks(terms, flaws)
-    ideal_m, flawed_m = (each @ _least_squares(each, wanted_m)[0] for each in (ideal, flawed))
-    is_ideal = bool(np.linalg.norm(flawed_m - ideal_m) <= FLAWED_FROM_ERRORS * noise_m)
+    ideal_fit, flawed_fit = _least_squares(ideal, wanted_m), _least_squares(flawed, wanted_m)
+    change_m = flawed @ flawed_fit.factors - ideal @ ideal_fit.factors
+    is_ideal = bool(np.linalg.norm(change_m) <= FLAWED_FROM_ERRORS * noise_m)
     equations = ideal if is_ideal else flawed
-    found, covariance = _least_squares(equations, wanted_m)
+    found, covariance = ideal_fit if is_ideal else flawed_fit
 
     # Contacts that switch nearly together can fit the noise with huge pressures of opposite sign, which spoils their
     # sum. So for the sums alone, the pressures of one side are expected to be somewhat alike.
@@ -100,7 +106,7 @@ def solve(motion: Motion, relay: RelayType, friction_n: float = 0.0) -> Solution
     return Solution(
         np.concatenate((found[:contacts], sums @ alike)),
         noise_m * np.sqrt(np.abs(variances)),
-        float(_least_squares(ideal, wanted_m)[0][contacts]),
+        float(ideal_fit.factors[contacts]),
         motion.travel_m - wanted_m + equations[: len(wanted_m)] @ found,
         is_ideal,
     )
@@ -149,10 +155,10 @@ def _kicks_m(motion: Motion, relay: RelayType, usual_gf: Floats) -> Floats:
     return np.asarray(speeds_m_s * since_s)
 
 
-def _least_squares(terms: Floats, wanted: Floats) -> tuple[Floats, Floats]:
-    """Returns the terms' factors, and their covariance for a noise of 1. Rows beyond those wanted should give 0."""
+def _least_squares(terms: Floats, wanted: Floats) -> _Fit:
+    """Any rows of the terms beyond those that are wanted should give 0."""
     sizes = np.maximum(np.linalg.norm(terms, axis=0), 1e-30)
     left, singular, right = np.linalg.svd(terms / sizes, full_matrices=False)
     # Two contacts that switch at the same sample have a singular value of 0, and so an endless variance each.
     found = right.T @ (singular / (singular**2 + _RIDGE) * (wanted @ left[: len(wanted)])) / sizes
-    return found, (right.T / (singular**2 + _RIDGE)) @ right / np.outer(sizes, sizes)
+    return _Fit(found, (right.T / (singular**2 + _RIDGE)) @ right / np.outer(sizes, sizes))

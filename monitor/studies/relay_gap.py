@@ -14,6 +14,7 @@ from scipy.optimize import least_squares
 
 from drivers.errors import InputError
 from monitor.core.arrays import Floats
+from monitor.core.noise import robust_deviation
 
 TOLERANCE_SHARE = 0.1  # The gap must begin and end within this share of the travel from the type's.
 AT_REST_SHARE = 0.003  # The armature is at rest while it is within this share of the travel.
@@ -24,12 +25,24 @@ AFTER_THE_STOP_S = 0.02  # They are compared for so long after the motion too.
 CURVED_FROM_ERRORS = 2.5  # The coil's gap is a parabola if that differs from a line by so many standard errors.
 FEWEST_MOVING_SAMPLES = 50
 SETTLED_SHARE = 0.7  # The armature has settled if so many of the samples near its stop are on it.
-# A sample is on the stop, due at it or close to it within so many standard deviations of the noise, and so many metres.
-_ON, _DUE, _CLOSE = (4, 1e-6), (2, 0.0), (6, 10e-6)
 _AT_REST_WITHIN_ERRORS = 4
 _LEAST_NOISE_M = 1e-9
 _SPEED_FROM_SAMPLES = 4
-_DEVIATION_PER_MEDIAN = 1.4826  # It is so for the sizes of normal noise.
+
+
+class _Nearness(NamedTuple):
+    """A distance from the stop, of so many standard deviations of the noise and so many metres more."""
+
+    deviations: float
+    more_m: float
+
+    def within_m(self, noise_m: float) -> float:
+        return self.deviations * max(noise_m, _LEAST_NOISE_M) + self.more_m
+
+
+_ON_THE_STOP = _Nearness(deviations=4, more_m=1e-6)
+_DUE_AT_THE_STOP = _Nearness(deviations=2, more_m=0.0)
+_CLOSE_TO_THE_STOP = _Nearness(deviations=6, more_m=10e-6)
 
 
 class Gap(NamedTuple):
@@ -86,14 +99,9 @@ def _find_the_motion(
     return Gap(values_m, smooth_m, at_rest_m, rest_m, stop_m, slice(start, end))
 
 
-def _within_m(closeness: tuple[float, float], noise_m: float) -> float:
-    deviations, metres = closeness
-    return deviations * max(noise_m, _LEAST_NOISE_M) + metres
-
-
 def _stop_m(near_m: Floats, noise_m: float) -> float:
     """Most of the samples near the stop are on it, unless the recording ends while the armature still rebounds."""
-    within_m = _within_m(_ON, noise_m)
+    within_m = _ON_THE_STOP.within_m(noise_m)
     has_settled = np.mean(np.abs(near_m - np.median(near_m)) <= within_m) > SETTLED_SHARE
     return float(np.median(near_m if has_settled else near_m[near_m <= near_m.min() + within_m]))
 
@@ -107,9 +115,9 @@ def _first_touch(left_m: Floats, searched_from: int, noise_m: float, rate_hz: fl
     """
     closing_m = (np.roll(left_m, _SPEED_FROM_SAMPLES) - left_m) / _SPEED_FROM_SAMPLES
     next_m = (left_m - np.maximum(closing_m, 0))[searched_from:]
-    close = searched_from + int((next_m <= _within_m(_CLOSE, noise_m)).argmax())
+    close = searched_from + int((next_m <= _CLOSE_TO_THE_STOP.within_m(noise_m)).argmax())
     turning = close + int(left_m[close : close + round(COMPARED_OVER_S * rate_hz)].argmin())
-    after_due = searched_from + 1 + np.flatnonzero(next_m <= _within_m(_DUE, noise_m))
+    after_due = searched_from + 1 + np.flatnonzero(next_m <= _DUE_AT_THE_STOP.within_m(noise_m))
     return int(after_due.min(initial=turning))
 
 
@@ -129,7 +137,7 @@ def _with_the_coils(
     curvature = np.linalg.norm(curved_m - straight_m) / noise_as_white(curved_m - sensed_m, rate_hz)
     coils_m = curved_m if curvature > CURVED_FROM_ERRORS else straight_m
     # The coil's noise shows in the second differences, which have six times its variance. The motion hardly does.
-    coils_noise_m = max(_DEVIATION_PER_MEDIAN * np.median(np.abs(np.diff(coils_m, 2))) / np.sqrt(6), _LEAST_NOISE_M)
+    coils_noise_m = max(robust_deviation(np.diff(coils_m, 2)) / np.sqrt(6), _LEAST_NOISE_M)
     both_m, length = np.hypot(sensors_noise_m, coils_noise_m), round(COMPARED_OVER_S * rate_hz)
     errors = np.abs(ndimage.uniform_filter1d(coils_m - sensed_m, length)) * np.sqrt(length) / both_m
     if not (np.sqrt(np.mean(errors**2)) <= AGREED_RMS and errors.max() <= AGREED_AT_MOST):

@@ -99,7 +99,7 @@ class _Meter:
         self.power_sum, self.windows = np.zeros(len(self.frequencies_hz)), 0
         self.held_a, self.peak_a = np.full((2, len(bands)), -np.inf)
         self.held_at = np.zeros(len(bands), int)
-        self.held_at_most_a = np.zeros(len(bands))
+        self.most_possible_a = np.zeros(len(bands))
         self.tallies = [_Tally() for _ in bands]
         self.rms_tally = _Tally()
 
@@ -130,8 +130,8 @@ class _Meter:
         self.peak_a = np.fmax(self.peak_a, np.fmax.reduce(levels_a))
         recent_a = np.vstack((self._recent_a, both_levels_a))
         both_stood_a = np.nan_to_num(sliding_window_view(recent_a, _HELD_LEVELS, axis=0).min(axis=-1), nan=-np.inf)
-        stood_a, stood_at_most_a = both_stood_a.swapaxes(0, 1)
-        self.held_at_most_a = np.maximum(self.held_at_most_a, stood_at_most_a.max(axis=0))
+        stood_a, may_have_stood_a = both_stood_a.swapaxes(0, 1)
+        self.most_possible_a = np.maximum(self.most_possible_a, may_have_stood_a.max(axis=0))
         is_higher = stood_a.max(axis=0) > self.held_a
         middles = self._levels_so_far + stood_a.argmax(axis=0) - _HELD_LEVELS // 2
         self.held_at = np.where(is_higher, middles, self.held_at)
@@ -208,7 +208,7 @@ def measure_bands(blocks: Iterable[Floats], rate_hz: float, bands: Sequence[Band
         # A flaw can hide an excess. An excess that shows all the same is still reported.
         if not why and held_a <= band.limit_a and (meter.lost_windows or clipping.is_clipped):
             why = f"gaps hide {meter.lost_windows * HOP_S:.1f} s" if meter.lost_windows else "the current is clipped"
-        if not why and held_a <= band.limit_a < meter.held_at_most_a[at]:
+        if not why and held_a <= band.limit_a < meter.most_possible_a[at]:
             why = "a strong tone at its edge may hide an excess"
         return BandResult(band, held_a, held_at_s, peak_a, meter.tallies[at].statistics(), why)
 
